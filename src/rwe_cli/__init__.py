@@ -1,0 +1,44 @@
+"""Remove Gaussian noise mixed with salt-and-pepper and random-valued impulses from images."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rwe_cli.api import denoise, estimate_noise
+    from rwe_cli.engine.results import Noise, NoiseWarning, Step
+    from rwe_cli.metrics import psnr, ssim
+    from rwe_cli.noise import add_noise
+
+__version__ = "0.1.0"
+__all__ = [
+    "Noise",
+    "NoiseWarning",
+    "Step",
+    "add_noise",
+    "denoise",
+    "estimate_noise",
+    "psnr",
+    "ssim",
+]
+
+_HOMES = {
+    "Noise": "engine.results",
+    "NoiseWarning": "engine.results",
+    "Step": "engine.results",
+    "add_noise": "noise",
+    "denoise": "api",
+    "estimate_noise": "api",
+    "psnr": "metrics",
+    "ssim": "metrics",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `rwe --help` loads neither NumPy nor numba."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

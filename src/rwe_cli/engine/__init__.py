@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. `restore.restore` and `restore.estimate` are the doors."""
