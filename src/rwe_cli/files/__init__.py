@@ -1,0 +1,29 @@
+"""Image files: bytes to a `Picture` and back, with everything but the samples kept.
+
+Each format's module, and the library behind it, is imported when a file first needs it.
+"""
+
+from rwe_cli.files.atomic import check_writable, discard_partial_files, write_bytes
+from rwe_cli.files.codec import encode, read, write
+from rwe_cli.files.errors import FileError
+from rwe_cli.files.formats import EXTENSIONS, format_for, is_lossy
+from rwe_cli.files.losses import check_conversion
+from rwe_cli.files.picture import Metadata, Picture, Plane, from_samples
+
+__all__ = [
+    "EXTENSIONS",
+    "FileError",
+    "Metadata",
+    "Picture",
+    "Plane",
+    "check_conversion",
+    "check_writable",
+    "discard_partial_files",
+    "encode",
+    "format_for",
+    "from_samples",
+    "is_lossy",
+    "read",
+    "write",
+    "write_bytes",
+]

@@ -1,0 +1,151 @@
+"""Write a file whole or not at all, and otherwise as `cp` would.
+
+The temporary file's name follows from the target's, so a rerun clears what `kill -9` left. A lock
+on it tells such a leftover from the file of a writer that is still at work.
+"""
+
+import errno
+import os
+import stat
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from rwe_cli.files.errors import FileError
+
+_in_flight: set[Path] = set()
+
+_REMEDIES = {
+    errno.ENOSPC: "free some space or write elsewhere",
+    errno.EDQUOT: "free some space or write elsewhere",
+    errno.ENOENT: "create its folder first",
+    errno.EISDIR: "give a file name",
+    errno.ENAMETOOLONG: "give a shorter name",
+    errno.EACCES: "change the permissions or write elsewhere",
+}
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """Replace the file at `path`, or write straight to it if it is a device or a pipe."""
+    with _explained():
+        old = _existing(path)
+        if _is_stream(path, old):
+            with open(path, "wb") as stream:
+                stream.write(data)
+            return
+        target = Path(os.path.realpath(path))
+        with _temporary(target) as (temporary, stream):
+            if old:
+                _copy_permissions(old, temporary)
+            stream.write(data)
+            stream.close()
+            os.replace(temporary, target)
+
+
+def check_writable(path: Path) -> None:
+    """Raise now what `write_bytes` would raise after the work. Nothing is left behind."""
+    with _explained():
+        if not _is_stream(path, _existing(path)):
+            with _temporary(Path(os.path.realpath(path))) as (temporary, stream):
+                stream.close()
+                temporary.unlink()
+
+
+def discard_partial_files() -> None:
+    """Remove this process's temporary files. Takes no lock, so a signal handler may call it."""
+    for temporary in tuple(_in_flight):
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = _REMEDIES.get(error.errno or 0, "write elsewhere")
+        raise FileError(f"cannot be written: {error.strerror or error}; {remedy}") from error
+
+
+def _existing(path: Path) -> os.stat_result | None:
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        return None
+    if stat.S_ISDIR(status.st_mode):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    return status
+
+
+def _is_stream(path: Path, status: os.stat_result | None) -> bool:
+    if status is None:
+        return False
+    return not stat.S_ISREG(status.st_mode) or str(path).startswith(("/dev/stdout", "/dev/fd/"))
+
+
+def _copy_permissions(old: os.stat_result, temporary: Path) -> None:
+    if sys.platform != "win32":
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):  # only root may give a file away
+                os.chown(temporary, owner, group)
+    with suppress(OSError):  # FAT and some network shares have no permissions
+        os.chmod(temporary, old.st_mode & 0o777)
+
+
+@contextmanager
+def _temporary(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """A new, locked, hidden file beside `target`, which is removed if the body fails."""
+    temporary = target.with_name(f".rwe-{zlib.crc32(os.fsencode(target.name)):08x}.part")
+    with ExitStack() as cleanup:
+        stream = cleanup.enter_context(_create(temporary))
+        if sys.platform != "win32":  # the lock must outlast closing the stream
+            cleanup.callback(os.close, os.dup(stream.fileno()))
+        cleanup.callback(_in_flight.discard, temporary)
+        _in_flight.add(temporary)
+        try:
+            yield temporary, stream
+        except BaseException:
+            with suppress(OSError):
+                stream.close()
+            temporary.unlink(missing_ok=True)
+            raise
+
+
+def _create(temporary: Path) -> BinaryIO:
+    while True:
+        try:
+            stream = open(temporary, "xb")  # noqa: SIM115
+        except FileExistsError:
+            _remove_leftover(temporary)
+            continue
+        if _lock(stream, temporary):
+            return stream
+        stream.close()
+
+
+def _remove_leftover(temporary: Path) -> None:
+    with suppress(FileNotFoundError):
+        if sys.platform == "win32" or temporary.is_symlink() or not os.access(temporary, os.W_OK):
+            temporary.unlink()
+            return
+        with open(temporary, "r+b") as stream:
+            if _lock(stream, temporary):
+                temporary.unlink()
+
+
+def _lock(stream: BinaryIO, path: Path) -> bool:
+    """Wait for the file's lock. False if another writer moved the file away meanwhile."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):  # some cluster file systems have no locks
+            fcntl.flock(stream, fcntl.LOCK_EX)
+    try:
+        return os.path.samestat(os.fstat(stream.fileno()), os.stat(path))
+    except FileNotFoundError:
+        return False

@@ -1,0 +1,161 @@
+"""Fit a picture to what another format can hold. `losses` announces these steps beforehand."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rwe_cli.files.formats import FORMATS, Format
+from rwe_cli.files.picture import Array, Metadata, Picture, Plane
+from rwe_cli.ranges import Range, default_range
+
+PORTABLE = ("icc", "exif", "xmp", "dpi", "gamma", "chromaticities", "comment")
+_PROFILE_MODELS = {b"GRAY": "grey", b"RGB ": "rgb", b"CMYK": "cmyk"}
+
+
+def stays_in_format(picture: Picture, format: str) -> bool:
+    """Whether the output is the original file with other samples."""
+    same = format == picture.format or (format == "PNM" and picture.format in ("PBM", "PGM", "PPM"))
+    return same and picture.original is not None
+
+
+def convert(picture: Picture, format: str) -> Picture:
+    """A picture that `format`'s encoder can write as it is."""
+    if stays_in_format(picture, format):
+        return picture
+    target = FORMATS[format]
+    if must_turn(picture, target):
+        picture = picture.upright()
+    span = value_range(picture) if target.types else None
+    planes = [_fit(plane, target, span, picture.metadata.icc) for plane in picture.planes]
+    if target.pages in ("animation", "frames", "array"):
+        planes = alike(planes)
+    return Picture(planes, format, kept_metadata(picture, target), picture.stack)
+
+
+def must_turn(picture: Picture, target: Format) -> bool:
+    mixed = len({plane.orientation for plane in picture.planes}) > 1
+    return mixed or "exif" not in target.metadata
+
+
+def kept_metadata(picture: Picture, target: Format) -> Metadata:
+    old = picture.metadata
+    kept = {name: getattr(old, name) for name in PORTABLE if name in target.metadata}
+    if old.dpi and max(old.dpi) > target.max_dpi:
+        kept["dpi"] = None
+    if old.icc and _PROFILE_MODELS.get(old.icc[16:20], "other") not in target.models:
+        kept["icc"] = None
+    return Metadata(**kept, plays=old.plays)
+
+
+def stored_type(plane: Plane, target: Format) -> tuple[np.dtype[Any], float] | None:
+    """The type and white level that the samples must be scaled to, or None to keep them."""
+    dtype = plane.samples.dtype
+    if target.types and dtype.name not in target.types:
+        dtype = np.dtype(target.types[-1])
+        if dtype.kind == "f":
+            return dtype, 1.0
+    elif plane.limits is None or dtype.kind == "f" or target.tops == "any":
+        return None
+    elif target.tops == "bits" and plane.top in (1, 3, 15):
+        if plane.model == "grey" and plane.alpha is None:
+            return None
+    return dtype, np.iinfo(dtype).max
+
+
+def value_range(picture: Picture) -> Range | None:
+    """For floats, the values that become black and white: the same for every plane."""
+    floats = [plane.samples for plane in picture.planes if plane.samples.dtype.kind == "f"]
+    ends = [
+        function(samples, where=np.isfinite(samples), initial=start)
+        for samples in floats
+        for function, start in ((np.min, np.inf), (np.max, -np.inf))
+    ]
+    return default_range(np.array(ends)) if floats else None
+
+
+def rescale(plane: Plane, dtype: np.dtype[Any], top: float, span: Range | None = None) -> Plane:
+    """With `span`, by default the plane's whole range, mapped to 0..top of another type."""
+    span = span or plane.limits or default_range(plane.samples)
+    alpha = None if plane.alpha is None else _scaled(plane.alpha, (0, plane.top), dtype, top)
+    return replace(
+        plane, samples=_scaled(plane.samples, span, dtype, top), alpha=alpha, limits=None
+    )
+
+
+def _fit(plane: Plane, target: Format, span: Range | None, icc: bytes | None) -> Plane:
+    if plane.premultiplied:
+        plane = _unmultiplied(plane)
+    if stored := stored_type(plane, target):
+        if plane.samples.dtype.kind != "f":
+            plane = rescale(plane, *stored)
+        else:
+            plane = rescale(plane, *stored, (0, 1) if stored[0].kind == "f" else span)
+    if plane.model == "cmyk" and "cmyk" not in target.models:
+        plane = _cmyk_to_rgb(plane, icc)
+    if plane.alpha is not None and not target.alpha:
+        plane = _on_white(plane, plane.alpha)
+    if plane.model not in target.models:  # grey, stored as RGB or the other way round
+        plane = replace(plane, model="grey" if plane.model == "rgb" else "rgb")
+    return plane
+
+
+def alike(planes: list[Plane]) -> list[Plane]:
+    """Give every plane colour and alpha if one has them."""
+    if any(plane.model == "rgb" for plane in planes):
+        planes = [replace(plane, model="rgb") for plane in planes]
+    if all(plane.alpha is None for plane in planes):
+        return planes
+    return [
+        plane.with_alpha(np.full(plane.size, plane.top, plane.samples.dtype))
+        if plane.alpha is None
+        else plane
+        for plane in planes
+    ]
+
+
+def _scaled(values: Array, span: Range, dtype: np.dtype[Any], top: float) -> Array:
+    low, high = span
+    result = np.empty(values.shape, dtype)
+    for row in range(0, values.shape[-2], 256):  # in bands, to keep the float copy small
+        band = (values[..., row : row + 256, :].astype(np.float64) - low) * (top / (high - low))
+        result[..., row : row + 256, :] = _cast(band, dtype, top)
+    return result
+
+
+def _cast(values: Array, dtype: np.dtype[Any], top: float) -> Array:
+    if dtype.kind == "f":
+        largest = float(np.finfo(dtype).max)
+        return np.where(np.isinf(values), values, values.clip(-largest, largest)).astype(dtype)
+    rounded: Array = np.rint(np.nan_to_num(values)).clip(np.iinfo(dtype).min, top)
+    return rounded.astype(dtype)
+
+
+def _unmultiplied(plane: Plane) -> Plane:
+    if plane.alpha is None:
+        return plane
+    gain = plane.top / np.where(plane.alpha > 0, plane.alpha, plane.top)
+    samples = _cast(plane.samples * gain, plane.samples.dtype, plane.top)
+    return replace(plane, samples=samples, premultiplied=False)
+
+
+def _on_white(plane: Plane, alpha: Array) -> Plane:
+    if not plane.transparent:
+        return replace(plane, alpha=None)
+    cover = alpha / plane.top
+    paper = 0 if plane.model == "cmyk" else plane.top
+    samples = _cast(plane.samples * cover + paper * (1 - cover), plane.samples.dtype, plane.top)
+    return replace(plane, samples=samples, alpha=None, hidden=None)
+
+
+def _cmyk_to_rgb(plane: Plane, icc: bytes | None) -> Plane:
+    dtype = plane.samples.dtype
+    if icc:
+        from rwe_cli.files.pillow import cmyk_to_srgb
+
+        inks = _scaled(plane.samples, (0, plane.top), np.dtype(np.uint8), 255)
+        if (rgb := cmyk_to_srgb(inks, icc)) is not None:
+            return replace(plane, samples=_scaled(rgb, (0, 255), dtype, plane.top), model="rgb")
+    light = 1 - plane.samples / np.float32(plane.top)
+    samples = _cast(light[:3] * light[3] * plane.top, dtype, plane.top)
+    return replace(plane, samples=samples, model="rgb")

@@ -1,0 +1,155 @@
+"""The table of formats: how each is recognised and what it can hold."""
+
+import re
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import Literal
+
+from rwe_cli.files.errors import FileError
+
+
+@dataclass(frozen=True)
+class Format:
+    module: str
+    extensions: str
+    signature: bytes  # a regular expression for the first bytes of a file
+    types: tuple[str, ...] = ("uint8",)  # sample types, the deepest last; empty for all
+    tops: Literal["full", "bits", "any"] = "full"  # white: the type's, 1 to 4 bits too, or any
+    pages: Literal["one", "animation", "frames", "array", "any"] = "one"
+    models: tuple[str, ...] = ("grey", "rgb")
+    alpha: bool = False
+    metadata: tuple[str, ...] = ()  # fields of `Metadata`
+    max_side: int = 2**31 - 1
+    max_dpi: float = 5e7
+
+
+_TAGGED = ("icc", "exif", "xmp", "dpi")
+_NETPBM = Format("pnm", "", b"", ("uint8", "uint16"), "any", "any", metadata=("comment",))
+
+FORMATS = {
+    "PNG": Format(
+        "png",
+        ".png .apng",
+        rb"\x89PNG\r\n\x1a\n",
+        types=("uint8", "uint16"),
+        tops="bits",
+        pages="animation",
+        alpha=True,
+        metadata=(*_TAGGED, "gamma", "chromaticities", "comment"),
+        max_side=1_000_000,
+    ),
+    "TIFF": Format(
+        "tiff",
+        ".tif .tiff .btf",
+        rb"II[*+]\0|MM\0[*+]",
+        types=(),
+        tops="bits",
+        pages="any",
+        models=("grey", "rgb", "cmyk", "other"),
+        alpha=True,
+        metadata=(*_TAGGED, "chromaticities", "comment"),
+        max_dpi=4e9,
+    ),
+    "JPEG": Format(
+        "jpeg",
+        ".jpg .jpeg .jpe .jfif .mpo",
+        rb"\xff\xd8\xff",
+        models=("grey", "rgb", "cmyk"),
+        metadata=(*_TAGGED, "comment"),
+        max_side=65500,
+        max_dpi=65535,
+    ),
+    "WebP": Format(
+        "webp",
+        ".webp",
+        rb"RIFF....WEBP",
+        pages="frames",
+        models=("rgb",),
+        alpha=True,
+        metadata=_TAGGED,
+        max_side=16383,
+    ),
+    "BMP": Format(
+        "bmp",
+        ".bmp",
+        rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+        alpha=True,
+        metadata=("icc", "dpi"),
+    ),
+    "GIF": Format(
+        "gif",
+        ".gif",
+        rb"GIF8[79]a",
+        pages="frames",
+        alpha=True,
+        metadata=("icc", "comment"),
+        max_side=65535,
+    ),
+    "PBM": replace(_NETPBM, extensions=".pbm", signature=rb"P[14][\s#]", models=("grey",)),
+    "PGM": replace(_NETPBM, extensions=".pgm", signature=rb"P[25][\s#]", models=("grey",)),
+    "PPM": replace(_NETPBM, extensions=".ppm", signature=rb"P[36][\s#]", models=("rgb",)),
+    "PAM": replace(_NETPBM, extensions=".pam", signature=rb"P7\r?\n", alpha=True),
+    "PNM": replace(_NETPBM, extensions=".pnm"),
+    "PFM": Format("pfm", ".pfm", rb"P[fF]\s", types=("float32",)),
+    "NPY": Format(
+        "npy",
+        ".npy",
+        rb"\x93NUMPY",
+        types=(),
+        tops="any",
+        pages="array",
+        models=("grey", "rgb", "other"),
+        alpha=True,
+    ),
+    "FITS": Format("fits", ".fits .fit .fts", rb"SIMPLE  =", types=(), tops="any", pages="any"),
+}
+
+EXTENSIONS = {ext: name for name, format in FORMATS.items() for ext in format.extensions.split()}
+
+_FOREIGN = {
+    rb"\x1f\x8b": "the file is compressed with gzip; unpack it with gunzip first",
+    rb"version https://git-lfs": "the file is a Git LFS pointer; run `git lfs pull`",
+    rb"(\xef\xbb\xbf)?P[1-3]|\xff\xfeP\0[1-3]|\xfe\xff\0P\0[1-3]": (
+        "a plain PNM file must be ASCII text and start with P1, P2 or P3 and a space; "
+        "save it as ASCII without a byte-order mark"
+    ),
+}
+
+
+def format_for(name: str) -> str:
+    """The format that a file name, or a bare extension such as "png", asks for."""
+    ending = name.rpartition(".")[2]
+    format = EXTENSIONS.get(f".{ending.lower()}")
+    if format is None:
+        known = ", ".join(entry.extensions.split()[0] for entry in FORMATS.values())
+        missing = not ending or "/" in ending
+        cause = "the name has no extension" if missing else f"unknown image format {ending!r}"
+        raise FileError(f"{cause}; use one of {known}")
+    return _installed(format)
+
+
+def identify(start: bytes) -> str:
+    """The format of a file that starts with these bytes."""
+    if not start:
+        raise FileError("the file is empty; check the step that made it")
+    for name, format in FORMATS.items():
+        if format.signature and re.match(format.signature, start, re.DOTALL):
+            return _installed(name)
+    for signature, message in _FOREIGN.items():
+        if re.match(signature, start):
+            raise FileError(message)
+    raise FileError(
+        "not an image in a known format; give PNG, TIFF, JPEG, WebP, BMP, GIF, PNM, PFM, "
+        "NumPy or FITS"
+    )
+
+
+def is_lossy(format: str, quality: int | None) -> bool:
+    """Whether writing alters samples. WebP does so only when given a quality."""
+    return format == "JPEG" or (format == "WebP" and quality is not None)
+
+
+def _installed(format: str) -> str:
+    if format == "FITS" and find_spec("astropy") is None:
+        raise FileError("FITS needs astropy; install the `fits` extra, or `pip install astropy`")
+    return format

@@ -1,0 +1,122 @@
+"""Say before the work what an output format would lose, and refuse what must not be lost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rwe_cli.files.convert import (
+    PORTABLE,
+    kept_metadata,
+    must_turn,
+    stays_in_format,
+    stored_type,
+)
+from rwe_cli.files.errors import FileError
+from rwe_cli.files.formats import FORMATS
+from rwe_cli.files.picture import Metadata, Picture, Plane
+
+_NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}
+_SRGB = (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
+
+
+def check_conversion(picture: Picture, format: str) -> list[str]:
+    """One-line warnings about writing `picture` as `format`. Refusals raise `FileError`."""
+    warnings = []
+    if format == "GIF" and any(len(plane.samples) > 1 for plane in picture.planes):
+        warnings.append("GIF holds 256 colours a frame, so colours are rounded; PNG keeps them all")
+    if stays_in_format(picture, format):
+        return [*warnings, *picture.metadata.fragile]
+    check_refusals(picture, format)
+    for plane in picture.planes:
+        warnings += [*_depth_losses(plane, format), *_colour_losses(plane, format)]
+    if lost := _metadata_losses(picture, format):
+        warnings.append(f"not carried over to {format}: {', '.join(lost)}")
+    return list(dict.fromkeys(warnings))
+
+
+def check_refusals(picture: Picture, format: str) -> None:
+    _check_pages(picture, format)
+    target = FORMATS[format]
+    for plane in picture.planes:
+        if max(plane.size) > target.max_side:
+            raise FileError(f"{format} holds at most {target.max_side} pixels a side; write TIFF")
+        if plane.model == "other" and "other" not in target.models:
+            raise FileError(f"{format} cannot hold these {len(plane.samples)} channels; write TIFF")
+        if target.models == ("grey",) and len(plane.samples) > 1:
+            raise FileError(f"{format} cannot hold colour; write PPM or PNG")
+        if format == "PBM" and plane.limits != (0, 1):
+            raise FileError("PBM holds 1 bit, so the bit depth would be lost; write PGM or PNG")
+
+
+def _check_pages(picture: Picture, format: str) -> None:
+    count, target = len(picture.planes), FORMATS[format]
+    if count == 1 or target.pages == "any":
+        return
+    if target.pages == "one" or (target.pages == "animation" and not picture.animated):
+        noun = "frames" if picture.animated else "pages"
+        raise FileError(f"{format} would lose all but one of the {count} {noun}; write TIFF")
+    turned = must_turn(picture, target)
+    kinds = {
+        (plane.size[:: -1 if turned and plane.orientation > 4 else 1], plane.samples.dtype)
+        for plane in picture.planes
+    }
+    if len(kinds) > 1:
+        raise FileError(f"{format} cannot hold pages of different sizes or types; write TIFF")
+
+
+def _depth_losses(plane: Plane, format: str) -> Iterator[str]:
+    stored = stored_type(plane, FORMATS[format])
+    if stored is None:
+        return
+    (new, top), old = stored, plane.samples.dtype
+    bits = int(plane.top).bit_length() if plane.limits and old.kind == "u" else 8 * old.itemsize
+    depth = f"{bits}-bit{ {'u': '', 'i': ' signed', 'f': ' float'}[old.kind] }"
+    if old.kind == new.kind == "f":
+        if old.itemsize > new.itemsize:
+            yield f"bit depth is lost: {depth} samples are rounded to 32 bits; TIFF keeps them"
+    elif old.kind == "f" or bits > 8 * new.itemsize:
+        yield (
+            f"bit depth is lost: {depth} samples are scaled to {format}'s {8 * new.itemsize} bits; "
+            "TIFF keeps them"
+        )
+    else:
+        low = 0 if old.kind == "u" else np.iinfo(old).min
+        yield f"{depth} values {low}..{plane.top} are scaled to 0..{top:g} in {format}"
+
+
+def _colour_losses(plane: Plane, format: str) -> Iterator[str]:
+    target = FORMATS[format]
+    if plane.model == "cmyk" and "cmyk" not in target.models:
+        yield f"{format} cannot hold CMYK, so it is converted to RGB; TIFF keeps it"
+    if plane.alpha is None:
+        if plane.hidden is not None:
+            yield f"missing samples are no longer marked as such in {format}"
+    elif not target.alpha and plane.transparent:
+        yield f"{format} cannot hold alpha transparency, so the picture is laid on white"
+    elif format == "GIF" and ((plane.alpha > 0) & (plane.alpha < plane.top)).any():
+        yield "GIF cannot hold partial transparency, so alpha is rounded; PNG keeps it"
+    whole_numbers = target.types and "float32" not in target.types
+    if whole_numbers and plane.samples.dtype.kind == "f" and not np.isfinite(plane.samples).all():
+        yield f"{format} cannot hold NaN or infinity, which become black or white; TIFF keeps them"
+
+
+def _metadata_losses(picture: Picture, format: str) -> list[str]:
+    target = FORMATS[format]
+    kept = kept_metadata(picture, target)
+    lost = [
+        _NAMES.get(name, name)
+        for name in PORTABLE
+        if _matters(picture.metadata, name) and not getattr(kept, name)
+    ]
+    if picture.animated and target.pages not in ("animation", "frames"):
+        lost.append("frame timing")
+    if len(picture.stack) > 1 and format not in ("TIFF", "NPY", "FITS"):
+        lost.append("the stack's axes")
+    return [*lost, *picture.metadata.private]
+
+
+def _matters(metadata: Metadata, name: str) -> bool:
+    """False for what is absent, or is what viewers assume anyway."""
+    value = getattr(metadata, name)
+    assumed = {"gamma": 1 / 2.2, "chromaticities": _SRGB}.get(name)
+    return bool(value) and not (assumed and np.allclose(value, assumed, atol=0.002))

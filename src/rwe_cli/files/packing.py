@@ -1,0 +1,62 @@
+"""Compact ways of storing samples that several formats share: bits, palettes, reserved values."""
+
+import numpy as np
+
+from rwe_cli.files.errors import damaged
+from rwe_cli.files.picture import Array, Plane
+
+
+def pack_bits(rows: Array, bits: int) -> Array:
+    """(rows, n) unsigned values as bytes, highest bit first, each row padded to a whole byte."""
+    if bits == 1:
+        return np.packbits(rows, axis=1)
+    octets = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">")).view(np.uint8)
+    digits = np.unpackbits(octets, axis=1).reshape(*rows.shape, -1)[..., -bits:]
+    return np.packbits(digits.reshape(len(rows), -1), axis=1)
+
+
+def look_up(indices: Array, palette: Array) -> Array:
+    """The (height, width, channels) colours that `indices` stand for."""
+    if indices.max() >= len(palette):
+        raise damaged("a pixel is outside the palette")
+    colours: Array = palette[indices]
+    return colours
+
+
+def find_indices(plane: Plane, palette: Array) -> Array | None:
+    """The inverse of `look_up` for 8-bit colours, or None if one is not in the palette."""
+    pixels = plane.pixels()
+    if pixels.shape[2] != palette.shape[1]:
+        return None
+    entries, positions = np.unique(colour_codes(palette), return_index=True)
+    indices = np.empty(plane.size, np.min_scalar_type(len(palette) - 1))
+    for row in range(0, len(pixels), 256):
+        codes = colour_codes(pixels[row : row + 256])
+        found = np.searchsorted(entries, codes).clip(max=len(entries) - 1)
+        if (entries[found] != codes).any():
+            return None
+        indices[row : row + 256] = positions[found]
+    return indices
+
+
+def colour_codes(colours: Array) -> Array:
+    """One number for each colour of up to four 8-bit channels along the last axis."""
+    codes = np.zeros(colours.shape[:-1], np.uint32)
+    for channel in np.moveaxis(colours, -1, 0):
+        codes <<= 8
+        codes |= channel
+    return codes
+
+
+def avoid_key(samples: Array, key: Array, hidden: Array | None, top: float) -> Array:
+    """Move by one level the visible pixels that have landed on a value reserved for "missing".
+
+    `samples` is (channels, height, width) of integers, and `key` has a value per channel.
+    """
+    hits = (samples == key[:, None, None]).all(axis=0)
+    if hidden is not None:
+        hits &= ~hidden
+    if not hits.any():
+        return samples
+    moved = np.array([value + (1 if value < top else -1) for value in key.tolist()], samples.dtype)
+    return np.where(hits, moved[:, None, None], samples)

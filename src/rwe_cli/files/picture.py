@@ -1,0 +1,198 @@
+"""What a file holds, in a form that does not depend on its format."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Model = Literal["grey", "rgb", "cmyk", "other"]
+
+_CHANNELS = {"grey": 1, "rgb": 3, "cmyk": 4}
+# For each EXIF orientation: transpose or not, then the step along rows and along columns.
+_TURNS = {
+    1: (False, 1, 1),
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """One page, frame or slice. Change its samples with `with_samples`, never in place."""
+
+    samples: Array  # (channels, height, width); colour only, native byte order
+    hidden: Array | None = None  # (height, width); True where a sample is to be left alone
+    limits: tuple[float, float] | None = None  # the declared range, if not the type's
+    alpha: Array | None = None  # (height, width), on the scale of the samples
+    model: Model = "grey"  # as stored: grey stored as RGB is "rgb" with one channel
+    premultiplied: bool = False
+    orientation: int = 1  # as in EXIF
+    duration: Fraction | None = None  # seconds on screen, in an animation
+
+    @classmethod
+    def from_pixels(
+        cls, pixels: Array, model: Model | None = None, *, top: int | None = None
+    ) -> "Plane":
+        """From (height, width[, channels]); one channel more than the model has is alpha.
+
+        The model defaults to grey or RGB. `top` is the largest value that the file can store.
+        """
+        layers = np.moveaxis(np.atleast_3d(pixels), 2, 0)
+        model = model or ("grey" if len(layers) < 3 else "rgb")
+        count = _CHANNELS.get(model, len(layers))
+        native = layers.dtype.newbyteorder("=")
+        colour = layers[:1] if model == "rgb" and _is_grey(layers) else layers[:count]
+        limits = None if top is None or top == np.iinfo(native).max else (0, top)
+        plane = cls(np.require(colour, native, "CW"), limits=limits, model=model)
+        if len(layers) == count:
+            return plane
+        return plane.with_alpha(layers[count].astype(native))
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Height and width."""
+        return self.samples.shape[1], self.samples.shape[2]
+
+    @property
+    def top(self) -> float:
+        """The value of white, and of opaque alpha."""
+        if self.limits:
+            return self.limits[1]
+        return 1.0 if self.samples.dtype.kind == "f" else int(np.iinfo(self.samples.dtype).max)
+
+    @property
+    def transparent(self) -> bool:
+        return self.alpha is not None and bool(self.alpha.min() < self.top)
+
+    def colour(self) -> Array:
+        """The samples with as many channels as the model has."""
+        count = _CHANNELS.get(self.model, len(self.samples))
+        return np.broadcast_to(self.samples, (count, *self.size))
+
+    def pixels(self) -> Array:
+        """(height, width, channels) with alpha last: the inverse of `from_pixels`."""
+        if self.alpha is None:
+            return np.ascontiguousarray(np.moveaxis(self.colour(), 0, 2))
+        return np.ascontiguousarray(np.stack([*self.colour(), self.alpha], axis=2))
+
+    def with_alpha(self, alpha: Array) -> "Plane":
+        return replace(self, alpha=alpha).hiding(alpha == 0)
+
+    def hiding(self, mask: Array) -> "Plane":
+        """With the samples under `mask` hidden as well."""
+        if not mask.any():
+            return self
+        return replace(self, hidden=mask if self.hidden is None else mask | self.hidden)
+
+    def with_samples(self, samples: Array) -> "Plane":
+        """New samples, clipped to the limits. Hidden and non-finite ones keep their values."""
+        old = self.samples
+        if samples.shape != old.shape or samples.dtype != old.dtype:
+            raise ValueError(
+                f"expected {old.dtype} {old.shape} samples, got {samples.dtype} {samples.shape}"
+            )
+        if self.limits:
+            samples = np.clip(samples, *np.array(self.limits, old.dtype))
+        if self.premultiplied and self.alpha is not None and old.dtype.kind != "f":
+            samples = np.minimum(samples, np.maximum(self.alpha, old))
+        if self.hidden is not None:
+            samples = np.where(self.hidden, old, samples)
+        if old.dtype.kind == "f" and not (finite := np.isfinite(old)).all():
+            samples = np.where(finite, samples, old)
+        return replace(self, samples=samples)
+
+    def upright(self) -> "Plane":
+        """As displayed, with the orientation applied."""
+        transpose, rows, columns = _TURNS[self.orientation]
+
+        def turn(array: Array) -> Array:
+            turned = array.swapaxes(-1, -2) if transpose else array
+            return np.ascontiguousarray(turned[..., ::rows, ::columns])
+
+        return replace(
+            self,
+            samples=turn(self.samples),
+            hidden=None if self.hidden is None else turn(self.hidden),
+            alpha=None if self.alpha is None else turn(self.alpha),
+            orientation=1,
+        )
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What can move from one format to another. The rest stays in `Picture.original`."""
+
+    icc: bytes | None = None
+    exif: bytes | None = None  # a TIFF structure, without JPEG's "Exif" prefix
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None  # along x, along y
+    gamma: float | None = None  # as in PNG: 0.45455 for a display gamma of 2.2
+    chromaticities: tuple[float, ...] | None = None  # x and y of white, red, green and blue
+    comment: str | None = None
+    plays: int = 0  # how often an animation runs; 0 is for ever
+    private: tuple[str, ...] = ()  # names of what only the file's own format can hold
+    fragile: tuple[str, ...] = ()  # warnings that apply even within the file's own format
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Every plane of a file, with its metadata."""
+
+    planes: list[Plane]
+    format: str
+    metadata: Metadata = field(default_factory=Metadata)
+    stack: tuple[int, ...] = ()  # the lengths of the axes that the planes run along, if known
+    original: bytes | None = field(default=None, repr=False)  # the file it was read from
+    changed: bool = False  # whether any sample may differ from the original's
+
+    @property
+    def animated(self) -> bool:
+        return len(self.planes) > 1 and self.planes[-1].duration is not None
+
+    @property
+    def stack_shape(self) -> tuple[int, ...]:
+        """The axes ahead of height and width when all planes form one array."""
+        return self.stack or ((len(self.planes),) if len(self.planes) > 1 else ())
+
+    def with_samples(self, arrays: Sequence[Array]) -> "Picture":
+        """New samples of the same shapes and types, one array per plane."""
+        planes = [old.with_samples(new) for old, new in zip(self.planes, arrays, strict=True)]
+        changed = self.changed or any(
+            np.may_share_memory(old.samples, given) or not _same(old.samples, new.samples)
+            for old, given, new in zip(self.planes, arrays, planes, strict=True)
+        )
+        return replace(self, planes=planes, changed=changed)
+
+    def upright(self) -> "Picture":
+        """As displayed, with each plane's orientation applied."""
+        if all(plane.orientation == 1 for plane in self.planes):
+            return self
+        dpi = self.metadata.dpi
+        if dpi and _TURNS[self.planes[0].orientation][0]:
+            dpi = dpi[1], dpi[0]
+        planes = [plane.upright() for plane in self.planes]
+        return replace(self, planes=planes, metadata=replace(self.metadata, dpi=dpi), original=None)
+
+
+def from_samples(samples: Array) -> Picture:
+    """A picture without metadata from a (channels, height, width) array."""
+    models: dict[int, Model] = {1: "grey", 3: "rgb"}
+    native = np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
+    return Picture([Plane(native, model=models.get(len(samples), "other"))], "NPY")
+
+
+def _same(first: Array, second: Array) -> bool:
+    return np.array_equal(first, second, equal_nan=first.dtype.kind == "f")
+
+
+def _is_grey(layers: Array) -> bool:
+    return _same(layers[0], layers[1]) and _same(layers[0], layers[2])
