@@ -1,0 +1,77 @@
+"""Run the tasks on a Dask cluster whose workers see the same files under the same paths."""
+
+import logging
+import socket
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import replace
+
+from distributed import Client, Future, KilledWorker
+from distributed.comm.addressing import get_address_host_port
+
+from rwe_cli.batch.errors import Failure, explain
+from rwe_cli.batch.task import Job, Listener, Outcome, Task, attempt, settled
+
+_REACH_SECONDS = 3
+_GREET_SECONDS = 10
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Client]:
+    """A client of the scheduler at `address`, or Failure."""
+    for name in "distributed", "tornado", "asyncio":  # they log tracebacks of what they also raise
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    try:
+        # Dask would keep trying a port that refuses it until its time-out.
+        socket.create_connection(get_address_host_port(address), _REACH_SECONDS).close()
+        client = Client(address, timeout=_GREET_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or " ".join(str(error).split())
+        raise Failure(
+            f"cannot reach the scheduler at {address} ({cause}); "
+            "give the address that `dask scheduler` printed"
+        ) from None
+    with client:
+        yield client
+
+
+def has_workers(client: Client) -> bool:
+    return bool(client.nthreads())  # type: ignore[no-untyped-call]
+
+
+def run(
+    client: Client, job: Job, tasks: Sequence[Task], threads: int, listener: Listener
+) -> Generator[Outcome]:
+    """Yield the outcomes in the order of the tasks. Dask repeats the work of a worker that dies."""
+    remote = [_absolute(task) for task in tasks if settled(task) is None]
+    futures = iter(
+        client.map(
+            attempt, [job] * len(remote), remote, [threads] * len(remote), key="rwe", pure=False
+        )
+        if remote
+        else ()
+    )
+    for task in tasks:
+        outcome = settled(task) or _collect(next(futures), task)
+        for warning in outcome.warnings:
+            listener.warn(task, warning)
+        yield outcome
+
+
+def _absolute(task: Task) -> Task:
+    """Workers have their own working folders."""
+    source, target = (path and path.absolute() for path in (task.source, task.target))
+    return replace(task, source=source, target=target)
+
+
+def _collect(future: "Future[Outcome]", task: Task) -> Outcome:
+    try:
+        return replace(future.result(), task=task)
+    except KilledWorker:
+        cause = "every worker that took it died; give the workers more memory"
+    except (CancelledError, OSError):
+        cause = "the scheduler dropped it or went away; run again with --skip-existing"
+    except Exception as error:
+        cause = f"the cluster could not run it; does it have this version of rwe? {explain(error)}"
+    return Outcome(task, "failed", error=f"{task.source}: {cause}")

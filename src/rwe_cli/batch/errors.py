@@ -1,0 +1,36 @@
+"""What can go wrong with a run, and how it is put into one line. Imports nothing heavy."""
+
+import os
+
+from rwe_cli.engine.options import OptionError
+
+
+class PlanError(Exception):
+    """The names and flags given cannot be carried out together. Nothing has been done."""
+
+
+class Failure(Exception):
+    """Why some work cannot be done, naming the file or the address at fault."""
+
+
+def explain(error: BaseException) -> str:
+    """The cause of an exception, in one line."""
+    if isinstance(error, Failure | PlanError):
+        return str(error)
+    if isinstance(error, OptionError):
+        return f"--{error.option.replace('_', '-')} {error.problem}"
+    if isinstance(error, MemoryError):
+        return "not enough memory; try fewer --threads or a larger machine"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror.lower()
+    place, trace = "", error.__traceback__
+    while trace:
+        place = f" in {os.path.basename(trace.tb_frame.f_code.co_filename)}, line {trace.tb_lineno}"
+        trace = trace.tb_next
+    message = " ".join(str(error).split())[:300]
+    return f"unexpected {type(error).__name__}{place} ({message}); please report this"
+
+
+def printable(text: str) -> str:
+    """Spell out line breaks, terminal escapes and undecodable bytes, which a file name may hold."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,67 @@
+"""Corrupt one image."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from rwe_cli import files
+from rwe_cli.batch.jobs.scoring import plane_ranges
+from rwe_cli.batch.jobs.storage import load, prepare_output, save
+from rwe_cli.batch.task import Fields, Work
+from rwe_cli.engine.results import Samples
+from rwe_cli.noise import corrupt
+from rwe_cli.ranges import Range, sigma_warning
+
+
+@dataclass(frozen=True)
+class Corruption:
+    sigma: float
+    spin: float
+    rvin: float
+    seed: int
+    range: Range | None
+
+    def apply(self, work: Work, picture: files.Picture) -> tuple[list[Samples], list[Range]]:
+        """The noisy samples of each plane, and the ranges that their impulses span."""
+        random = _generator(self.seed, work.task.name)
+        ranges, results = plane_ranges(picture.planes, self.range), []
+        for plane, limits in zip(picture.planes, ranges, strict=True):
+            work.warn(sigma_warning(self.sigma, limits, plane.samples.dtype))
+            # Channels last, so that a seed gives what `add_noise` gives for the usual array.
+            clean = np.moveaxis(plane.samples, 0, -1)
+            noisy = corrupt(clean, self.sigma, self.spin, self.rvin, limits, random)
+            if plane.hidden is not None:
+                noisy[plane.hidden] = clean[plane.hidden]
+            results.append(np.moveaxis(noisy, -1, 0))
+        return results, ranges
+
+
+def _generator(seed: int, name: str | None) -> np.random.Generator:
+    """Files of a folder get unrelated noise, whatever their order and whichever are skipped."""
+    if name is None:
+        return np.random.default_rng(seed)
+    return np.random.default_rng([seed, int.from_bytes(hashlib.sha256(os.fsencode(name)).digest())])
+
+
+@dataclass(frozen=True)
+class AddNoise:
+    noise: Corruption
+    quality: int | None
+    max_pixels: int
+
+    def __call__(self, work: Work) -> Fields:
+        noise, picture = self.noise, load(work.task.source, self.max_pixels)
+        format = prepare_output(work, picture)
+        if (noise.spin or noise.rvin) and files.is_lossy(format, self.quality):
+            work.warn(f"{format} output is lossy and destroys impulses; write PNG or TIFF instead")
+        samples, ranges = noise.apply(work, picture)
+        save(picture.with_samples(samples), work.task.target, format, self.quality)
+        return {
+            "sigma": noise.sigma,
+            "spin": noise.spin,
+            "rvin": noise.rvin,
+            "seed": noise.seed,
+            "range": ranges[0],
+        }

@@ -1,0 +1,46 @@
+"""Score one image against its reference."""
+
+import threading
+from pathlib import Path
+
+from rwe_cli.batch.errors import Failure
+from rwe_cli.batch.jobs.scoring import mismatch, plane_ranges, score
+from rwe_cli.batch.jobs.storage import load
+from rwe_cli.batch.task import Fields, Work, label
+from rwe_cli.files import Picture
+from rwe_cli.ranges import Range
+
+
+class Evaluate:
+    """With `shared`, every task has the same reference, which may be a pipe; it is read once."""
+
+    def __init__(self, range: Range | None, max_pixels: int, *, shared: bool) -> None:
+        self.range, self.max_pixels, self.shared = range, max_pixels, shared
+        self._kept: Picture | None = None
+        self._lock = threading.Lock()
+
+    def __call__(self, work: Work) -> Fields:
+        task = work.task
+        reference = self._reference(task.reference).planes
+        image = load(task.source, self.max_pixels).upright().planes
+        if problem := mismatch(reference, image):
+            raise Failure(f"{label(task.source)}: {problem}; only images of one size compare")
+        for ours, theirs in zip(image, reference, strict=True):
+            types = ours.samples.dtype, theirs.samples.dtype
+            if types[0].name != types[1].name and {type.kind for type in types} != {"f"}:
+                work.warn(
+                    f"holds {types[0].name} samples but the reference {types[1].name}; "
+                    "values are compared as they are, not rescaled"
+                )
+        limits = plane_ranges(reference, self.range)
+        scores = score(reference, [plane.samples for plane in image], limits)
+        if scores["psnr"] is None:
+            raise Failure(f"{label(task.source)}: nothing to compare; all is NaN or transparent")
+        return scores | {"range": limits[0]}
+
+    def _reference(self, path: Path | None) -> Picture:
+        if not self.shared:
+            return load(path, self.max_pixels).upright()
+        with self._lock:
+            self._kept = self._kept or load(path, self.max_pixels).upright()
+            return self._kept

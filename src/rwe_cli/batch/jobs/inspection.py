@@ -1,0 +1,146 @@
+"""Looking into one denoising run: PSNR per iteration, the weight map and the report page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rwe_cli import files
+from rwe_cli.batch.errors import Failure, PlanError
+from rwe_cli.batch.jobs.convergence import Convergence
+from rwe_cli.batch.jobs.scoring import mismatch, plane_ranges, score
+from rwe_cli.batch.jobs.storage import blame, load, save
+from rwe_cli.batch.plan import Plan, format_of, path_of, refuse_overwriting
+from rwe_cli.batch.task import Fields, Work, label
+from rwe_cli.engine.results import Restored, Samples, Step
+from rwe_cli.ranges import Range
+
+_FLOAT_FORMATS = ("TIFF", "NPY", "PFM", "FITS")
+_REPORT_EXTENSIONS = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class Inspection:
+    reference: Path | None = None
+    weights: Path | None = None
+    report: Path | None = None
+
+
+def plan_inspection(
+    plan: Plan, reference: str | None, weights: str | None, report: str | None
+) -> Inspection:
+    """Check the names given to --reference, --save-weights and --report against the plan."""
+    names = {"--reference": reference, "--save-weights": weights, "--report": report}
+    paths = {flag: path_of(name) for flag, name in names.items() if name is not None}
+    if not paths:
+        return Inspection()
+    for flag, path in paths.items():
+        if plan.many:
+            raise PlanError(f"{flag} looks at one image; name a single input file")
+        if path is None:
+            raise PlanError(f"{flag} needs the name of a file, not -")
+    wanted = Inspection(*(paths.get(flag) for flag in names))
+    if wanted.weights:
+        format_of(wanted.weights.suffix, f"--save-weights {wanted.weights}")
+    if wanted.report and wanted.report.suffix.lower() not in _REPORT_EXTENSIONS:
+        raise PlanError(f"--report {wanted.report}: end the name in .png, .pdf or .svg")
+    (task,) = plan.tasks
+    outputs = {
+        "the result": task.target,
+        "the weights": wanted.weights,
+        "the report": wanted.report,
+    }
+    refuse_overwriting(
+        [task.source, wanted.reference or task.source],
+        [(what, path) for what, path in outputs.items() if path],
+    )
+    return wanted
+
+
+class Inspector:
+    """Checks all it needs when made, so that it raises before the work and not after."""
+
+    def __init__(
+        self,
+        wanted: Inspection,
+        work: Work,
+        noisy: files.Picture,
+        limits: Range | None,
+        max_pixels: int,
+    ) -> None:
+        self._wanted, self._work, self._noisy = wanted, work, noisy
+        self._shown = len(noisy.planes) // 2  # the plane that the report and the map are of
+        self._reference = self._convergence = None
+        for path in filter(None, (wanted.weights, wanted.report)):
+            with blame(path):
+                files.check_writable(path)
+        if wanted.weights:
+            corner = np.ones_like(noisy.planes[self._shown].samples[:, :1, :1], np.float32)
+            with blame(wanted.weights):
+                files.check_conversion(*_weight_map(corner, wanted.weights))
+        if len(noisy.planes) > 1 and (wanted.weights or wanted.report):
+            work.warn(f"weights and reports show plane {self._shown + 1} of {len(noisy.planes)}")
+        if wanted.reference:
+            clean = load(wanted.reference, max_pixels).upright().planes
+            if problem := mismatch(clean, noisy.upright().planes):
+                raise Failure(f"{label(work.task.source)}: {problem}; give its own clean original")
+            self._reference = list(map(_stored_like, clean, noisy.planes))
+        if wanted.reference or wanted.report:
+            self._ranges = plane_ranges(self._reference or noisy.planes, limits)
+            self._convergence = Convergence(noisy.planes, self._reference, self._ranges)
+
+    def needs_weights(self, plane: int) -> bool:
+        return plane == self._shown and bool(self._wanted.weights or self._wanted.report)
+
+    def observe(self, plane: int, step: Step) -> None:
+        if self._convergence:
+            self._convergence.observe(plane, step)
+
+    def finish(self, results: Sequence[Restored]) -> Fields:
+        """Write what was asked for, and return the scores if there is a reference."""
+        wanted, noisy = self._wanted, self._noisy.planes[self._shown]
+        shown = _upright(results[self._shown], noisy)
+        iterations = self._convergence.iterations() if self._convergence else []
+        scores: Fields = {}
+        if self._reference:
+            scores = score(self._reference, [result.image for result in results], self._ranges)
+            if scores["psnr"] is None:
+                raise Failure(f"{wanted.reference}: nothing to compare; all is NaN or transparent")
+            scores["iterations"] = [
+                {"outer": step.outer, "inner": step.inner, "psnr": step.psnr} for step in iterations
+            ]
+        if wanted.weights and shown.weights is not None:
+            picture, format = _weight_map(shown.weights, wanted.weights)
+            save(picture, wanted.weights, format, None)
+        if wanted.report:
+            from rwe_cli.batch.jobs.report import draw_report
+
+            noisy, limits = noisy.upright(), self._ranges[self._shown]
+            title, kind = str(self._work.task.source or "standard input"), wanted.report.suffix[1:]
+            page = draw_report(title, noisy, shown, limits, iterations, scores, kind.lower())
+            with blame(wanted.report):
+                files.write_bytes(wanted.report, page)
+        return scores
+
+
+def _stored_like(upright: files.Plane, other: files.Plane) -> files.Plane:
+    """Turned as `other` is stored. Of the EXIF orientations only 6 and 8 do not undo themselves."""
+    back = {6: 8, 8: 6}.get(other.orientation, other.orientation)
+    return replace(upright, orientation=back).upright()
+
+
+def _upright(result: Restored, plane: files.Plane) -> Restored:
+    def turn(samples: Samples) -> Samples:
+        return files.Plane(samples, orientation=plane.orientation).upright().samples
+
+    weights = None if result.weights is None else turn(result.weights)
+    return replace(result, image=turn(result.image), weights=weights)
+
+
+def _weight_map(weights: Samples, path: Path) -> tuple[files.Picture, str]:
+    """W from 0 to 1 where the format holds floats, and else from 0 to 255."""
+    format = files.format_for(path.suffix)
+    if format not in _FLOAT_FORMATS:
+        weights = np.rint(255 * weights).astype(np.uint8)
+    return files.from_samples(weights), format

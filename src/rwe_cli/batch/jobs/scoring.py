@@ -1,0 +1,63 @@
+"""Ranges and scores of whole pictures, which may have many planes and hidden pixels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rwe_cli.batch.task import Fields
+from rwe_cli.engine.results import Samples
+from rwe_cli.files import Plane
+from rwe_cli.metrics import Mean, decibels, similarity, squared_error
+from rwe_cli.ranges import Range, default_range
+
+
+def plane_ranges(planes: Sequence[Plane], given: Range | None) -> list[Range]:
+    """The range of each plane. Planes of one type share it, so a stack has a single scale."""
+    if given:
+        return [given] * len(planes)
+    extremes: dict[str, list[Samples]] = {}
+    for plane in planes:
+        extremes.setdefault(plane.samples.dtype.name, []).append(_extremes(plane.samples))
+    shared = {name: default_range(np.concatenate(ends)) for name, ends in extremes.items()}
+    return [plane.limits or shared[plane.samples.dtype.name] for plane in planes]
+
+
+def _extremes(samples: Samples) -> Samples:
+    """As little of the samples as decides their range: for integers, only the type."""
+    finite = samples[np.isfinite(samples)] if samples.dtype.kind == "f" else samples[:0].ravel()
+    return np.array([finite.min(), finite.max()]) if finite.size else finite
+
+
+def mismatch(reference: Sequence[Plane], image: Sequence[Plane]) -> str | None:
+    """Why the image cannot be compared with the reference, if it cannot."""
+    if len(image) != len(reference):
+        return f"has {len(image)} plane(s) but the reference has {len(reference)}"
+    for ours, theirs in zip(image, reference, strict=True):
+        # Grey stored as RGB has one channel, and compares with grey as well as with colour.
+        if ours.samples.shape != theirs.samples.shape and (
+            ours.colour().shape != theirs.colour().shape
+        ):
+            return f"is {_size(ours)} but the reference is {_size(theirs)}"
+    return None
+
+
+def _size(plane: Plane) -> str:
+    channels, height, width = plane.colour().shape
+    return f"{width}x{height} " + ("grey" if channels == 1 else f"with {channels} channels")
+
+
+def score(reference: Sequence[Plane], image: Sequence[Samples], limits: Sequence[Range]) -> Fields:
+    """PSNR and SSIM over all that the reference shows. Both are None if it shows nothing."""
+    error = alike = Mean()
+    for plane, samples, (low, high) in zip(reference, image, limits, strict=True):
+        x, y = np.broadcast_arrays(plane.samples, samples)
+        error += squared_error(x, y, high - low, plane.hidden)
+        alike += similarity(x, y, high - low, plane.hidden)
+    return {
+        "psnr": decibels(error) if error.count else None,
+        "ssim": alike.value if alike.count else None,
+    }
+
+
+def means(scores: Sequence[Fields], keys: Sequence[str]) -> Fields:
+    return {key: sum(fields[key] for fields in scores) / len(scores) for key in keys}

@@ -1,0 +1,244 @@
+"""From the names on a command line to tasks, refusing a bad plan before any work is done."""
+
+import os
+import stat
+import sys
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from rwe_cli import files
+from rwe_cli.batch.errors import Failure, PlanError, explain
+from rwe_cli.batch.task import Task, label, settled
+
+
+@dataclass
+class Plan:
+    tasks: list[Task] = field(default_factory=list)
+    passed_over: Counter[str] = field(default_factory=Counter)  # by kind of entry
+    many: bool = False  # several inputs or a folder were named, however many files were found
+    folder: Path | None = None  # where the outputs go, if they are named after their inputs
+
+
+def path_of(name: str) -> Path | None:
+    """The path that a name on the command line stands for; None for `-`."""
+    if not name:
+        raise PlanError("a file name is empty; is a shell variable unset?")
+    return None if name == "-" else Path(name)
+
+
+def plan_inputs(names: Sequence[str], *, recursive: bool, avoid: Path | None = None) -> Plan:
+    """A task for each file named, and for each image in each folder named, outside `avoid`."""
+    if names.count("-") > 1:
+        raise PlanError("standard input (-) can be read only once")
+    plan = Plan(many=len(names) > 1)
+    for path in map(path_of, names):
+        if path and os.path.isdir(path):
+            plan.many = True
+            plan.tasks += _walk(path, recursive, avoid and _identity(avoid), plan.passed_over)
+        else:
+            plan.tasks.append(
+                Task(path, name=path.name, problem=_absence(path)) if path else Task(None)
+            )
+    if not plan.tasks:
+        hint = "; add --recursive for its subfolders" if plan.passed_over["subfolder"] else ""
+        raise PlanError(f"{', '.join(names)}: no image files found{hint}")
+    return plan
+
+
+def plan_outputs(
+    names: Sequence[str],
+    output: str,
+    *,
+    recursive: bool = False,
+    extension: str | None = None,
+    skip_existing: bool = False,
+) -> Plan:
+    """Give every input its output: `output` itself, or a file of the same name inside it."""
+    target = path_of(output)
+    forced = None if extension is None else format_of(extension, "--format")
+    plan = plan_inputs(names, recursive=recursive, avoid=target)
+    is_folder = target is not None and (output.endswith(("/", os.sep)) or os.path.isdir(target))
+    if plan.many or is_folder:
+        if target is None or (not is_folder and (os.path.exists(target) or _named_format(target))):
+            raise PlanError(f"{output}: several images need a folder to go to, such as clean/")
+        if "-" in names:
+            raise PlanError("standard input has no name to keep in a folder; name an output file")
+        plan.folder = target
+        plan.tasks = [_into(target, task, extension) for task in plan.tasks]
+    else:
+        (task,) = plan.tasks
+        # A mistyped folder is the fault to report, not that its output has no extension.
+        format = (
+            None if task.problem and not Path(output).suffix else _target_format(target, forced)
+        )
+        plan.tasks = [replace(task, target=target, format=format, name=None)]
+    refuse_overwriting(
+        [task.source for task in plan.tasks],
+        [(label(task.source), task.target) for task in plan.tasks if task.target],
+    )
+    if skip_existing:
+        plan.tasks = [replace(task, done=_is_written(task.target)) for task in plan.tasks]
+    return plan
+
+
+def plan_pairs(reference: str, names: Sequence[str], *, recursive: bool) -> Plan:
+    """Give every image its reference: the one file, or its namesake in the reference folder."""
+    clean = path_of(reference)
+    if clean is None and "-" in names:
+        raise PlanError("standard input (-) can be read only once")
+    if clean is None or not os.path.isdir(clean):
+        plan = plan_inputs(names, recursive=recursive)
+        plan.tasks = [replace(task, reference=clean) for task in plan.tasks]
+        return plan
+    if "-" in names:
+        raise PlanError(f"standard input has no name to look up in {reference}; name a file in it")
+    references = plan_inputs([reference], recursive=recursive)
+    plan = Plan(many=len(names) > 1)
+    for name in names:
+        found = plan_inputs([name], recursive=recursive, avoid=clean)
+        inside = Path(name) if found.many else None
+        plan.tasks += _pair(references.tasks, clean, found.tasks, inside)
+        plan.passed_over += found.passed_over
+        plan.many |= found.many
+    return plan
+
+
+def refuse_overwriting(sources: Iterable[Path | None], outputs: Iterable[tuple[str, Path]]) -> None:
+    """Raise PlanError if any (what is written, where) would land on an input or on another."""
+    inputs = {_identity(source) for source in sources} - {None}
+    taken: dict[str, str] = {}
+    for origin, target in outputs:
+        if _identity(target) in inputs:
+            raise PlanError(f"{target} is both an input and an output; choose another output")
+        place = os.path.normcase(os.path.realpath(target))
+        place = place.casefold() if sys.platform == "darwin" else place
+        if place in taken:
+            raise PlanError(
+                f"{taken[place]} and {origin} would both be written to {target}; "
+                "rename one or run them apart"
+            )
+        taken[place] = origin
+
+
+def make_folder(plan: Plan) -> None:
+    """Create the output folder, so that a bad one is a single error and not one for each file."""
+    if plan.folder and not all(map(settled, plan.tasks)):
+        try:
+            plan.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise Failure(
+                f"{plan.folder}: cannot create the folder ({explain(error)}); choose another"
+            ) from None
+
+
+def format_of(name: str, what: str) -> str:
+    """The format that a file name or an extension stands for."""
+    try:
+        return files.format_for(name)
+    except files.FileError as error:
+        raise PlanError(f"{what}: {error}") from None
+
+
+def _absence(path: Path) -> str | None:
+    try:
+        path.stat()
+    except OSError as error:
+        return f"{path}: {explain(error)}; check the path"
+    return None
+
+
+def _named_format(path: Path) -> str | None:
+    return files.EXTENSIONS.get(path.suffix.lower())
+
+
+def _target_format(target: Path | None, forced: str | None) -> str | None:
+    if target is None:
+        return forced
+    named = _named_format(target)
+    if named and forced and named != forced:
+        raise PlanError(f"{target}: its extension and --format disagree; change or drop one")
+    if not target.suffix and not forced:
+        raise PlanError(
+            f"{target}: no extension to choose a format by; add one such as .png, "
+            "give --format, or end the name with / for a folder"
+        )
+    return forced or named or format_of(target.suffix, str(target))
+
+
+def _into(folder: Path, task: Task, extension: str | None) -> Task:
+    target = folder / str(task.name)
+    if extension is not None:
+        target = target.with_suffix("." + extension.rpartition(".")[2])
+    return replace(task, target=target, format=_named_format(target))
+
+
+def _walk(
+    root: Path, recursive: bool, avoid: Hashable, passed_over: Counter[str]
+) -> Iterator[Task]:
+    """The images under `root` by name, each folder's own before those of its subfolders."""
+    pending = [root]
+    while pending:
+        folder, subfolders = pending.pop(), []
+        try:
+            paths = sorted(folder.iterdir())
+        except OSError as error:
+            problem = f"{folder}: cannot list the folder ({explain(error)})"
+            yield Task(folder, name=folder.name, problem=problem)
+            continue
+        for path in paths:
+            if path.name.startswith("."):
+                passed_over["hidden file"] += 1
+            elif os.path.isdir(path):
+                if _identity(path) == avoid:
+                    continue
+                if not recursive:
+                    passed_over["subfolder"] += 1
+                elif path.is_symlink():  # it could lead in a circle
+                    passed_over["linked folder"] += 1
+                else:
+                    subfolders.append(path)
+            elif _named_format(path) and (os.path.isfile(path) or not os.path.exists(path)):
+                # A broken link is kept, to fail by name; a pipe or a device is never waited on.
+                yield Task(path, name=path.relative_to(root).as_posix())
+            else:
+                passed_over["other file"] += 1
+        pending += reversed(subfolders)
+
+
+def _pair(
+    references: list[Task], clean: Path, images: list[Task], folder: Path | None
+) -> Iterator[Task]:
+    """Pair by relative name, or else by that name less its extension if only one has it."""
+    by_name = {task.name: task for task in references}
+    by_stem: dict[str, list[Task]] = {}
+    for task in references:
+        by_stem.setdefault(os.path.splitext(str(task.name))[0], []).append(task)
+    unused = dict(by_name)
+    for image in images:
+        alike = by_stem.get(os.path.splitext(str(image.name))[0], [])
+        if match := by_name.get(image.name) or (alike[0] if len(alike) == 1 else None):
+            unused.pop(match.name, None)
+            yield replace(image, reference=match.source)
+        else:
+            problem = image.problem or f"{image.source}: {clean} has no reference of that name"
+            yield replace(image, reference=clean / str(image.name), problem=problem)
+    if folder:
+        for name, task in unused.items():
+            if task.source and not (folder != clean and task.source.is_relative_to(folder)):
+                problem = task.problem or f"{task.source}: {folder} has no image of that name"
+                yield Task(folder / str(name), reference=task.source, problem=problem)
+
+
+def _identity(path: Path | None) -> tuple[int, int] | None:
+    """What all names and links of one existing file share. None stands for standard input."""
+    try:
+        status = os.stat(0 if path is None else path)
+    except (OSError, ValueError):
+        return None
+    return None if stat.S_ISCHR(status.st_mode) else (status.st_dev, status.st_ino)
+
+
+def _is_written(target: Path | None) -> bool:
+    return target is not None and os.path.isfile(target) and os.path.getsize(target) > 0
