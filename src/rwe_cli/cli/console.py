@@ -1,0 +1,64 @@
+"""Lines of text: results to standard output, everything else to standard error."""
+
+import errno
+import json
+import math
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TextIO
+
+from rwe_cli.batch.errors import Failure, explain, printable
+
+
+class Console:
+    """May be used from any thread. With `quiet`, notes and warnings are dropped."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self.quiet = quiet
+        self.make_room: Callable[[], AbstractContextManager[object]] = nullcontext
+        self._lock = threading.Lock()
+
+    def error(self, message: str) -> None:
+        self._write(sys.stderr, f"rwe: error: {printable(message)}\n")
+
+    def warn(self, message: str) -> None:
+        self.note(f"warning: {message}")
+
+    def note(self, message: str) -> None:
+        if not self.quiet:
+            self._write(sys.stderr, f"rwe: {printable(message)}\n")
+
+    def line(self, message: str) -> None:
+        self.result(printable(message) + "\n")
+
+    def json(self, record: Mapping[str, Any]) -> None:
+        self.line(json.dumps(_finite(record), allow_nan=False))
+
+    def result(self, text: str) -> None:
+        try:
+            self._write(sys.stdout, text)
+        except OSError as error:
+            if error.errno == errno.EPIPE:  # `| head` has seen enough; Click ends the run quietly
+                raise
+            raise Failure(f"standard output: {explain(error)}") from None
+
+    def _write(self, stream: TextIO, text: str) -> None:
+        encoding = stream.encoding or "utf-8"
+        with self._lock, self.make_room():
+            stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+            stream.flush()
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, so the PSNR of identical images becomes null."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

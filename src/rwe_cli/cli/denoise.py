@@ -1,0 +1,106 @@
+"""`rwe denoise`."""
+
+from typing import Any
+
+import click
+
+from rwe_cli.cli import flags
+from rwe_cli.cli.console import Console
+from rwe_cli.engine.options import PRESETS, WEIGHTS, Options
+
+EXAMPLES = """\b
+Examples:
+  rwe denoise in.png out.png
+  rwe denoise in.png out.png --init amf --sigma 30 --spin 0.5
+  rwe denoise scans/ clean/ --recursive --skip-existing
+  rwe denoise noisy.png out.png --reference clean.png --report report.png
+  rwe denoise - - < in.tif > out.tif
+"""
+
+
+@click.command(epilog=EXAMPLES, short_help="Remove the noise from images or folders.")
+@click.argument("inputs", nargs=-1, required=True, type=flags.FILE, metavar="IN...")
+@click.argument("output", type=flags.FILE, metavar="OUT")
+@flags.noise(default="estimated")
+@flags.value_range
+@flags.noise_model
+@click.option(
+    "--preset",
+    type=click.Choice(PRESETS),
+    help="Speed against quality, or the paper's algorithm. The flags below override it.",
+)
+@click.option(
+    "--weights",
+    type=click.Choice(WEIGHTS),
+    help="A weight rule of the paper's ablation; implies --preset paper.",
+)
+@flags.method
+@click.option("--save-weights", type=flags.FILE, metavar="FILE", help="Write the weight map.")
+@click.option("--report", type=flags.FILE, metavar="FILE.png", help="Draw a page about the run.")
+@click.option("--reference", type=flags.FILE, metavar="CLEAN", help="Print PSNR per iteration.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the files on this Dask cluster.")
+@flags.recursive
+@flags.writing
+@flags.common
+def denoise(
+    inputs: tuple[str, ...],
+    output: str,
+    preset: str | None,
+    save_weights: str | None,
+    report: str | None,
+    reference: str | None,
+    scheduler: str | None,
+    recursive: bool,
+    skip_existing: bool,
+    dry_run: bool,
+    extension: str | None,
+    quality: int | None,
+    threads: int | None,
+    max_pixels: int,
+    as_json: bool,
+    quiet: bool,
+    **method: Any,
+) -> int:
+    """Denoise the image IN into the file OUT, or images and folders into the folder OUT.
+
+    The noise is estimated from each image unless given. `-` is standard input or output.
+    """
+    options = Options(preset=preset or ("paper" if method["weights"] else "default"), **method)
+    flags.check_input_pipe(inputs, "rwe denoise - out.png < in.png")
+    flags.check_output_pipe(output, as_json, "rwe denoise in.png - > out.png")
+    if report is not None:
+        flags.check_installed("matplotlib", "--report", "report")
+    if scheduler is not None:
+        flags.check_installed("distributed", "--scheduler", "cluster")
+        if "-" in (*inputs, output) or reference or report or save_weights:
+            raise click.UsageError(
+                "--scheduler takes no pipes, --reference, --report or --save-weights"
+            )
+
+    from rwe_cli.batch.jobs.inspection import plan_inspection
+    from rwe_cli.batch.plan import make_folder, plan_outputs
+    from rwe_cli.cli.records import NOISE_KEYS, show_iterations, show_written
+    from rwe_cli.cli.running import Run
+
+    plan = plan_outputs(
+        inputs, output, recursive=recursive, extension=extension, skip_existing=skip_existing
+    )
+    inspection = plan_inspection(plan, reference, save_weights, report)
+    with Run(Console(quiet), plan) as run:
+        if dry_run:
+            outcomes = run.rehearse()
+        else:
+            from rwe_cli.batch.jobs.denoise import Denoise
+
+            job = Denoise(options, quality, max_pixels, inspection)
+            if scheduler is None:
+                run.announce_compiling()
+                outcomes = run.here(job, threads)
+            else:
+                outcomes = run.on_cluster(job, threads, scheduler)
+            make_folder(plan)
+        for outcome in outcomes:
+            show_written(run.console, outcome, NOISE_KEYS, as_json)
+            if "iterations" in outcome.fields and not as_json:
+                show_iterations(run.console, outcome)
+    return run.finish()

@@ -1,0 +1,64 @@
+"""`rwe estimate`."""
+
+import click
+
+from rwe_cli.cli import flags
+from rwe_cli.cli.console import Console
+from rwe_cli.engine.options import Options
+
+EXAMPLES = """\b
+Examples:
+  rwe estimate noisy.png
+  rwe estimate scans/ --recursive --json
+"""
+
+
+@click.command(epilog=EXAMPLES, short_help="Report the noise found, without denoising.")
+@click.argument("inputs", nargs=-1, required=True, type=flags.FILE, metavar="IN...")
+@flags.value_range
+@flags.noise_model
+@flags.recursive
+@flags.csv
+@flags.common
+def estimate(
+    inputs: tuple[str, ...],
+    range: tuple[float, float] | None,
+    noise_model: str,
+    recursive: bool,
+    as_csv: bool,
+    threads: int | None,
+    max_pixels: int,
+    as_json: bool,
+    quiet: bool,
+) -> int:
+    """Estimate the noise of images or folders, as `rwe denoise` would.
+
+    Sigma is in the file's own sample values; spin and rvin are fractions. Under the poisson model
+    a sample of true value x has variance gain * x + offset.
+    """
+    from rwe_cli.batch.plan import plan_inputs
+    from rwe_cli.batch.task import label
+    from rwe_cli.cli.records import NOISE_KEYS, number, record
+    from rwe_cli.cli.running import Run
+    from rwe_cli.cli.tables import Column, Rows, choose_style
+
+    options, style = Options(range=range, noise_model=noise_model), choose_style(as_json, as_csv)
+    flags.check_input_pipe(inputs, "rwe estimate - < noisy.png")
+    plan = plan_inputs(inputs, recursive=recursive)
+
+    from rwe_cli.batch.jobs.estimate import Estimate
+
+    columns = [
+        Column("input", "input"),
+        Column("sigma", "sigma", number),
+        *(Column(key, key, "{:.3f}".format) for key in ("spin", "rvin")),
+        Column("model", "model"),
+        *(Column(key, key, number) for key in ("gain", "offset")),
+    ]
+    with Run(Console(quiet), plan) as run:
+        run.announce_compiling()
+        rows = Rows(run.console, columns, style)
+        for outcome in run.here(Estimate(options, max_pixels), threads):
+            rows.add(record(outcome, {"input": label(outcome.task.source)}, NOISE_KEYS))
+    rows.close()
+    return run.finish()

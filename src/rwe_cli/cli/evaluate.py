@@ -1,0 +1,68 @@
+"""`rwe evaluate`."""
+
+import click
+
+from rwe_cli.cli import flags
+from rwe_cli.cli.console import Console
+from rwe_cli.engine.options import check_range
+
+EXAMPLES = """\b
+Examples:
+  rwe evaluate clean.png noisy.png denoised.png
+  rwe evaluate clean/ denoised/ --csv > scores.csv
+  rwe evaluate clean.tif denoised.tif --range 0 4095
+"""
+
+
+@click.command(epilog=EXAMPLES, short_help="Score images against a reference: PSNR and SSIM.")
+@click.argument("reference", type=flags.FILE)
+@click.argument("images", nargs=-1, required=True, type=flags.FILE, metavar="IMAGE...")
+@flags.value_range
+@flags.recursive
+@flags.csv
+@flags.common
+def evaluate(
+    reference: str,
+    images: tuple[str, ...],
+    range: tuple[float, float] | None,
+    recursive: bool,
+    as_csv: bool,
+    threads: int | None,
+    max_pixels: int,
+    as_json: bool,
+    quiet: bool,
+) -> int:
+    """Print the PSNR and SSIM of each IMAGE against REFERENCE, and the range used.
+
+    Two folders are paired by relative name. Alpha, NaN and infinity are left out.
+    """
+    from rwe_cli.batch.jobs.evaluate import Evaluate
+    from rwe_cli.batch.jobs.scoring import means
+    from rwe_cli.batch.plan import plan_pairs
+    from rwe_cli.batch.task import label
+    from rwe_cli.cli.records import record
+    from rwe_cli.cli.running import Run
+    from rwe_cli.cli.tables import PSNR, SSIM, Column, Rows, choose_style
+
+    check_range(range)
+    style = choose_style(as_json, as_csv)
+    flags.check_input_pipe([reference, *images], "rwe evaluate clean.png - < denoised.png")
+    plan = plan_pairs(reference, images, recursive=recursive)
+    paired = len({task.reference for task in plan.tasks}) > 1
+
+    columns = [Column("reference", "reference"), Column("image", "image"), PSNR, SSIM]
+    columns.append(Column("range", "range", lambda ends: "{:.10g}..{:.10g}".format(*ends)))
+    with Run(Console(quiet), plan) as run:
+        rows, scores = Rows(run.console, columns[style == "table" :], style), []
+        for outcome in run.here(Evaluate(range, max_pixels, shared=not paired), threads):
+            names = {
+                "reference": label(outcome.task.reference),
+                "image": label(outcome.task.source),
+            }
+            rows.add(record(outcome, names, ("psnr", "ssim", "range")))
+            if outcome.status == "ok":
+                scores.append(outcome.fields)
+    if paired and len(scores) > 1 and style == "table":
+        rows.add({"image": "mean"} | means(scores, ("psnr", "ssim")))
+    rows.close()
+    return run.finish()

@@ -1,0 +1,83 @@
+"""Progress bars for files, outer iterations and inner ones. Imported only for a terminal."""
+
+import sys
+import threading
+from contextlib import AbstractContextManager
+from typing import NoReturn
+
+from tqdm import tqdm
+
+from rwe_cli.batch.task import Task
+from rwe_cli.engine.results import Step
+
+_FILES = "files {n}/{total} |{bar}| {elapsed}, {remaining} left"
+_OUTER = "{desc} |{bar}| {percentage:3.0f}% {elapsed}, {remaining} left"
+_INNER = "inner {n}/{total} |{bar}|"
+
+
+class Bars:
+    """Of the files in hand, one at a time has its iterations shown."""
+
+    def __init__(self, files: int) -> None:
+        self._lock = threading.RLock()
+        tqdm.set_lock(self._lock)  # its own lock is one between processes, and slow to make
+        tqdm.monitor_interval = 0
+        self._files = _bar(_FILES, files) if files > 1 else None
+        self._followed: Task | None = None
+        self._iterations: list[tqdm[NoReturn]] = []
+
+    def step(self, task: Task, step: Step, plane: int, planes: int) -> None:
+        place = f"outer {step.outer}/{step.outers}"
+        place += f", part {step.part}/{step.parts}" * (step.parts > 1)
+        place += f", plane {plane + 1}/{planes}" * (planes > 1)
+        fraction = (plane + step.fraction) / planes
+        with self._lock:
+            if self._followed is None:
+                self._followed = task
+                self._iterations = [
+                    _bar(_OUTER, 1, fraction, place),
+                    _bar(_INNER, step.inners, step.inner),
+                ]
+            if self._followed is task:
+                outer, inner = self._iterations
+                outer.set_description_str(place, refresh=False)
+                outer.update(max(fraction - outer.n, 0))
+                inner.total, inner.n = step.inners, step.inner
+                inner.update(0)
+                if fraction >= 1:
+                    self._unfollow()
+
+    def finish(self, task: Task) -> None:
+        with self._lock:
+            if self._followed is task:
+                self._unfollow()
+            if self._files:
+                self._files.update()
+
+    def hidden(self) -> AbstractContextManager[object]:
+        """Take the bars off the screen while a line is printed."""
+        return tqdm.external_write_mode(sys.stderr)
+
+    def close(self) -> None:
+        with self._lock:
+            self._unfollow()
+            if self._files:
+                self._files.close()
+
+    def _unfollow(self) -> None:
+        while self._iterations:
+            self._iterations.pop().close()
+        self._followed = None
+
+
+def _bar(layout: str, total: float, done: float = 0, title: str = "") -> "tqdm[NoReturn]":
+    return tqdm(
+        desc=title,
+        total=total,
+        initial=done,
+        bar_format=layout,
+        file=sys.stderr,
+        leave=False,
+        dynamic_ncols=True,
+        miniters=0,
+    )

@@ -1,0 +1,55 @@
+"""An outcome as a JSON object, and as a line for people."""
+
+from collections.abc import Iterable
+
+from rwe_cli.batch.task import Fields, Outcome, label
+from rwe_cli.cli.console import Console
+
+NOISE_KEYS = ("sigma", "spin", "rvin", "model", "gain", "offset")
+
+
+def record(outcome: Outcome, names: Fields, keys: Iterable[str]) -> Fields:
+    """`names`, the status, then the job's fields. `keys` are null in a job that did not finish."""
+    status = {"status": outcome.status, "error": outcome.error}
+    return names | status | dict.fromkeys(keys) | outcome.fields | {"warnings": outcome.warnings}
+
+
+def show_written(console: Console, outcome: Outcome, keys: Iterable[str], as_json: bool) -> None:
+    """Tell of one input and its output. A failure has had its line on standard error."""
+    task = outcome.task
+    source, target = label(task.source), label(task.target)
+    if as_json:
+        fields = record(outcome, {"input": source, "output": target}, keys)
+        console.json(fields | {"seconds": round(outcome.seconds, 3)})
+        return
+    if outcome.status == "failed" or (console.quiet and outcome.status != "planned"):
+        return
+    line = f"{source} -> {target}"
+    if outcome.status == "ok":
+        line += f": {describe_noise(outcome.fields)}, {outcome.seconds:.1f} s"
+    elif outcome.status == "skipped":
+        line += ": skipped, it exists"
+    (console.line if task.target else console.note)(line)
+
+
+def describe_noise(fields: Fields) -> str:
+    text = f"sigma {number(fields['sigma'])}, spin {fields['spin']:.3f}, rvin {fields['rvin']:.3f}"
+    if fields.get("gain") is not None:
+        text += f", poisson with gain {number(fields['gain'])}, offset {number(fields['offset'])}"
+    if "seed" in fields:
+        text += f", seed {fields['seed']}"
+    return text
+
+
+def number(value: float) -> str:
+    """A value of any scale, to the few digits that matter."""
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}"
+
+
+def show_iterations(console: Console, outcome: Outcome) -> None:
+    """The PSNR after each iteration, then the scores of the result as it was written."""
+    say = console.line if outcome.task.target else console.note
+    for step in outcome.fields["iterations"]:
+        say(f"outer {step['outer']:2} inner {step['inner']:2}  PSNR {step['psnr']:.2f} dB")
+    psnr, ssim = outcome.fields["psnr"], outcome.fields["ssim"]
+    say(f"result             PSNR {psnr:.2f} dB, SSIM {ssim:.4f}")

@@ -1,0 +1,100 @@
+"""Rows of results as JSON lines, as CSV or as a table."""
+
+import csv
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import click
+
+from rwe_cli.batch.errors import printable
+from rwe_cli.batch.task import Fields
+from rwe_cli.cli.console import Console
+
+
+class Column(NamedTuple):
+    key: str
+    title: str
+    show: Callable[[Any], str] | None = None  # None for text, which is left-aligned
+
+
+PSNR = Column("psnr", "PSNR (dB)", "{:.2f}".format)
+SSIM = Column("ssim", "SSIM", "{:.4f}".format)
+
+
+def choose_style(as_json: bool, as_csv: bool = False) -> str:
+    if as_json and as_csv:
+        raise click.UsageError("--json and --csv cannot be combined; choose one")
+    return "json" if as_json else "csv" if as_csv else "table"
+
+
+class Rows:
+    """JSON and CSV are printed row by row; a table when all its rows are known."""
+
+    def __init__(self, console: Console, columns: Sequence[Column], style: str) -> None:
+        self._console, self._columns, self._style = console, columns, style
+        self._rows: list[Fields] = []
+
+    def add(self, row: Fields) -> None:
+        if self._style == "json":
+            self._console.json(row)
+        elif row.get("status") != "failed":
+            if self._style == "csv":
+                cells = _csv_cells(row, self._columns)
+                text = io.StringIO()
+                writer = csv.DictWriter(text, cells, lineterminator="\n")
+                if not self._rows:
+                    writer.writeheader()
+                writer.writerow(cells)
+                self._console.result(text.getvalue())
+            self._rows.append(row)
+
+    def close(self) -> None:
+        if self._style == "table" and self._rows:
+            self._console.result(_table(self._rows, self._columns))
+
+
+def _csv_cells(row: Fields, columns: Sequence[Column]) -> Fields:
+    cells = {}
+    for column in columns:
+        value = row[column.key]
+        if column.key == "range":
+            cells["range_low"], cells["range_high"] = value
+        elif isinstance(value, str):
+            # A spreadsheet would take these for a formula; ./ keeps the name a valid path.
+            is_formula = value.lstrip().startswith(("=", "+", "-", "@")) and value != "-"
+            cells[column.key] = printable(f".{os.sep}" * is_formula + value)
+        else:
+            cells[column.key] = value
+    return cells
+
+
+def _table(rows: Sequence[Fields], columns: Sequence[Column]) -> str:
+    from rich import box
+    from rich.console import Console as Screen
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    used = [column for column in columns if any(row.get(column.key) is not None for row in rows)]
+    for column in used:
+        numeric = column.show is not None
+        justify: Any = "right" if numeric else "left"
+        table.add_column(column.title, justify=justify, no_wrap=numeric, overflow="fold")
+    for row in rows:
+        values = (row.get(column.key) for column in used)
+        table.add_row(
+            *(
+                Text("" if value is None else (column.show or printable)(value))
+                for column, value in zip(used, values, strict=True)
+            )
+        )
+    screen = Screen(
+        width=None if sys.stdout.isatty() else 10_000,  # a pipe gets each row on one line
+        color_system=None if os.environ.get("NO_COLOR") else "auto",
+    )
+    with screen.capture() as capture:
+        screen.print(table)
+    return capture.get()
