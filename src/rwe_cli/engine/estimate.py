@@ -1,0 +1,200 @@
+"""The blind noise estimate: a mixture fitted by EM to the residuals in the flattest places.
+
+Each sample is predicted from its neighbours without itself, and flatness is judged on a ring
+around it, so that choosing a sample says nothing about its own noise.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rwe_cli.engine.evidence import Odds, gaussian, impulse, odds_of
+from rwe_cli.engine.filters import correlate, gaussian_taps, local_mean
+from rwe_cli.engine.jit import kernel
+from rwe_cli.engine.medians import acwmf, amf
+from rwe_cli.engine.mixture_fit import LEAST_SIGMA, Given, Residuals, fit, significant
+from rwe_cli.engine.problem import Mixture
+from rwe_cli.engine.results import Floats, Mask, Samples
+from rwe_cli.engine.stillness import witnesses
+from rwe_cli.engine.texture import white_variance
+from rwe_cli.engine.workers import Workers
+
+f32 = np.float32
+_ROUNDS, _REFITS = 8, 8  # new predictions, and EM steps on each
+_FLATTEST = 0.15
+_FEWEST = 600  # a small image gives more than that share, to have this many samples
+_RING = 19, 5  # outer and inner side
+_CHUNK = 16  # squares in a unit of work
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The noise found."""
+
+    noise: Mixture
+    clarity: float  # sigma over the typical residual: 1 for pure noise, near 0 for a clean picture
+
+
+def estimate_mixture(
+    y: Floats, known: Mask, limits: Mixture, given: Given, workers: Workers
+) -> Estimate:
+    """Fit sigma and the rates to squares (n, rows, columns); `limits` has low, high and step."""
+    usable = witnesses(y, known, limits.low, limits.high)
+    if np.count_nonzero(usable) < 16:
+        return Estimate(given.imposed_on(limits), 0.0)
+    chunks = [slice(i, i + _CHUNK) for i in range(0, len(y), _CHUNK)]
+    u = np.concatenate(workers.map(lambda c: _first_guess(y[c]), chunks))
+    noise = given.imposed_on(_first_noise(y[usable], u[usable], limits))
+    fields = np.empty((6, *y.shape), f32)
+    prediction, variance, inflation, energy, inlier, target = fields
+    prediction[:], variance[:] = u, noise.sigma**2 + 1
+    for _ in range(_ROUNDS):
+        workers.map(partial(_predict, y, known, fields, noise), chunks)
+        flat = _lowest(energy, _unclipped(prediction, usable, noise), _FLATTEST)
+        chosen = Residuals(*(a.ravel()[flat] for a in (y, prediction, inflation)))
+        noise = fit(chosen, noise, given, _REFITS)
+    noise = significant(noise, given, len(flat))
+    if given.sigma is None:
+        white = white_variance(target, prediction, inlier, flat, noise.sigma**2)
+        noise = replace(noise, sigma=min(noise.sigma, math.sqrt(white)))
+    noise = _second_opinion(y, usable, noise, given)
+    typical = math.sqrt(np.quantile(energy[usable][::7], 0.75))
+    return Estimate(noise, min(noise.sigma / (typical + 1e-12), 1))
+
+
+def _second_opinion(y: Floats, usable: Mask, noise: Mixture, given: Given) -> Mixture:
+    """Dense print has no flat ring, and its strokes pass for impulses. Look in the gaps instead.
+
+    Where a sample's eight neighbours agree, their mean predicts it. Detail can only add to the
+    impulses found, so this fit replaces the first if it finds clearly fewer.
+    """
+    if min(y.shape[1:]) < 8 or noise.intact > 0.999:
+        return noise
+    mean, spread = np.zeros_like(y), np.full_like(y, np.inf)
+    _neighbours(y, usable, mean, spread)
+    other = noise
+    for _ in range(2):
+        calm = _lowest(spread, spread < np.inf, _FLATTEST * other.intact**8)
+        if len(calm) < _FEWEST / 2:
+            return noise
+        calm = calm[:: 1 + 2 * (len(calm) // 40000)]
+        chosen = Residuals(y.ravel()[calm], mean.ravel()[calm], np.full(len(calm), 9 / 8, f32))
+        sigma = 1.48 * float(np.median(abs(chosen.y - chosen.prediction))) + noise.step
+        other = fit(chosen, given.imposed_on(replace(other, sigma=max(sigma, 0.1))), given, 12)
+    error = math.sqrt(noise.intact * (1 - noise.intact) / len(calm)) * (1 + other.sigma / 15)
+    if other.intact < noise.intact + 4 * error + 0.1 * (1 - noise.intact):
+        return noise
+    if other.intact - noise.intact < 0.05:  # too few to have misled the first sigma
+        other = replace(other, sigma=noise.sigma)
+    return significant(other, given, len(calm))
+
+
+def _first_guess(y: Floats) -> Floats:
+    alone = Workers()
+    filtered = acwmf(acwmf(amf(y.reshape(-1, y.shape[2]), alone, 5), alone), alone)
+    return local_mean(filtered.reshape(y.shape), np.ones_like(y), 1.2, alone)
+
+
+def _first_noise(y: Floats, u: Floats, limits: Mixture) -> Mixture:
+    dark, bright = y <= limits.low, y >= limits.high
+    residuals = abs(y - u)[~(dark | bright)][::3]
+    sigma = 1.48 * float(np.median(residuals)) if residuals.size else 1.0
+    pepper, salt = (0.9 * min(float(side.mean()), 0.5) + 1e-3 for side in (dark, bright))
+    pepper, salt = min(pepper, 2 * salt + 0.01), min(salt, 2 * pepper + 0.01)
+    return replace(limits, sigma=max(sigma, LEAST_SIGMA), pepper=pepper, salt=salt, rvin=0.1)
+
+
+def _predict(y: Floats, known: Mask, fields: Floats, noise: Mixture, chunk: slice) -> None:
+    """Update `fields`: weigh the samples, predict each from the others, measure the rings."""
+    y, known, fields = y[chunk], known[chunk], fields[:, chunk]
+    _, variance, inflation, energy, _, _ = fields
+    alone, sums = Workers(), np.empty((3, *y.shape), f32)
+    flat_sums, per_sample = sums.reshape(3, -1), [a.reshape(-1) for a in fields]
+    _weigh(y.ravel(), known.ravel(), *per_sample[:2], odds_of(noise), *per_sample[4:], flat_sums)
+    taps = gaussian_taps(
+        max(1, 0.8 / math.sqrt(max((1 - noise.spin) * (1 - noise.rvin) ** 2, 0.06)))
+    )
+    taps /= taps.max()
+    near, squared = correlate(sums[:2], taps, alone), correlate(sums[2], taps * taps, alone)
+    arguments = near.reshape(2, -1), squared.ravel(), *per_sample[4:], per_sample[0], per_sample[2]
+    _leave_out(*arguments, flat_sums)
+    outer, inner = (correlate(sums[:2], np.ones(side, f32), alone) for side in _RING)
+    outer -= inner
+    np.maximum(outer, 0, out=outer)
+    np.divide(outer[1] + f32(1e-3 * (noise.sigma**2 + 1)), outer[0] + f32(1e-3), out=energy)
+    np.multiply(inflation, np.maximum(energy, f32(noise.sigma**2 + LEAST_SIGMA**2)), out=variance)
+
+
+def _unclipped(u: Floats, usable: Mask, noise: Mixture) -> Mask:
+    """Samples near a limit are left out, unless they are most."""
+    margin = 1.5 * noise.sigma
+    inner = usable & (u > noise.low + margin) & (u < noise.high - margin)
+    return inner if 2 * np.count_nonzero(inner) > np.count_nonzero(usable) else usable
+
+
+def _lowest(values: Floats, among: Mask, share: float) -> Samples:
+    """Flat indices of about this share of the samples `among`, those with the lowest values."""
+    count = np.count_nonzero(among)
+    stride = 1 + 2 * (count // 30000)
+    some = values.ravel()[::stride][among.ravel()[::stride]]
+    if not len(some):
+        return np.flatnonzero(among)
+    rank = int(min(max(share, _FEWEST / count), 1) * (len(some) - 1))
+    return np.flatnonzero(among & (values <= np.partition(some, rank)[rank]))
+
+
+@kernel
+def _neighbours(y: Floats, usable: Mask, mean: Floats, spread: Floats) -> None:
+    """The mean of each sample's eight neighbours, and their squared deviations from it."""
+    for n in range(len(y)):
+        for i in range(1, y.shape[1] - 1):
+            a, b, c = y[n, i - 1], y[n, i], y[n, i + 1]
+            for j in range(y.shape[2] - 2):
+                ring = a[j], a[j + 1], a[j + 2], b[j], b[j + 2], c[j], c[j + 1], c[j + 2]
+                total = squares = f32(0)
+                for value in ring:
+                    total, squares = total + (value - a[j]), squares + (value - a[j]) ** 2
+                if usable[n, i, j + 1]:
+                    mean[n, i, j + 1] = a[j] + total / 8
+                    spread[n, i, j + 1] = squares - total * total / 8
+
+
+@kernel
+def _weigh(
+    y: Floats,
+    known: Mask,
+    prediction: Floats,
+    variance: Floats,
+    odds: Odds,
+    inlier: Floats,
+    target: Floats,
+    sums: Floats,
+) -> None:
+    for i in range(len(y)):
+        likelihood, value = gaussian(y[i], prediction[i], variance[i], odds)
+        good = odds.intact * likelihood
+        w = good / (good + impulse(y[i], odds)) if known[i] else f32(0)
+        inlier[i], target[i] = w, value
+        sums[0, i], sums[1, i], sums[2, i] = w, w * value, w * w
+
+
+@kernel
+def _leave_out(
+    near: Floats,
+    squared: Floats,
+    inlier: Floats,
+    target: Floats,
+    prediction: Floats,
+    inflation: Floats,
+    sums: Floats,
+) -> None:
+    """The mean of the neighbours, and how much their noise inflates the residual's variance."""
+    for i in range(len(inlier)):
+        w = inlier[i]
+        mass = max(near[0, i] - w, f32(0)) + f32(0.01)
+        u = (near[1, i] - w * target[i] + f32(0.01) * prediction[i]) / mass
+        factor = f32(1) + min(max(squared[i] - w * w, f32(0)) / (mass * mass), f32(1))
+        prediction[i], inflation[i] = u, factor
+        sums[1, i] = w * (target[i] - u) * (target[i] - u) / factor

@@ -1,0 +1,110 @@
+"""Compiled arithmetic on small row-major matrices whose rows are whole vectors long."""
+
+from rwe_cli.engine.jit import inlined, subroutine
+from rwe_cli.engine.simd import (
+    HALF,
+    LANES,
+    Pointer,
+    advance,
+    fma,
+    lane_sum,
+    load,
+    splat,
+    store,
+    transpose_block,
+)
+
+
+@inlined
+def _block(out: Pointer, a: Pointer, a_row: int, b: Pointer, row: int, depth: int) -> None:
+    """Eight rows and one vector of a^T b, summed in registers."""
+    c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = splat(0.0)
+    for k in range(depth):
+        x, y = advance(a, k * a_row), load(b, k * row)
+        c0, c1 = fma(splat(x[0]), y, c0), fma(splat(x[1]), y, c1)
+        c2, c3 = fma(splat(x[2]), y, c2), fma(splat(x[3]), y, c3)
+        c4, c5 = fma(splat(x[4]), y, c4), fma(splat(x[5]), y, c5)
+        c6, c7 = fma(splat(x[6]), y, c6), fma(splat(x[7]), y, c7)
+    store(out, 0, c0)
+    store(out, row, c1)
+    store(out, 2 * row, c2)
+    store(out, 3 * row, c3)
+    store(out, 4 * row, c4)
+    store(out, 5 * row, c5)
+    store(out, 6 * row, c6)
+    store(out, 7 * row, c7)
+
+
+@subroutine
+def product(out: Pointer, a: Pointer, n: int, b: Pointer, row: int, depth: int) -> None:
+    """out = a^T b, where a is depth x depth in rows of n, and b has rows of `row`."""
+    for i in range(0, depth, HALF):
+        for j in range(0, row, LANES):
+            _block(advance(out, i * row + j), advance(a, i), n, advance(b, j), row, depth)
+
+
+@subroutine
+def symmetric_product(out: Pointer, a: Pointer, b: Pointer, n: int, depth: int) -> None:
+    """The n x n matrix out = a^T b, known to be symmetric: one triangle, and its mirror."""
+    for i in range(0, n, LANES):
+        for j in range(0, i + 1, LANES):
+            for h in range(i, i + LANES, HALF):
+                _block(advance(out, h * n + j), advance(a, h), n, advance(b, j), n, depth)
+            if j < i:
+                transpose_block(advance(out, j * n + i), n, advance(out, i * n + j), n)
+
+
+@subroutine
+def transpose(out: Pointer, a: Pointer, rows: int, columns: int) -> None:
+    """out = a^T."""
+    for i in range(0, rows, LANES):
+        for j in range(0, columns, LANES):
+            transpose_block(advance(out, j * rows + i), rows, advance(a, i * columns + j), columns)
+
+
+@inlined
+def combine(out: Pointer, s: float, a: Pointer, t: float, b: Pointer, size: int) -> None:
+    """out = s a + t b."""
+    for i in range(0, size, LANES):
+        store(out, i, fma(splat(s), load(a, i), splat(t) * load(b, i)))
+
+
+@inlined
+def sum_of_squares(a: Pointer, size: int) -> float:
+    """The squared Frobenius norm; `size` is a multiple of two vectors."""
+    even = odd = splat(0.0)
+    for i in range(0, size, 2 * LANES):
+        x, y = load(a, i), load(a, i + LANES)
+        even, odd = fma(x, x, even), fma(y, y, odd)
+    total: float = lane_sum(even + odd)
+    return total
+
+
+@inlined
+def trace(a: Pointer, n: int, depth: int) -> float:
+    """The sum of the first `depth` diagonal entries."""
+    total = 0.0
+    for i in range(depth):
+        total += a[i * n + i]
+    return total
+
+
+@subroutine
+def invert(a: Pointer, n: int, depth: int) -> None:
+    """Invert a positive definite depth x depth matrix in place, by Gauss-Jordan elimination.
+
+    The pivot's column must come out as minus itself over the pivot. Adding 1 to the pivot first
+    has the ordinary row operation do that; it stays accurate while the entries are about 1.
+    """
+    for k in range(depth):
+        pivot = advance(a, k * n)
+        reciprocal = 1 / pivot[k]
+        pivot[k] += 1
+        for j in range(0, n, LANES):
+            store(pivot, j, load(pivot, j) * splat(reciprocal))
+        for i in range(depth):
+            if i != k:
+                factor = splat(-a[i * n + k])
+                for j in range(0, n, LANES):
+                    store(a, i * n + j, fma(factor, load(pivot, j), load(a, i * n + j)))
+        pivot[k] = reciprocal

@@ -1,0 +1,48 @@
+"""Telling texture from noise: noise fills every direction of patch space, and texture does not."""
+
+import numpy as np
+
+from rwe_cli.engine.results import Floats, Samples
+
+_SIDE = 5
+_PATCHES = 3000
+_FEWEST = 500  # below this the small eigenvalues mean nothing
+_LEAST_INTACT = 0.55  # nor do they with more missing than this leaves
+_STEPS = 5
+_WEAKEST = 6  # directions averaged
+_TOLERANCE = 1.12  # white noise must not be marked down by chance
+
+
+def white_variance(
+    target: Floats, prediction: Floats, inlier: Floats, flat: Samples, variance: float
+) -> float:
+    """A bound on the noise variance: the weakest eigenvalues of the patches at the flat indices.
+
+    The covariance is fitted by EM with the impulses as missing values. It starts from `variance`,
+    which comes back where there is too little to go by.
+    """
+    _, height, width = target.shape
+    rows, columns, half = flat // width % height, flat % width, _SIDE // 2
+    inside = (rows >= half) & (rows < height - half) & (columns >= half) & (columns < width - half)
+    centres = flat[inside]
+    if len(centres) < _FEWEST or variance <= 0:
+        return variance
+    steps = np.arange(-half, half + 1)
+    index = (
+        centres[:: -(-len(centres) // _PATCHES), None] + (steps[:, None] * width + steps).ravel()
+    )
+    y, u, w = (a.ravel()[index].astype(float) for a in (target, prediction, inlier))
+    if w.mean() < _LEAST_INTACT:
+        return variance
+    unknown, doubt = np.full(_SIDE**2, variance), w * (1 - w)
+    for _ in range(_STEPS):
+        patches = u + w * (y - u)
+        centred = patches - patches.mean(0)
+        hidden = (1 - w.mean(0)) * unknown + (doubt * (y - u) ** 2).mean(0) + 1e-6 * variance
+        covariance = centred.T @ centred / len(centred) + np.diag(hidden)
+        precision = np.linalg.inv(covariance)
+        unknown = 1 / precision.diagonal()
+        u += 0.7 * (patches - centred @ (precision * unknown) - u)
+    weakest = np.linalg.eigvalsh(covariance)[:_WEAKEST].mean()
+    chance = 1 - 1.3 * _SIDE / np.sqrt(len(centred))  # where sampling puts them for white noise
+    return float(max(_TOLERANCE * weakest / chance, 0))
