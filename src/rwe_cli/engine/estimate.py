@@ -110,16 +110,15 @@ def _predict(y: Floats, known: Mask, fields: Floats, noise: Mixture, chunk: slic
     """Update `fields`: weigh the samples, predict each from the others, measure the rings."""
     y, known, fields = y[chunk], known[chunk], fields[:, chunk]
     _, variance, inflation, energy, _, _ = fields
+    u, v, factor, _, inlier, target = (field.reshape(-1) for field in fields)
     alone, sums = Workers(), np.empty((3, *y.shape), f32)
-    flat_sums, per_sample = sums.reshape(3, -1), [a.reshape(-1) for a in fields]
-    _weigh(y.ravel(), known.ravel(), *per_sample[:2], odds_of(noise), *per_sample[4:], flat_sums)
-    taps = gaussian_taps(
-        max(1, 0.8 / math.sqrt(max((1 - noise.spin) * (1 - noise.rvin) ** 2, 0.06)))
-    )
+    _weigh(y.ravel(), known.ravel(), u, v, odds_of(noise), inlier, target, sums.reshape(3, -1))
+    # The fewer samples can be relied on, the more are needed.
+    taps = gaussian_taps(0.8 / math.sqrt(max((1 - noise.spin) * (1 - noise.rvin) ** 2, 0.06)))
     taps /= taps.max()
-    near, squared = correlate(sums[:2], taps, alone), correlate(sums[2], taps * taps, alone)
-    arguments = near.reshape(2, -1), squared.ravel(), *per_sample[4:], per_sample[0], per_sample[2]
-    _leave_out(*arguments, flat_sums)
+    near = correlate(sums[:2], taps, alone).reshape(2, -1)
+    squared = correlate(sums[2], taps * taps, alone).ravel()
+    _leave_out(near, squared, inlier, target, u, factor, sums.reshape(3, -1))
     outer, inner = (correlate(sums[:2], np.ones(side, f32), alone) for side in _RING)
     outer -= inner
     np.maximum(outer, 0, out=outer)

@@ -81,4 +81,5 @@ def plausibility(y: Floats, noise: Mixture) -> Floats:
     index *= y > odds.low
     seen = np.bincount(index.ravel(), minlength=bins + 2) / y.size
     expected = np.array([noise.pepper, *[odds.uniform * span / bins] * bins, noise.salt])
-    return np.clip(1 - expected / (seen + 1e-12), 0, 1).astype(f32)[index]
+    result: Floats = np.clip(1 - expected / (seen + 1e-12), 0, 1).astype(f32)[index]
+    return result

@@ -74,4 +74,4 @@ def correlate_rows(
             used = advance(weights, first)
             _weighted_sum(advance(middle, centre), width, above, width, used, last - first)
             row = advance(pointer_to(out), (c * height + y) * width)
-            _weighted_sum(row, width, middle, np.intp(1), weights, len(taps))
+            _weighted_sum(row, width, middle, int(np.intp(1)), weights, len(taps))

@@ -99,7 +99,7 @@ def _acwmf(top: int, bottom: int, padded: Floats, out: Floats) -> None:
 def _select(values: Floats, size: int, rank: int, low: float, high: float) -> float:
     """The value of this rank in values[:size], known to lie in low..high. Bisects by counting."""
     while low < high:
-        middle = np.float32(0.5) * low + np.float32(0.5) * high
+        middle = float(np.float32(0.5) * low + np.float32(0.5) * high)
         middle = middle if middle < high else low
         count, under, over = 0, low, high
         for i in range(size):

@@ -5,7 +5,7 @@ The fractional constants come from `benchmarks/tune.py`.
 
 from dataclasses import replace
 
-from rwe_cli.engine.options import OptionError, Options
+from rwe_cli.engine.options import Options
 from rwe_cli.engine.problem import Solver
 from rwe_cli.engine.recipe import Recipe, Stage
 from rwe_cli.engine.shrinkage import Cutoff, Wiener
@@ -30,8 +30,10 @@ RECIPES = {"default": DEFAULT, "fast": DEFAULT, "best": DEFAULT}
 
 def choose_solver(options: Options) -> Solver:
     """The preset, with each option that is given in place of its own value."""
-    if options.preset not in RECIPES:
-        raise OptionError("preset", f"must be one of {', '.join(RECIPES)}")
+    if options.preset == "paper":
+        from rwe_cli.engine.paper import paper_solver
+
+        return paper_solver(options)
     recipe = RECIPES[options.preset]
 
     def override(stage: Stage) -> Stage:

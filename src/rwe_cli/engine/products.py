@@ -175,8 +175,8 @@ def _transform(
     out: Pointer, source: Pointer, row: int, basis: Pointer, patch: int, spare: Pointer
 ) -> None:
     """out = basis^T source basis, for a patch whose rows lie `row` apart."""
-    product(spare, source, row, basis, np.intp(LANES), patch)
-    product(out, spare, np.intp(LANES), basis, np.intp(LANES), patch)
+    product(spare, source, row, basis, int(np.intp(LANES)), patch)
+    product(out, spare, int(np.intp(LANES)), basis, int(np.intp(LANES)), patch)
 
 
 @subroutine
@@ -202,7 +202,7 @@ def _flatten(
             ratio = a[v] * a[v] * scale
             a[v] -= a[v] / (np.float32(1) + ratio * ratio)
     a[0] = constant
-    _transform(b, a, np.intp(LANES), advance(bases, _SQUARE), patch, spare)
+    _transform(b, a, int(np.intp(LANES)), advance(bases, _SQUARE), patch, spare)
     for u in range(patch):
         store(mean, u * patch, load(b, u * LANES))
 

@@ -10,10 +10,13 @@ import numpy as np
 from rwe_cli.engine import tiles
 from rwe_cli.engine.options import Options
 from rwe_cli.engine.presets import choose_solver
+from rwe_cli.engine.problem import Problem
 from rwe_cli.engine.results import Floats, Mask, Noise, Progress, Restored, Samples, Step
 from rwe_cli.engine.stillness import in_constant_squares
 from rwe_cli.engine.survey import Survey, survey
 from rwe_cli.engine.workers import Workers
+
+_PRECISION = 6e-5  # a few float32 steps at the top of the working scale
 
 
 def estimate(planes: Samples, options: Options, *, missing: Mask | None = None) -> Noise:
@@ -53,8 +56,9 @@ def restore(
             known = np.isfinite(samples)
             if missing is not None:
                 known &= ~missing[part.solved[1:]]
-            finish = partial(_finished, samples, known, part, found)
-            for done, state in enumerate(solver.solve(found.enter(samples, known), workers), 1):
+            problem = found.enter(samples, known)
+            finish = partial(_finished, samples, known, part, found, problem)
+            for done, state in enumerate(solver.solve(problem, workers), 1):
                 if progress:
                     place = done, len(counts), number, len(parts)
                     progress(
@@ -87,13 +91,13 @@ def _parts(shape: tuple[int, ...], joint: bool) -> Iterator[_Part]:
 
 
 def _finished(
-    samples: Samples, known: Mask, part: _Part, found: Survey, working: Floats
+    samples: Samples, known: Mask, part: _Part, found: Survey, problem: Problem, working: Floats
 ) -> Samples:
     """The kept part of a result in the samples' type. Areas without any noise stay as they were."""
     values = found.leave(working[part.inner])
-    changed = known & ~in_constant_squares(samples)
     # A change too small for the working precision is none.
-    changed = changed[part.inner] & (working != found.scale.forward(samples))[part.inner]
+    unmoved = problem.known & (abs(working - problem.y) <= np.float32(_PRECISION))
+    changed = (known & ~unmoved & ~in_constant_squares(samples))[part.inner]
     result = samples[part.inner].copy()
     if samples.dtype.kind != "f":
         info = np.iinfo(samples.dtype)
