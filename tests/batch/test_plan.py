@@ -1,0 +1,71 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from rwe_cli.batch.errors import PlanError
+from rwe_cli.batch.plan import plan_outputs
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "in/a.png", "in/a.JPG", "in/sub/a.png", "in/.git/x.png", "in/clean/old.png":
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_bytes(b"planning opens no file")
+
+
+def targets(plan):
+    return [task.target.as_posix() for task in plan.tasks]
+
+
+def test_an_output_folder_inside_the_input_is_not_read_under_any_name():
+    os.symlink("in/clean", "link")
+    plan = plan_outputs(["in"], "link", recursive=True)
+    assert targets(plan) == ["link/a.JPG", "link/a.png", "link/sub/a.png"]
+
+
+def test_pipes_and_linked_folders_are_passed_over():
+    os.mkfifo("in/sub/pipe.png")
+    os.symlink("..", "in/sub/circle")
+    plan = plan_outputs(["in/sub"], "out", recursive=True)
+    assert targets(plan) == ["out/a.png"]
+    assert plan.passed_over == {"other file": 1, "linked folder": 1}
+
+
+@pytest.mark.parametrize("output", ["new/", "in/clean"])
+def test_one_file_goes_into_a_folder_that_exists_or_ends_in_a_slash(output):
+    assert targets(plan_outputs(["in/a.png"], output)) == [Path(output, "a.png").as_posix()]
+
+
+@pytest.mark.parametrize(
+    ("names", "output", "extension", "message"),
+    [
+        (["in/a.png", "in/sub/a.png"], "out", None, "in/a.png and in/sub/a.png would both"),
+        (["in"], "out", "tif", "would both be written to out/a.tif"),
+        (["in"], "in", None, "both an input and an output"),
+        (["in"], "in/sub/..", None, "both an input and an output"),
+        (["in/a.png", "in/a.JPG"], "in/sub/a.png", None, "need a folder"),
+        (["in"], "new.png", None, "need a folder"),
+        (["in"], "-", None, "need a folder"),
+        (["-"], "out/", None, "no name"),
+        (["."], "out", None, "no image files found; add --recursive"),
+    ],
+)
+def test_bad_plans_are_refused(names, output, extension, message):
+    with pytest.raises(PlanError, match=message):
+        plan_outputs(names, output, extension=extension)
+
+
+@pytest.mark.parametrize("link", [os.link, os.symlink])
+def test_a_link_to_the_input_is_the_input(link):
+    link("in/a.png", "link.png")
+    with pytest.raises(PlanError, match="both an input and an output"):
+        plan_outputs(["in/a.png"], "link.png")
+
+
+def test_an_empty_output_does_not_count_as_done():
+    Path("in/clean/a.JPG").touch()
+    Path("in/clean/a.png").write_bytes(b"x")
+    plan = plan_outputs(["in"], "in/clean", skip_existing=True)
+    assert [task.done for task in plan.tasks] == [False, True]

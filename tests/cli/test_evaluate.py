@@ -1,0 +1,120 @@
+import csv
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+from rwe_cli import add_noise
+
+
+def test_scores_agree_with_scikit_image(rwe, put, colour):
+    noisy = add_noise(colour, sigma=12, rvin=0.05, seed=0)
+    put("clean.png", colour)
+    put("noisy.png", noisy)
+    first, same = rwe("evaluate clean.png noisy.png clean.png --json").records
+    expected = structural_similarity(
+        colour, noisy, gaussian_weights=True, use_sample_covariance=False, channel_axis=2
+    )
+    assert first["psnr"] == pytest.approx(peak_signal_noise_ratio(colour, noisy), abs=1e-6)
+    assert first["ssim"] == pytest.approx(expected, abs=1e-6)
+    assert (first["reference"], first["image"], first["range"]) == (
+        "clean.png",
+        "noisy.png",
+        [0, 255],
+    )
+    assert (same["psnr"], same["ssim"]) == (None, pytest.approx(1))
+
+
+def test_the_table_shows_scores_and_the_range_used(rwe, put, grey):
+    name = "long" * 30 + ".png"
+    data = put("a.png", grey // 2).read_bytes()
+    put(name, grey // 2 + 1)
+    rows = [row.split() for row in rwe(f"evaluate - {name} a.png", stdin=data).out.splitlines()[2:]]
+    assert [(row[0], row[1], row[3]) for row in rows] == [
+        (name, "48.13", "0..255"),
+        ("a.png", "inf", "0..255"),
+    ]
+    assert "42.08" in rwe(f"evaluate a.png {name} --range 0 127").out
+
+
+def test_csv_keeps_names_from_being_formulas(rwe, put, grey):
+    put("a,b.png", grey // 2)
+    put("=1+1.png", grey // 2 + 1)
+    (row,) = csv.DictReader(rwe("evaluate a,b.png =1+1.png --csv").out.splitlines())
+    assert (row["reference"], row["image"], row["range_high"]) == ("a,b.png", "./=1+1.png", "255")
+    assert float(row["psnr"]) == pytest.approx(48.13, abs=0.005)
+
+
+def test_images_of_different_size_are_refused(rwe, put, grey):
+    put("a.png", grey)
+    put("b.png", grey[:10, :20])
+    assert "b.png: is 20x10 grey but the reference is 80x64" in rwe("evaluate a.png b.png").error(1)
+
+
+def test_different_depths_get_a_warning(rwe, put, grey):
+    put("a.png", grey)
+    put("b.png", grey.astype(np.uint16) * 257)
+    assert "uint16 samples but the reference uint8" in rwe("evaluate a.png b.png").err
+
+
+def test_alpha_and_what_it_hides_are_left_out(rwe, put, colour):
+    alpha = np.full(colour.shape[:2], 200, np.uint8)
+    alpha[:9] = 0
+    other = colour // 2 + 1
+    other[:9] = 255
+    put("a.png", np.dstack([colour // 2, alpha]))
+    put("b.png", np.dstack([other, alpha // 3]))
+    assert rwe("evaluate a.png b.png --json").records[0]["psnr"] == pytest.approx(48.13, abs=0.005)
+
+
+def test_a_stack_is_scored_whole_without_its_nan(rwe):
+    clean = np.full((2, 16, 16), 0.5, np.float32)
+    other = clean + np.float32([0, 0.25])[:, None, None]
+    other[:, 0, 0] = np.nan
+    tifffile.imwrite("a.tif", clean, photometric="minisblack")
+    tifffile.imwrite("b.tif", other, photometric="minisblack")
+    tifffile.imwrite("one.tif", clean[0])
+    (record,) = rwe("evaluate a.tif b.tif --json").records
+    assert record["psnr"] == pytest.approx(-10 * math.log10(0.25**2 / 2))
+    assert "plane" in rwe("evaluate a.tif one.tif").error(1)
+
+
+def test_images_are_compared_as_they_are_seen(rwe, put, grey):
+    exif = Image.Exif()
+    exif[0x0112] = 6  # to be turned clockwise
+    put("turned.png", np.rot90(grey), exif=exif)
+    put("plain.png", grey)
+    (record,) = rwe("evaluate plain.png turned.png --json").records
+    assert (record["status"], record["psnr"]) == ("ok", None)
+
+
+def test_folders_are_paired_by_relative_name(rwe, put, grey):
+    for offset, (clean, other) in enumerate([("a.png", "a.png"), ("s/a.png", "s/a.tif")], 1):
+        put(f"clean/{clean}", grey // 4 + 50 * offset)
+        put(f"out/{other}", grey // 4 + 51 * offset)
+    rows = [row.split()[:2] for row in rwe("evaluate clean out -r").out.splitlines()[2:]]
+    assert rows == [["out/a.png", "48.13"], ["out/s/a.tif", "42.11"], ["mean", "45.12"]]
+    assert rwe("evaluate clean out/a.png --json").records[0]["reference"] == "clean/a.png"
+
+
+def test_a_file_without_a_partner_fails_and_the_rest_are_scored(rwe, put, grey):
+    for name in "clean/a.png", "clean/lost.png", "out/a.png", "out/extra.png":
+        put(name, grey)
+    result = rwe("evaluate clean out --json")
+    statuses = {Path(record["image"]).name: record["status"] for record in result.records}
+    assert result.code == 1
+    assert statuses == {"a.png": "ok", "extra.png": "failed", "lost.png": "failed"}
+
+
+def test_grey_stored_as_rgb_compares_with_grey_and_with_colour(rwe, put, grey):
+    rgb = np.dstack([grey // 2] * 3)
+    put("rgb.png", rgb)
+    put("grey.png", grey // 2 + 1)
+    put("tinted.png", rgb + np.uint8([3, 0, 0]))
+    scores = [r["psnr"] for r in rwe("evaluate rgb.png grey.png tinted.png --json").records]
+    assert scores == pytest.approx([48.13, 48.13 - 10 * math.log10(3)], abs=0.005)
+    assert "3 channels" in rwe("evaluate grey.png tinted.png").error(1)
