@@ -7,10 +7,11 @@ import numpy as np
 
 from rwe_cli.engine.jit import inlined
 from rwe_cli.engine.problem import Mixture
-from rwe_cli.engine.results import Floats
+from rwe_cli.engine.results import Floats, Samples
 from rwe_cli.engine.simd import from_bits
 
 f32 = np.float32
+_BINS = 32
 
 
 class Odds(NamedTuple):
@@ -71,15 +72,28 @@ def impulse(y: np.float32, odds: Odds) -> np.float32:
     return odds.uniform + (odds.salt if y >= odds.high else pepper)
 
 
+def value_bins(y: Floats, noise: Mixture, bins: int) -> Samples:
+    """0 at the low limit, bins + 1 at the high one, and otherwise the part of 0..256, from 1."""
+    index = np.clip(y * f32(bins / 256), 0, bins - 1).astype(np.int16)
+    index += 1
+    np.maximum(index, (y >= f32(noise.high)) * np.int16(bins + 1), out=index)
+    index *= y > f32(noise.low)
+    return index
+
+
+def impulse_shares(noise: Mixture, bins: int) -> Samples:
+    """The share of all samples that impulses put in each of `value_bins`."""
+    edges = np.clip(np.linspace(0, 256, bins + 1), noise.low, noise.high)
+    edges[[0, -1]] = noise.low, noise.high
+    uniform = float(odds_of(noise).uniform)
+    at_limits = np.array([noise.pepper, noise.salt]) + uniform * noise.step
+    return np.array([at_limits[0], *uniform * np.diff(edges), at_limits[1]])
+
+
 def plausibility(y: Floats, noise: Mixture) -> Floats:
     """P(no impulse | value) from the histogram alone: what impulses leave unexplained of a bin."""
-    bins, odds = 32, odds_of(noise)
-    span = max(noise.high - noise.low, 1e-6)
-    index = np.clip((y - odds.low) * f32(bins / span), 0, bins - 1).astype(np.uint8)
-    index += 1
-    index += y >= odds.high
-    index *= y > odds.low
-    seen = np.bincount(index.ravel(), minlength=bins + 2) / y.size
-    expected = np.array([noise.pepper, *[odds.uniform * span / bins] * bins, noise.salt])
-    result: Floats = np.clip(1 - expected / (seen + 1e-12), 0, 1).astype(f32)[index]
+    index = value_bins(y, noise, _BINS)
+    seen = np.bincount(index.ravel(), minlength=_BINS + 2) / y.size
+    table = np.clip(1 - impulse_shares(noise, _BINS) / (seen + 1e-12), 0, 1).astype(f32)
+    result: Floats = table.take(index)
     return result

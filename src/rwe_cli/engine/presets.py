@@ -13,11 +13,39 @@ from rwe_cli.engine.weights import Weighting
 
 DEFAULT = Recipe(
     weighting=Weighting((2.8, 6.0), (0.1, 0.6), 1.12, 12.0, 0.04, 3.2, 0.35),
-    hunt=Stage(3, 2, (7, 8, 11), 16, 4, 7, Cutoff(0.8, 1.0, 1, 1.0), 6.0, 1.3, 2.2, 0.6),
+    hunt=Stage(3, 2, (7, 8, 11), 16, (4, 4, 5), 7, Cutoff(0.8, 1.01, 1, 1.01), 6.0, 1.3, 2.2, 0.6),
     details=(
-        Stage(1, 1, (6, 8, 11), 32, 4, 11, Cutoff(2.0, 0.0, 2, 5.0), 4.0, 1.5, 0.35, 1.0, 0.75),
-        Stage(1, 1, (6, 8, 11), 32, 4, 11, Cutoff(2.0, 0.0, 2, 5.0), 4.0, 1.5, 0.35, 1.0, 0.17),
-        Stage(1, 1, (6, 7, 8), 32, 4, 11, Wiener(0.21, 0.35), 1.3, 1.5, 0.6, 0.0, 1.0, 0.41),
+        Stage(
+            1,
+            1,
+            (6, 8, 11),
+            32,
+            (4, 4, 5),
+            11,
+            Cutoff(2.0, 0.0, 2, 5.0),
+            4.0,
+            1.5,
+            0.35,
+            0.95,
+            0.75,
+        ),
+        Stage(
+            1,
+            1,
+            (6, 8, 11),
+            32,
+            (4, 4, 5),
+            11,
+            Cutoff(2.0, 0.0, 2, 5.0),
+            4.0,
+            1.5,
+            0.35,
+            0.95,
+            0.17,
+        ),
+        Stage(
+            1, 1, (6, 7, 8), 32, (4, 4, 5), 11, Wiener(0.21, 0.35), 1.3, 1.5, 0.6, 0.0, 1.0, 0.41
+        ),
     ),
     start_blur=2.6,
     first_level=1.8,
@@ -41,7 +69,7 @@ def choose_solver(options: Options) -> Solver:
             stage,
             patches=(size, size, size) if (size := options.patch_size) else stage.patches,
             group=options.group_size or stage.group,
-            stride=options.stride or stage.stride,
+            strides=(step, step, step) if (step := options.stride) else stage.strides,
             radius=options.search_radius or stage.radius,
         )
 

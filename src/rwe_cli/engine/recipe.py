@@ -16,6 +16,7 @@ from rwe_cli.engine.problem import Mixture, Problem, State
 from rwe_cli.engine.products import by_products
 from rwe_cli.engine.results import Floats
 from rwe_cli.engine.shrinkage import Cutoff, Shrinker, Wiener
+from rwe_cli.engine.strokes import with_strokes
 from rwe_cli.engine.weights import Weighting, Weights, impute, residual_energy, reweigh
 from rwe_cli.engine.workers import Workers
 
@@ -31,7 +32,7 @@ class Stage:
     inner: int  # passes after each
     patches: tuple[int, int, int]  # for light, medium and heavy noise
     group: int
-    stride: int
+    strides: tuple[int, int, int]
     radius: int
     rule: Cutoff | Wiener
     chroma: float  # how many times harder than brightness the two colours are shrunk
@@ -143,9 +144,9 @@ class Recipe:
                     shrinker=self.shrinker,
                 )
                 u, left = _between(u, result.image, stage.blend), left - 1
-                yield State(
-                    u if left else self._put_back(u, weights, noise, workers), weights.squared
-                )
+                if not left:
+                    u = with_strokes(self._put_back(u, weights, noise, workers), problem, workers)
+                yield State(u, weights.squared)
 
     def _put_back(self, u: Floats, weights: Weights, noise: Mixture, workers: Workers) -> Floats:
         """Return to good samples what noise cannot explain of their residual: at sigma 0, all."""
@@ -164,9 +165,9 @@ def _regroup(
     u: Floats, z: Floats, stage: Stage, noise: Mixture, turn: int, workers: Workers
 ) -> Groups:
     spread = noise.sigma / math.sqrt(noise.intact)
-    patch = stage.patches[sum(spread >= bound for bound in _NOISE_CLASSES)]
+    kind = sum(spread >= bound for bound in _NOISE_CLASSES)
     guide = _between(u, z, stage.guide)
-    search = Search(patch, stage.group, stage.stride, stage.radius)
+    search = Search(stage.patches[kind], stage.group, stage.strides[kind], stage.radius)
     return find_groups(guide[0] if len(guide) == 1 else guide.mean(0), search, workers, turn)
 
 

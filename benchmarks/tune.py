@@ -1,0 +1,105 @@
+"""Search for a preset's fractional constants: `python benchmarks/tune.py PRESET FOLDER`.
+
+Each step corrupts a random crop of a clean picture from FOLDER, moves every constant up or down
+at random, denoises with that change and with its opposite, and follows the better one
+(simultaneous perturbation). The score is PSNR + 10 SSIM. Prints the recipe to put in presets.py.
+Tune on pictures that nothing is scored on.
+"""
+
+import dataclasses
+import re
+from pathlib import Path
+
+import click
+import imageio.v3 as iio
+import numpy as np
+
+from rwe_cli import add_noise, ssim
+from rwe_cli.engine.presets import RECIPES
+from rwe_cli.engine.problem import Mixture, Problem
+from rwe_cli.engine.workers import Workers
+
+PROBE = 0.12  # the size of a trial change, in natural logarithms
+FIXED = {"beta"}
+
+
+def constants(value, path=()):
+    """(path, value) of each float in a nest of dataclasses and tuples, but for 0 and 1."""
+    if isinstance(value, float) and value not in (0, 1) and path[-1] not in FIXED:
+        yield path, value
+    elif isinstance(value, tuple):
+        for i, item in enumerate(value):
+            yield from constants(item, (*path, i))
+    elif dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            yield from constants(getattr(value, field.name), (*path, field.name))
+
+
+def changed(value, path, new):
+    """`value` with `new` at `path`."""
+    if not path:
+        return new
+    key, *rest = path
+    if isinstance(value, tuple):
+        return (*value[:key], changed(value[key], rest, new), *value[key + 1 :])
+    return dataclasses.replace(value, **{key: changed(getattr(value, key), rest, new)})
+
+
+def draw(pictures, side, rng):
+    """A clean crop, and its corrupted copy as a Problem: sigma 0 to 50, ratios 0 to 0.7."""
+    picture = pictures[rng.integers(len(pictures))]
+    y, x = (rng.integers(n - side) for n in picture.shape[1:])
+    clean = picture[:, y : y + side, x : x + side]
+    if len(clean) == 3 and rng.random() < 0.8:
+        clean = np.tensordot([0.299, 0.587, 0.114], clean, 1)[None].round().astype(np.uint8)
+    spin, rvin = [(0.7, 0), (0, 0.7), (0.4, 0.45), (0, 0)][rng.choice(4, p=[0.28, 0.35, 0.27, 0.1])]
+    spin, rvin = spin * rng.random(), rvin * rng.random()
+    sigma = float(rng.choice([0 if spin + rvin else 10, 5, 10, 15, 20, 25, 30, 30, 40, 50]))
+    noisy = add_noise(clean, sigma=sigma, spin=spin, rvin=rvin, seed=int(rng.integers(2**31)))
+    noise = Mixture(sigma, spin / 2, spin / 2, rvin)
+    return clean, Problem(noisy.astype(np.float32, order="C"), np.ones(clean.shape, bool), noise)
+
+
+def score(recipe, clean, problem):
+    *_, last = recipe.solve(problem, Workers())
+    result, clean = last.image.clip(0, 255), clean.astype(np.float32)
+    error = np.mean((result - clean) ** 2) + 1  # near-perfect crops must not dominate
+    return 10 * np.log10(255**2 / error) + 10 * ssim(clean, result, range=(0, 255), channel_axis=0)
+
+
+def tune(recipe, pictures, steps, side, rate, seed):
+    paths, values = zip(*constants(recipe), strict=True)
+
+    def build(values):
+        result = recipe
+        for path, value in zip(paths, values, strict=True):
+            result = changed(result, path, float(f"{value:.3g}"))
+        return result
+
+    rng, logs, spread, trail = np.random.default_rng(seed), np.log(values), 0.01, []
+    for step in range(steps):
+        case, direction = draw(pictures, side, rng), rng.choice([-1, 1], len(logs))
+        up, down = (score(build(np.exp(logs + s * direction)), *case) for s in (PROBE, -PROBE))
+        slope = np.clip((up - down) / np.sqrt(spread), -3, 3)
+        spread *= 0.98 + 0.02 * slope**2
+        logs = logs + rate * (1 - 0.8 * step / steps) * slope * direction
+        trail.append(logs)
+    return build(np.exp(np.mean(trail[-max(steps // 4, 1) :], 0)))
+
+
+@click.command(help=__doc__)
+@click.argument("preset", type=click.Choice(list(RECIPES)))
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--steps", default=3000, show_default=True)
+@click.option("--side", default=96, show_default=True, help="Of a crop.")
+@click.option("--rate", default=0.02, show_default=True, help="Size of the first moves.")
+@click.option("--seed", default=0, show_default=True)
+def main(preset, folder, steps, side, rate, seed):
+    paths = sorted(folder.glob("*.png"))
+    pictures = [np.atleast_3d(iio.imread(path)).transpose(2, 0, 1)[:3] for path in paths]
+    found = tune(RECIPES[preset], pictures, steps, side, rate, seed)
+    click.echo(re.sub(r", beta=1.0.*", ")", repr(found)))
+
+
+if __name__ == "__main__":
+    main()
