@@ -39,11 +39,11 @@ def read(source: Path | bytes, *, max_pixels: int = 500_000_000) -> Picture:
 
 def encode(picture: Picture, format: str, *, quality: int | None = None) -> bytes:
     """The bytes of a file. With no sample changed, they are those of the original."""
+    recompress = quality is not None and is_lossy(format, quality)
     if not stays_in_format(picture, format):
         check_refusals(picture, format)
-    elif picture.original and not picture.changed:
-        if quality is None or not is_lossy(format, quality):
-            return picture.original
+    elif picture.original and not picture.changed and not recompress:
+        return picture.original
     try:
         picture = convert(picture, format)
         return _codec(format).encode(picture, quality)

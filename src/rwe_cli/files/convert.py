@@ -43,6 +43,10 @@ def kept_metadata(picture: Picture, target: Format) -> Metadata:
     kept = {name: getattr(old, name) for name in PORTABLE if name in target.metadata}
     if old.dpi and max(old.dpi) > target.max_dpi:
         kept["dpi"] = None
+    for name in ("exif", "xmp", "comment"):
+        block = kept.get(name) or b""
+        if len(block.encode() if isinstance(block, str) else block) > target.max_block:
+            kept[name] = None
     if old.icc and _PROFILE_MODELS.get(old.icc[16:20], "other") not in target.models:
         kept["icc"] = None
     return Metadata(**kept, plays=old.plays)
@@ -53,13 +57,10 @@ def stored_type(plane: Plane, target: Format) -> tuple[np.dtype[Any], float] | N
     dtype = plane.samples.dtype
     if target.types and dtype.name not in target.types:
         dtype = np.dtype(target.types[-1])
-        if dtype.kind == "f":
-            return dtype, 1.0
-    elif plane.limits is None or dtype.kind == "f" or target.tops == "any":
+        return dtype, 1.0 if dtype.kind == "f" else np.iinfo(dtype).max
+    few_greys = plane.top in (1, 3, 15) and plane.model == "grey" and plane.alpha is None
+    if plane.limits is None or target.tops == "any" or (target.tops == "bits" and few_greys):
         return None
-    elif target.tops == "bits" and plane.top in (1, 3, 15):
-        if plane.model == "grey" and plane.alpha is None:
-            return None
     return dtype, np.iinfo(dtype).max
 
 
@@ -106,12 +107,14 @@ def alike(planes: list[Plane]) -> list[Plane]:
         planes = [replace(plane, model="rgb") for plane in planes]
     if all(plane.alpha is None for plane in planes):
         return planes
-    return [
-        plane.with_alpha(np.full(plane.size, plane.top, plane.samples.dtype))
-        if plane.alpha is None
-        else plane
-        for plane in planes
-    ]
+    return [plane.with_opaque_alpha() for plane in planes]
+
+
+def prefer_grey(planes: list[Plane], icc: bytes | None) -> list[Plane]:
+    """Call the colours of a palette grey if they all are, unless a profile needs them as RGB."""
+    if icc or any(len(plane.samples) > 1 for plane in planes):
+        return planes
+    return [replace(plane, model="grey") for plane in planes]
 
 
 def _scaled(values: Array, span: Range, dtype: np.dtype[Any], top: float) -> Array:

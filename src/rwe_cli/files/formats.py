@@ -21,6 +21,7 @@ class Format:
     metadata: tuple[str, ...] = ()  # fields of `Metadata`
     max_side: int = 2**31 - 1
     max_dpi: float = 5e7
+    max_block: int = 2**31 - 1  # bytes of EXIF, XMP or comment
 
 
 _TAGGED = ("icc", "exif", "xmp", "dpi")
@@ -58,6 +59,7 @@ FORMATS = {
         metadata=(*_TAGGED, "comment"),
         max_side=65500,
         max_dpi=65535,
+        max_block=65000,
     ),
     "WebP": Format(
         "webp",
@@ -73,6 +75,8 @@ FORMATS = {
         "bmp",
         ".bmp",
         rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+        tops="bits",
+        models=("rgb",),
         alpha=True,
         metadata=("icc", "dpi"),
     ),
@@ -81,6 +85,7 @@ FORMATS = {
         ".gif",
         rb"GIF8[79]a",
         pages="frames",
+        models=("rgb",),
         alpha=True,
         metadata=("icc", "comment"),
         max_side=65535,

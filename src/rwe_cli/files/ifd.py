@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, Literal, NamedTuple
 
 from rwe_cli.files.errors import FileError, check_length, damaged, take
+
+Order = Literal["<", ">"]
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 SUB_IMAGES, EXIF, GPS = 330, 34665, 34853
@@ -31,7 +33,7 @@ class Tag(NamedTuple):
 
 @dataclass(eq=False)
 class Directory:
-    order: str  # "<" or ">"
+    order: Order
     tags: dict[int, Tag] = field(default_factory=dict)
     children: dict[int, list["Directory"]] = field(default_factory=dict)
     offset: int = 0  # where it was read
@@ -71,7 +73,7 @@ class Reader:
         header = take(stream, 8)
         if header[:2] not in (b"II", b"MM"):
             raise damaged("no byte order mark")
-        self.order = "<" if header[:2] == b"II" else ">"
+        self.order: Order = "<" if header[:2] == b"II" else ">"
         self.big = b"+" in header[2:4]
         self._word = struct.Struct(self.order + ("Q" if self.big else "I"))
         self.first: int = self._word.unpack(take(stream, 8) if self.big else header[4:])[0]
@@ -124,8 +126,9 @@ class Reader:
 class Writer:
     """Appends data and directories to a new file, or to the bytes of an existing one."""
 
-    def __init__(self, order: str, big: bool = False, start: bytes = b"") -> None:
-        self.order, self.big = order, big
+    def __init__(self, order: Order, big: bool = False, start: bytes = b"") -> None:
+        self.order: Order = order
+        self.big = big
         self.offset_kind = LONG8 if big else LONG
         self._word = struct.Struct(order + ("Q" if big else "I"))
         self._stream = io.BytesIO()

@@ -16,7 +16,7 @@ from rwe_cli.files.formats import FORMATS
 from rwe_cli.files.picture import Metadata, Picture, Plane
 
 _NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}
-_SRGB = (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
+_SRGB = {"gamma": [1 / 2.2], "chromaticities": [0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06]}
 
 
 def check_conversion(picture: Picture, format: str) -> list[str]:
@@ -118,5 +118,5 @@ def _metadata_losses(picture: Picture, format: str) -> list[str]:
 def _matters(metadata: Metadata, name: str) -> bool:
     """False for what is absent, or is what viewers assume anyway."""
     value = getattr(metadata, name)
-    assumed = {"gamma": 1 / 2.2, "chromaticities": _SRGB}.get(name)
+    assumed = _SRGB.get(name)
     return bool(value) and not (assumed and np.allclose(value, assumed, atol=0.002))

@@ -52,7 +52,7 @@ class Plane:
         native = layers.dtype.newbyteorder("=")
         colour = layers[:1] if model == "rgb" and _is_grey(layers) else layers[:count]
         limits = None if top is None or top == np.iinfo(native).max else (0, top)
-        plane = cls(np.require(colour, native, "CW"), limits=limits, model=model)
+        plane = cls(np.require(colour, native, ["C", "W"]), limits=limits, model=model)
         if len(layers) == count:
             return plane
         return plane.with_alpha(layers[count].astype(native))
@@ -86,6 +86,12 @@ class Plane:
 
     def with_alpha(self, alpha: Array) -> "Plane":
         return replace(self, alpha=alpha).hiding(alpha == 0)
+
+    def with_opaque_alpha(self) -> "Plane":
+        """With an alpha channel, which is opaque unless there is one already."""
+        if self.alpha is not None:
+            return self
+        return replace(self, alpha=np.full(self.size, self.top, self.samples.dtype))
 
     def hiding(self, mask: Array) -> "Plane":
         """With the samples under `mask` hidden as well."""

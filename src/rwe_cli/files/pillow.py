@@ -14,8 +14,6 @@ warnings.filterwarnings("ignore", module=r"PIL\.")
 
 
 def to_plane(image: Image.Image) -> Plane:
-    if image.mode == "P":
-        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
     return Plane.from_pixels(np.asarray(image), "cmyk" if image.mode == "CMYK" else None)
 
 
@@ -30,6 +28,12 @@ def save(image: Image.Image, format: str, **options: Any) -> bytes:
     stream = io.BytesIO()
     image.save(stream, format, **options)
     return stream.getvalue()
+
+
+def bilevel_fax(bits: Array) -> bytes:
+    """A TIFF file that holds a (height, width) array of 0 and 1 as one Group 4 strip."""
+    image = Image.fromarray(bits.astype(bool))
+    return save(image, "TIFF", compression="group4", strip_size=2**31 - 1)
 
 
 def cmyk_to_srgb(inks: Array, profile: bytes) -> Array | None:

@@ -74,7 +74,8 @@ def colour_key(header: Header, chunks: list[Chunk]) -> Array | None:
     data = find(chunks, b"tRNS")
     if data is None or len(data) != {GREY: 2, RGB: 6}.get(header.colour):
         return None
-    return np.frombuffer(data, ">u2") & (2**header.depth - 1)
+    key: Array = np.frombuffer(data, ">u2") & (2**header.depth - 1)
+    return key
 
 
 def _read_chunk(stream: BinaryIO) -> Chunk:

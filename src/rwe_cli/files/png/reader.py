@@ -7,14 +7,15 @@ from typing import BinaryIO
 import numpy as np
 
 from rwe_cli.files import exif
+from rwe_cli.files.animation import Disposal, Frame, play
 from rwe_cli.files.convert import rescale
 from rwe_cli.files.errors import check_pixels, damaged
 from rwe_cli.files.packing import look_up
-from rwe_cli.files.picture import Array, Picture, Plane
+from rwe_cli.files.picture import Picture, Plane
 from rwe_cli.files.png import chunks, metadata, raster
 from rwe_cli.files.png.chunks import Chunk, Header
 
-_CLEAR, _RESTORE = 1, 2  # what becomes of a frame's area before the next frame
+_DISPOSALS: dict[int, Disposal] = {1: "clear", 2: "restore"}
 
 
 def decode(stream: BinaryIO, max_pixels: int) -> Picture:
@@ -25,7 +26,12 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     check_pixels(header.width * header.height * (bool(still) + len(frames)), max_pixels)
     planes = [_plane(header, still, found)] if still else []
     if frames:
-        planes = [_whole_bytes(plane) for plane in planes] + _play(header, frames, found)
+        shown = play(
+            (_frame(header, *each, found) for each in frames), (header.height, header.width)
+        )
+        planes = [*map(_whole_bytes, planes), *shown]
+    if header.colour & chunks.ALPHA:
+        planes = [plane.with_opaque_alpha() for plane in planes]
     known = metadata.read(found)
     turn = exif.orientation(exif.parse(known.exif))
     return Picture([replace(plane, orientation=turn) for plane in planes], "PNG", known)
@@ -62,39 +68,10 @@ def _whole_bytes(plane: Plane) -> Plane:
     return rescale(plane, np.dtype(np.uint8), 255) if plane.limits else plane
 
 
-def _play(
-    header: Header, frames: list[tuple[bytes, list[bytes]]], found: list[Chunk]
-) -> list[Plane]:
-    channels = 4 if header.colour & chunks.RGB else 2
-    dtype = np.uint16 if header.depth == 16 else np.uint8
-    canvas = np.zeros((header.height, header.width, channels), dtype)
-    planes = []
-    for control, parts in frames:
-        _, width, height, x, y, ticks, rate, disposal, over = chunks.FRAME_CONTROL.unpack(control)
-        area = canvas[y : y + height, x : x + width]
-        if area.shape[:2] != (height, width):
-            raise damaged("a frame lies outside the picture")
-        frame = _whole_bytes(_plane(header._replace(width=width, height=height), parts, found))
-        has_alpha = frame.alpha is not None
-        if not has_alpha:
-            frame = frame.with_alpha(np.full(frame.size, frame.top, dtype))
-        before = area.copy()
-        area[:] = _over(frame.pixels(), before) if over else frame.pixels()
-        planes.append(
-            replace(Plane.from_pixels(canvas.copy()), duration=Fraction(ticks, rate or 100))
-        )
-        if disposal in (_CLEAR, _RESTORE):
-            area[:] = before if disposal == _RESTORE else 0
-    if has_alpha or any(plane.transparent for plane in planes):
-        return planes
-    return [replace(plane, alpha=None) for plane in planes]
-
-
-def _over(front: Array, back: Array) -> Array:
-    """Alpha compositing of one (height, width, channels) image over another."""
-    top = np.iinfo(front.dtype).max
-    near = front[..., -1:] / top
-    far = back[..., -1:] / top * (1 - near)
-    colour = (front[..., :-1] * near + back[..., :-1] * far) / np.maximum(near + far, 1e-12)
-    mixed: Array = np.rint(np.concatenate([colour, (near + far) * top], axis=2))
-    return mixed.astype(front.dtype)
+def _frame(header: Header, control: bytes, parts: list[bytes], found: list[Chunk]) -> Frame:
+    _, width, height, x, y, ticks, rate, disposal, over = chunks.FRAME_CONTROL.unpack(control)
+    if x + width > header.width or y + height > header.height:
+        raise damaged("a frame lies outside the picture")
+    plane = _whole_bytes(_plane(header._replace(width=width, height=height), parts, found))
+    duration = Fraction(ticks, rate or 100)
+    return Frame(plane, x, y, bool(over), _DISPOSALS.get(disposal, "keep"), duration)

@@ -4,12 +4,11 @@ import io
 import itertools
 import struct
 from collections.abc import Iterator
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from rwe_cli.files.convert import alike
+from rwe_cli.files.convert import alike, prefer_grey
 from rwe_cli.files.packing import avoid_key, find_indices
 from rwe_cli.files.picture import Array, Picture, Plane
 from rwe_cli.files.png import chunks, metadata, raster
@@ -53,8 +52,7 @@ def _rework(
         indices = [find_indices(plane, chunks.palette(found)) for plane in planes]
         if len(fitting := [each[..., None] for each in indices if each is not None]) == len(planes):
             return header, found, fitting
-        if chunks.find(found, b"iCCP") is None and all(len(each.samples) == 1 for each in planes):
-            planes = [replace(plane, model="grey") for plane in planes]
+        planes = prefer_grey(planes, chunks.find(found, b"iCCP"))
     elif key is not None and planes[0].duration is None and len(planes) == 1:
         plane = planes[0]
         samples = avoid_key(plane.colour(), key, plane.hidden, plane.top)

@@ -1,0 +1,61 @@
+"""FITS. Astropy parses the headers; new samples go in place, so that all else is kept exactly.
+
+Rows are stored from the bottom up, and planes hold them from the top down, as displayed.
+"""
+
+import io
+import math
+from typing import BinaryIO
+
+import numpy as np
+from astropy.io import fits
+
+from rwe_cli.files.errors import FileError, check_pixels
+from rwe_cli.files.fits import units
+from rwe_cli.files.picture import Metadata, Picture
+
+
+def decode(stream: BinaryIO, max_pixels: int) -> Picture:
+    found = units.survey(stream, max_pixels)
+    images = units.images(found)
+    if not images:
+        raise FileError(
+            "the FITS file holds no image, only tables, spectra or masks; give an image"
+        )
+    check_pixels(sum(math.prod(unit.shape) for unit in images), max_pixels)
+    planes = [
+        unit.scaling.plane(stored[::-1])
+        for unit in images
+        for stored in unit.read(stream).reshape(-1, *unit.shape[-2:])
+    ]
+    others = any(unit.length and unit not in images for unit in found)
+    private = ("the FITS header", *(["the other FITS units"] if others else []))
+    stack = images[0].shape[:-2] if len(images) == 1 else ()
+    return Picture(planes, "FITS", Metadata(private=private), stack)
+
+
+def encode(picture: Picture, quality: int | None) -> bytes:
+    if picture.original is None:
+        return _create(picture)
+    stream, planes = io.BytesIO(picture.original), iter(picture.planes)
+    parts, position = [], 0
+    for unit in units.images(units.survey(stream)):
+        stored = unit.read(stream).copy()
+        for image in stored.reshape(-1, *unit.shape[-2:]):
+            image[::-1] = unit.scaling.stored(next(planes), image[::-1])
+        parts += [picture.original[position : unit.start], *unit.rewritten(stream, stored)]
+        position = unit.end
+    return b"".join([*parts, picture.original[position:]])
+
+
+def _create(picture: Picture) -> bytes:
+    """One array if the planes are alike, else a unit for each. Colour becomes a third axis."""
+    arrays = [plane.colour()[:, ::-1] for plane in picture.planes]
+    arrays = [array[0] if len(array) == 1 else array for array in arrays]
+    arrays = [array.astype(np.float32) if array.dtype == np.float16 else array for array in arrays]
+    if len({(array.shape, array.dtype) for array in arrays}) == 1:
+        arrays = [np.stack(arrays).reshape(*picture.stack_shape, *arrays[0].shape)]
+    first, *others = (np.array(array) for array in arrays)
+    stream = io.BytesIO()
+    fits.HDUList([fits.PrimaryHDU(first), *map(fits.ImageHDU, others)]).writeto(stream)
+    return stream.getvalue()
