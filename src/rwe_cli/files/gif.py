@@ -2,7 +2,7 @@
 
 import io
 import struct
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import BinaryIO, NamedTuple
 
@@ -69,19 +69,21 @@ def encode(picture: Picture, quality: int | None) -> bytes:
         file = _File(width, height, b"", 0, extensions=_extensions_for(picture))
     else:
         file = _parse(io.BytesIO(picture.original), height * width * len(picture.planes))
-    transparent = any(plane.transparent for plane in picture.planes)
+    planes = [replace(plane, model="rgb") for plane in picture.planes]
+    clear = any(plane.transparent for plane in planes)
     parts = []
-    for number, plane in enumerate(picture.planes):
-        indices, palette = _indexed(plane, transparent)
+    for number, plane in enumerate(planes):
+        drawn = _drawn(plane, planes[number - 1] if number else None, clear)
+        indices, palette = _indexed(plane, drawn)
         size = max(0, (len(palette) - 1).bit_length() - 1)
         table = palette.tobytes().ljust(6 << size, b"\0")
         if number == 0:
             background = _nearest(palette, file.background)
             screen = _SCREEN.pack(width, height, 0xF0 | size, background, file.aspect)
             parts += [b"GIF89a", screen, table, *map(_extension, file.extensions)]
-        delay = round(shown_for(plane) * 100) if len(picture.planes) > 1 or plane.duration else 0
-        flags = 2 << 2 | 1 if transparent else 1 << 2  # clear after use, or keep
-        control = struct.pack("<BHB", flags, min(delay, 65535), transparent * (len(palette) - 1))
+        delay = round(shown_for(plane) * 100) if len(planes) > 1 or plane.duration else 0
+        flags = (2 if clear else 1) << 2 | (drawn is not None)  # disposal, transparency
+        control = struct.pack("<BHB", flags, min(delay, 65535), len(palette) - 1)
         place = _PLACE.pack(0, 0, width, height, _HAS_PALETTE | size if number else 0)
         parts += [_extension((_CONTROL, [control])), b",", place, table if number else b""]
         parts.append(_compressed(indices))
@@ -160,11 +162,22 @@ def _extensions_for(picture: Picture) -> list[Extension]:
     return extensions
 
 
-def _indexed(plane: Plane, transparent: bool) -> tuple[Array, Array]:
-    """Indices and palette, exact if the colours are few enough. The last entry is transparent."""
+def _drawn(plane: Plane, previous: Plane | None, clear: bool) -> Array | None:
+    """Which pixels a frame draws, or None for all. Too many colours leave the unchanged out."""
+    if clear:
+        return np.ones(plane.size, bool) if plane.alpha is None else plane.alpha > 127
+    codes = colour_codes(np.moveaxis(plane.colour(), 0, 2))
+    if previous is None or len(np.unique(codes)) <= 256:
+        return None
+    changed: Array = codes != colour_codes(np.moveaxis(previous.colour(), 0, 2))
+    return changed
+
+
+def _indexed(plane: Plane, drawn: Array | None) -> tuple[Array, Array]:
+    """Indices and palette, exact if the colours are few enough. Undrawn pixels come last."""
     pixels = np.moveaxis(plane.colour(), 0, 2)
-    visible = np.ones(plane.size, bool) if plane.alpha is None else plane.alpha > 127
-    colours, room = pixels[visible], 256 - transparent
+    visible, room = (np.ones(plane.size, bool), 256) if drawn is None else (drawn, 255)
+    colours = pixels[visible]
     _, first, chosen = np.unique(colour_codes(colours), return_index=True, return_inverse=True)
     palette = colours[first]
     if len(palette) > room:
@@ -173,8 +186,8 @@ def _indexed(plane: Plane, transparent: bool) -> tuple[Array, Array]:
         palette = np.array(reduced.getpalette(), np.uint8).reshape(-1, 3)[:room]
     indices = np.full(plane.size, len(palette) % 256, np.uint8)
     indices[visible] = chosen
-    if transparent:
-        palette = np.vstack([palette, pixels.reshape(-1, 3)[visible.argmin()]])
+    if drawn is not None:
+        palette = np.vstack([palette, pixels[np.unravel_index(drawn.argmin(), drawn.shape)]])
     return indices, palette
 
 

@@ -63,7 +63,7 @@ def encode(picture: Picture, quality: int | None) -> bytes:
     chunks = [*before, *body, *(chunk for chunk in around if chunk not in before)]
     if len(chunks) > 1:
         flags = sum(_FLAGS.get(name, 0) for name in dict(around))
-        flags += _HAS_ALPHA * any(plane.transparent for plane in picture.planes)
+        flags += _HAS_ALPHA * any(plane.alpha is not None for plane in picture.planes)
         chunks.insert(0, (b"VP8X", flags.to_bytes(4, "little") + extent))
     return _packed([(b"RIFF", b"WEBP" + _packed(chunks))])
 

@@ -50,7 +50,7 @@ def _stream(values: Array, depth: int, level: int) -> bytes:
         values = pack_bits(values[..., 0], depth)
     elif values.shape[2] == 1:
         values = values[..., 0]
-    values = np.ascontiguousarray(values)
+    values = values.ravel().reshape(values.shape)  # plain strides, on axes of length 1 too
     room = values.nbytes + values.nbytes // 32 + 2 * len(values) + 4096
     file = io.BytesIO(imagecodecs.png_encode(values, level=level, out=room))
     chunks.read_header(file)

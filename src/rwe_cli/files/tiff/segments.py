@@ -33,7 +33,7 @@ def encode(directory: ifd.Directory, layers: Array, bits: int) -> list[bytes]:
     planar = directory.integer(tags.PLANAR, 1) == 2
     images = layers[..., None] if planar else [np.moveaxis(layers, 0, 2)]
     return [
-        _compressed(directory, np.ascontiguousarray(block), bits)
+        _compressed(directory, block.ravel().reshape(block.shape), bits)
         for image in images
         for block in _blocks(directory, image)
     ]

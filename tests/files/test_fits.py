@@ -1,0 +1,111 @@
+import io
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+from files.helpers import QUICK, fill, mirror, noise, npy, rewritten
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rwe_cli import files
+from rwe_cli.files import formats
+
+
+def written(*units, **options):
+    stream = io.BytesIO()
+    fits.HDUList(list(units)).writeto(stream, **options)
+    return stream.getvalue()
+
+
+def parsed(data, **options):
+    return fits.open(io.BytesIO(data), **options)
+
+
+def with_cards(array, **cards):
+    unit = fits.PrimaryHDU(array)
+    unit.header.update(cards)
+    return written(unit)
+
+
+@QUICK
+@given(
+    st.lists(st.integers(1, 6), min_size=2, max_size=4),
+    st.sampled_from(["u1", "i1", "u2", "i2", "u4", "i4", "i8", "u8", "f4", "f8"]),
+)
+def test_types_and_axes_are_kept_with_true_checksums(shape, dtype):
+    values = noise(shape, dtype)
+    data = written(fits.PrimaryHDU(values.copy()), checksum=True)
+    planes = files.read(data).planes
+    assert planes[0].samples.dtype == dtype
+    assert np.array_equal([it.samples[0, ::-1] for it in planes], values.reshape(-1, *shape[-2:]))
+    unit = parsed(rewritten(data, mirror))[0]
+    assert (unit.verify_checksum(), unit.verify_datasum()) == (1, 1)
+    assert np.array_equal(unit.data, values[..., ::-1])
+    assert rewritten(data) == data
+
+
+def test_scaled_integers_are_rounded_and_clipped():
+    data = with_cards(np.int16([[0, 10, -4]]), BSCALE=0.5, BZERO=100.0)
+    assert files.read(data).planes[0].samples.tolist() == [[[100, 105, 98]]]
+    output = rewritten(data, lambda _: np.float32([[[101.3, 1e9, -1e9]]]))
+    assert output[:2880] == data[:2880]
+    assert parsed(output, do_not_scale_image_data=True)[0].data.tolist() == [[3, 32767, -32768]]
+
+
+def test_blank_is_hidden_and_avoided():
+    data = with_cards(np.int16([[-1, 10, 4]]), BLANK=-1)
+    assert files.read(data).planes[0].hidden.tolist() == [[True, False, False]]
+    assert np.frombuffer(rewritten(data, fill(-1)), ">i2", 3, 2880).tolist() == [-1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("names", "changed"),
+    [(["SCI", "VAR", "SKYFIT", "SCI"], [0, 3]), (["CCD1", "ERR", "DQ", "CCD2", "BADMASK"], [0, 3])],
+)
+def test_only_the_pictures_change(names, changed):
+    values = noise((4, 5), "f4")
+
+    def make(flipped):
+        arrays = [values[:, ::-1] if at in flipped else values for at in range(len(names))]
+        images = [
+            fits.ImageHDU(it.copy(), name=name) for it, name in zip(arrays, names, strict=True)
+        ]
+        table = fits.BinTableHDU(Table({"flux": [1.5, 2.5]}))
+        return written(fits.PrimaryHDU(), table, fits.ImageHDU(np.arange(3)), *images)
+
+    assert rewritten(make([]), mirror) == make(changed)
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])
+def test_tile_compressed_images_stay_compressed_without_loss(dtype):
+    unit = fits.CompImageHDU(noise((12, 14), dtype), name="SCI")
+    unit.header["OBJECT"] = "M13"
+    data = written(fits.PrimaryHDU(), unit, fits.ImageHDU(np.ones(3)), checksum=True)
+    output = rewritten(data, mirror)
+    before, after = parsed(data), parsed(output)
+    assert isinstance(after["SCI"], fits.CompImageHDU)
+    assert after["SCI"].header["OBJECT"] == "M13"
+    assert after[1].data.dtype == before[1].data.dtype
+    assert np.array_equal(after[1].data, before[1].data[:, ::-1])
+    assert [it.verify_checksum() for it in parsed(output, disable_image_compression=True)] == [
+        1
+    ] * 3
+
+
+def test_conversion_puts_the_top_row_last():
+    values = noise((2, 3, 5), "u2")
+    assert np.array_equal(parsed(rewritten(npy(values), format="FITS"))[0].data, values[:, ::-1])
+
+
+def test_a_file_of_tables_is_refused():
+    with pytest.raises(files.FileError, match="no image"):
+        files.read(written(fits.PrimaryHDU(), fits.BinTableHDU(Table({"a": [1]}))))
+
+
+def test_missing_astropy_names_the_extra(monkeypatch):
+    monkeypatch.setattr(formats, "find_spec", lambda name: None)
+    with pytest.raises(files.FileError, match="`fits` extra"):
+        files.format_for("sky.fits")
+    with pytest.raises(files.FileError, match="`fits` extra"):
+        files.read(b"SIMPLE  =")
