@@ -13,7 +13,7 @@ from rwe_cli.engine.weights import Weighting
 
 DEFAULT = Recipe(
     weighting=Weighting((2.8, 6.0), (0.1, 0.6), 1.12, 12.0, 0.04, 3.2, 0.35),
-    hunt=Stage(3, 2, (7, 8, 11), 16, (4, 4, 5), 7, Cutoff(0.8, 1.01, 1, 1.01), 6.0, 1.3, 2.2, 0.6),
+    hunt=Stage(3, 2, (7, 8, 11), 16, (4, 4, 5), 7, Cutoff(0.8, 0.55, 1, 1.01), 6.0, 1.3, 2.2, 0.6),
     details=(
         Stage(
             1,

@@ -130,11 +130,13 @@ def _cutoff_gain(f: Pointer, n: int, k: int, cutoff: float, tail: float, rounds:
         doublings, root = doublings + 1, math.sqrt(root)
     combine(f, (1 - root) / cutoff, f, 0.0, f, size)
     share = 2 * tail * math.log(2) / (1 << doublings)
+    if tail > 0:  # t sums the iterates as `Cutoff.gains` does; this term is all the earlier ones
+        combine(t, 2 / 3 * share, f, 0.0, f, size)
     for step in range(doublings):
         symmetric_product(q, f, f, n, k)
         combine(f, 2.0, f, -1.0, q, size)
-        if tail > 0:  # the iterates add up to 1 - cutoff / s^2
-            combine(t, 1.0 if step else 0.0, t, share * (1 << step), f, size)
+        if tail > 0:
+            combine(t, 1.0, t, share * (1 << step), f, size)
     for done in range(1, rounds + 1):
         symmetric_product(q, f, f, n, k)
         symmetric_product(f, q, q, n, k)
@@ -146,7 +148,7 @@ def _cutoff_gain(f: Pointer, n: int, k: int, cutoff: float, tail: float, rounds:
             return False
     if tail > 0:
         symmetric_product(q, f, t, n, k)
-        combine(f, 1 - share * ((1 << doublings) - 1), f, 1.0, q, size)
+        combine(f, 1 - 2 * tail * math.log(2), f, 1.0, q, size)
     return True
 
 
