@@ -75,6 +75,8 @@ def test_only_the_pictures_change(names, changed):
         return written(fits.PrimaryHDU(), table, fits.ImageHDU(np.arange(3)), *images)
 
     assert rewritten(make([]), mirror) == make(changed)
+    warnings = files.check_conversion(files.read(make([])), "FITS")
+    assert [line.split()[-1] for line in warnings] == (["SKYFIT"] if "SKYFIT" in names else [])
 
 
 @pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])

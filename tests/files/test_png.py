@@ -123,7 +123,7 @@ def test_animation_keeps_frames_and_timing(disposal, default_image):
     for number, frame in enumerate(frames):
         frame[number : number + 3, 2:5, :3] = 40 * number
     times = [30, 70, 110, 20][default_image:]
-    disposals = [0] + [disposal] * (len(times) - 1)
+    disposals = [0, disposal, 0, 0][: len(times)]
     options = {"duration": times, "loop": 3, "disposal": disposals, "default_image": default_image}
     data = saved(frames, "PNG", **options)
     assert np.array_equal([plane.pixels() for plane in files.read(data).planes], frames)

@@ -130,12 +130,12 @@ def _create(temporary: Path) -> BinaryIO:
 
 def _remove_leftover(temporary: Path) -> None:
     with suppress(FileNotFoundError):
-        if sys.platform == "win32" or temporary.is_symlink() or not os.access(temporary, os.W_OK):
-            temporary.unlink()
-            return
-        with open(temporary, "r+b") as stream:
-            if _lock(stream, temporary):
-                temporary.unlink()
+        if sys.platform != "win32" and not temporary.is_symlink():
+            with suppress(PermissionError), open(temporary, "r+b") as stream:
+                if _lock(stream, temporary):
+                    temporary.unlink()
+                return
+        temporary.unlink()  # another user's, which cannot be locked
 
 
 def _lock(stream: BinaryIO, path: Path) -> bool:

@@ -145,7 +145,7 @@ def _unmultiplied(plane: Plane) -> Plane:
 def _on_white(plane: Plane, alpha: Array) -> Plane:
     if not plane.transparent:
         return replace(plane, alpha=None)
-    cover = alpha / plane.top
+    cover = alpha / np.float32(plane.top)
     paper = 0 if plane.model == "cmyk" else plane.top
     samples = _cast(plane.samples * cover + paper * (1 - cover), plane.samples.dtype, plane.top)
     return replace(plane, samples=samples, alpha=None, hidden=None)

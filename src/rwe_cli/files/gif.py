@@ -14,7 +14,7 @@ from rwe_cli.files import pillow
 from rwe_cli.files.animation import Disposal, Frame, play, shown_for
 from rwe_cli.files.convert import prefer_grey
 from rwe_cli.files.errors import check_pixels, damaged, take
-from rwe_cli.files.packing import colour_codes
+from rwe_cli.files.packing import colour_codes, distinct_colours
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane
 from rwe_cli.files.text import decode_text
 
@@ -166,10 +166,9 @@ def _drawn(plane: Plane, previous: Plane | None, clear: bool) -> Array | None:
     """Which pixels a frame draws, or None for all. Too many colours leave the unchanged out."""
     if clear:
         return np.ones(plane.size, bool) if plane.alpha is None else plane.alpha > 127
-    codes = colour_codes(np.moveaxis(plane.colour(), 0, 2))
-    if previous is None or len(np.unique(codes)) <= 256:
+    if previous is None or len(distinct_colours(np.moveaxis(plane.colour(), 0, 2))) <= 256:
         return None
-    changed: Array = codes != colour_codes(np.moveaxis(previous.colour(), 0, 2))
+    changed: Array = (plane.colour() != previous.colour()).any(axis=0)
     return changed
 
 
@@ -177,10 +176,11 @@ def _indexed(plane: Plane, drawn: Array | None) -> tuple[Array, Array]:
     """Indices and palette, exact if the colours are few enough. Undrawn pixels come last."""
     pixels = np.moveaxis(plane.colour(), 0, 2)
     visible, room = (np.ones(plane.size, bool), 256) if drawn is None else (drawn, 255)
-    colours = pixels[visible]
-    _, first, chosen = np.unique(colour_codes(colours), return_index=True, return_inverse=True)
-    palette = colours[first]
-    if len(palette) > room:
+    colours = np.stack([channel[visible] for channel in plane.colour()], axis=1)
+    palette = distinct_colours(colours)
+    if len(palette) <= room:
+        chosen = np.searchsorted(colour_codes(palette), colour_codes(colours))
+    else:
         reduced = Image.fromarray(colours[None]).quantize(room, Image.Quantize.MEDIANCUT)
         chosen = np.asarray(reduced)[0]
         palette = np.array(reduced.getpalette(), np.uint8).reshape(-1, 3)[:room]

@@ -79,7 +79,7 @@ def _depth_losses(plane: Plane, format: str) -> Iterator[str]:
             f"bit depth is lost: {depth} samples are scaled to {format}'s {8 * new.itemsize} bits; "
             "TIFF keeps them"
         )
-    else:
+    elif plane.top != top:
         low = 0 if old.kind == "u" else np.iinfo(old).min
         yield f"{depth} values {low}..{plane.top} are scaled to 0..{top:g} in {format}"
 

@@ -10,9 +10,14 @@ def pack_bits(rows: Array, bits: int) -> Array:
     """(rows, n) unsigned values as bytes, highest bit first, each row padded to a whole byte."""
     if bits == 1:
         return np.packbits(rows, axis=1)
-    octets = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">")).view(np.uint8)
-    digits = np.unpackbits(octets, axis=1).reshape(*rows.shape, -1)[..., -bits:]
-    return np.packbits(digits.reshape(len(rows), -1), axis=1)
+    if bits == 8:
+        return rows
+    bands = []
+    for row in range(0, len(rows), 256):  # a byte per bit is too much for the whole image
+        band = np.ascontiguousarray(rows[row : row + 256], rows.dtype.newbyteorder(">"))
+        digits = np.unpackbits(band.view(np.uint8), axis=1).reshape(*band.shape, -1)[..., -bits:]
+        bands.append(np.packbits(digits.reshape(len(band), -1), axis=1))
+    return np.concatenate(bands)
 
 
 def look_up(indices: Array, palette: Array) -> Array:
@@ -46,6 +51,13 @@ def colour_codes(colours: Array) -> Array:
         codes <<= 8
         codes |= channel
     return codes
+
+
+def distinct_colours(colours: Array) -> Array:
+    """The different 8-bit RGB colours along the last axis, in the order of their codes."""
+    seen = np.zeros(1 << 24, bool)
+    seen[colour_codes(colours)] = True
+    return np.flatnonzero(seen).astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:]
 
 
 def avoid_key(samples: Array, key: Array, hidden: Array | None, top: float) -> Array:

@@ -31,7 +31,10 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     others = any(unit.length and unit not in images for unit in found)
     private = ("the FITS header", *(["the other FITS units"] if others else []))
     stack = images[0].shape[:-2] if len(images) == 1 else ()
-    return Picture(planes, "FITS", Metadata(private=private), stack)
+    passed = sorted({it.name or "unnamed" for it in found if it.is_picture and it not in images})
+    note = f"only the SCI units are processed; copied as they are: {', '.join(passed)}"
+    known = Metadata(private=private, fragile=(note,) if passed else ())
+    return Picture(planes, "FITS", known, stack)
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:

@@ -23,7 +23,7 @@ _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # Words in the name of an extension that describes a picture instead of being one.
 _NOT_PICTURES = re.compile(
     r"(?<![A-Z])(I?VAR(IANCE)?|INVVAR|ERR(OR)?S?|UNC(ERT(AINTY)?)?|SIGMA|STD(DEV)?|STAT|RMS|NOISE"
-    r"|[A-Z]*MASK|[A-Z]*DQ|BPM|FLAGS?|QUAL(ITY)?|WHT|WEIGHTS?|CTX|CON|EXP(OSURE|MAP)?|SEG(MAP)?|PSF)"
+    r"|[A-Z]*MASK|[A-Z]*DQ|BPM|FLAGS?|QUAL(ITY)?|WHT|WEIGHTS?|CTX|CON|EXPMAP|SEG(MAP)?|PSF)"
     r"(?![A-Z])"
 )
 
@@ -63,6 +63,10 @@ class Unit:
     def is_image(self) -> bool:
         array = self.compressed or self.header.get("XTENSION", "IMAGE") == "IMAGE"
         return array and len(self.shape) >= 2 and 0 not in self.shape
+
+    @property
+    def is_picture(self) -> bool:
+        return self.is_image and not _NOT_PICTURES.search(self.name)
 
     @property
     def scaling(self) -> Scaling:
@@ -142,5 +146,5 @@ def images(units: list[Unit]) -> list[Unit]:
     """The units named SCI if there are any; else all images but variances, masks and the like."""
     arrays = [unit for unit in units if unit.is_image]
     science = [unit for unit in arrays if unit.name == "SCI"]
-    pictures = [unit for unit in arrays if not _NOT_PICTURES.search(unit.name)]
+    pictures = [unit for unit in arrays if unit.is_picture]
     return science or pictures or (arrays if len(arrays) == 1 else [])
