@@ -6,6 +6,7 @@ import socket
 import subprocess
 from pathlib import Path
 
+import pytest
 from distributed import Client
 
 from rwe_cli import add_noise
@@ -48,11 +49,16 @@ def test_a_worker_is_killed_and_every_output_equals_the_local_run_s(
     assert {name: data for name, data in tree("remote").items() if name[0] != "."} == tree("local")
 
 
-def test_an_unreachable_scheduler_is_one_clear_line(rwe, put, grey):
+@pytest.mark.parametrize(("listening", "cause"), [(False, "refused"), (True, "no answer")])
+def test_an_unreachable_scheduler_is_one_line(rwe, put, grey, monkeypatch, listening, cause):
+    monkeypatch.setattr("rwe_cli.batch.cluster._TIMEOUT", 0.5)
     put("in/a.png", grey)
-    with socket.socket() as reserved:  # bound, so that it is ours, but not listening
+    with socket.socket() as reserved:  # bound, so that it is ours, but never answering
         reserved.bind(("127.0.0.1", 0))
+        if listening:
+            reserved.listen()
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         line = rwe(f"denoise in out --scheduler {address}").error(1)
     assert f"cannot reach the scheduler at {address}" in line
+    assert cause in line
     assert not Path("out").exists()

@@ -1,5 +1,6 @@
 """Run the tasks on a Dask cluster whose workers see the same files under the same paths."""
 
+import asyncio
 import logging
 import socket
 from collections.abc import Generator, Iterator, Sequence
@@ -7,25 +8,24 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
 
-from distributed import Client, Future, KilledWorker
-from distributed.comm.addressing import get_address_host_port
+from distributed import Client, Future, KilledWorker, Security
+from distributed.comm import addressing, core
 
 from rwe_cli.batch.errors import Failure, explain
 from rwe_cli.batch.task import Job, Listener, Outcome, Task, attempt, settled
 
-_REACH_SECONDS = 3
-_GREET_SECONDS = 10
+_TIMEOUT = 5  # seconds for a scheduler to answer
 
 
 @contextmanager
 def connect(address: str) -> Iterator[Client]:
     """A client of the scheduler at `address`, or Failure."""
     for name in "distributed", "tornado", "asyncio":  # they log tracebacks of what they also raise
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
-        # Dask would keep trying a port that refuses it until its time-out.
-        socket.create_connection(get_address_host_port(address), _REACH_SECONDS).close()
-        client = Client(address, timeout=_GREET_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        _knock(address)
+        client = Client(address, timeout=_TIMEOUT, set_as_default=False)  # type: ignore[no-untyped-call]
     except Exception as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())
         raise Failure(
@@ -34,6 +34,20 @@ def connect(address: str) -> Iterator[Client]:
         ) from None
     with client:
         yield client
+
+
+def _knock(address: str) -> None:
+    """Dask would keep trying a port that refuses it, and wait for ever on one that is silent."""
+
+    async def greet() -> None:
+        security = Security().get_connection_args("client")  # type: ignore[no-untyped-call]
+        await (await core.connect(address, _TIMEOUT, **security)).close()  # type: ignore[no-untyped-call]
+
+    try:
+        socket.create_connection(addressing.get_address_host_port(address), _TIMEOUT).close()
+        asyncio.run(asyncio.wait_for(greet(), _TIMEOUT))
+    except TimeoutError:
+        raise TimeoutError(f"no answer from Dask in {_TIMEOUT:g} s") from None
 
 
 def has_workers(client: Client) -> bool:
