@@ -83,9 +83,9 @@ class Run:
             self._bars.step(task, step, plane, planes)
 
     def finish(self) -> int:
-        """Sum up a run over several files, and return the exit code."""
-        if self.plan.many:
-            counts = self._counts
+        """Sum up a run over several files, unless its table says it all. Return the exit code."""
+        counts = self._counts
+        if self.plan.many and (self.plan.folder or self.plan.passed_over or counts["failed"]):
             summary = f"{counts['planned']} to do" if counts["planned"] else f"{counts['ok']} done"
             summary += f", {counts['skipped']} skipped" * bool(counts["skipped"])
             summary += f", {counts['failed']} failed in {time.perf_counter() - self._began:.1f} s"
@@ -94,7 +94,7 @@ class Run:
             if self.plan.passed_over["subfolder"]:
                 summary += " (--recursive reads subfolders)"
             self.console.note(summary)
-        return int(self._counts["failed"] > 0)
+        return int(counts["failed"] > 0)
 
     def _count(self, outcome: Outcome) -> Outcome:
         self._counts[outcome.status] += 1

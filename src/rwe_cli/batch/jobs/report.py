@@ -56,7 +56,8 @@ def draw_report(
     _show(top[0], before, black, white, f"Input Y, {shown}")
     _show(top[1], after, black, white, f"Result X, {shown}")
     _show(top[2], removed, -reach, reach, f"Removed: Y - X, shown within ±{reach:.3g}")
-    _show(bottom[0], weights, 0, 1, "Weights W: black is an impulse, white is trusted")
+    lowest = ", lowest channel" * (len(weights) > 1)
+    _show(bottom[0], weights.min(0, keepdims=True), 0, 1, f"Weights W{lowest}: black is 0, white 1")
     residuals = removed[valid] * _evened(after[valid], result.noise)
     whole = noisy.samples.dtype.kind != "f" and result.noise.gain is None
     _histogram(bottom[1], residuals, weights[valid], sigma, reach, whole)
@@ -114,7 +115,7 @@ def _histogram(
     peak = 1 / reach
     for values, color, name in curves:
         density = np.histogram(values, edges)[0] / (max(values.size, 1) * width)
-        axes.stairs(density, edges, color=color, label=name, linewidth=1.5)
+        axes.stairs(density, edges, baseline=None, color=color, label=name, linewidth=1.5)
         peak = max(peak, density.max())
     if sigma:
         x = np.linspace(-reach, reach, 201)
