@@ -56,7 +56,7 @@ def restore(
             known = np.isfinite(samples)
             if missing is not None:
                 known &= ~missing[part.solved[1:]]
-            problem = found.enter(samples, known)
+            problem = found.enter(samples, known, workers)
             finish = partial(_finished, samples, known, part, found, problem)
             for done, state in enumerate(solver.solve(problem, workers), 1):
                 if progress:

@@ -8,6 +8,7 @@ from rwe_cli.engine.results import Floats, Mask, Samples
 from rwe_cli.engine.sampling import blocks
 
 _FURTHEST = 1e8  # working values are held within this, so that their squares fit float32
+_FEWEST_LEVELS = 12  # fewer values than this may be evenly spaced by design
 _STRIP = 1 << 20  # samples examined at once
 
 
@@ -70,6 +71,22 @@ def find_scale(squares: Samples, known: Mask, low: float, high: float) -> Scale:
     if bright - dark > 128 * whole.unit or bright <= dark:
         return whole
     return Scale(float(dark), float(bright - dark) / 255)
+
+
+def find_step(squares: Samples, known: Mask) -> float:
+    """The distance between neighbouring sample values: 257 for 8 bits stretched to 16, else 0 or 1.
+
+    A file's type does not tell: floats often hold what was once whole numbers.
+    """
+    plain = 0.0 if squares.dtype.kind == "f" else 1.0
+    if squares.dtype.itemsize == 1:
+        return plain
+    gaps = np.diff(np.unique(squares[known][::7]).astype(float))
+    if len(gaps) < _FEWEST_LEVELS:
+        return plain
+    step = float(np.sort(gaps)[len(gaps) // 4])
+    regular = np.mean(abs(gaps / step - np.rint(gaps / step).clip(1)) < 0.02) > 0.95
+    return step if regular else plain
 
 
 def inner_impulse_values(squares: Samples, known: Mask, low: float, high: float) -> list[float]:

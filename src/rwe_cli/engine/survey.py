@@ -4,16 +4,34 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rwe_cli.engine.detector.glance import BLOCK, Glance, glance
+from rwe_cli.engine.detector.impulses import are_the_papers, fills_range
+from rwe_cli.engine.detector.misfit import misfit_warning
+from rwe_cli.engine.detector.shot_fit import fit_shot_noise
+from rwe_cli.engine.detector.spots import SpotSearch, plan_search
+from rwe_cli.engine.detector.stabiliser import ShotNoise, Stabiliser
 from rwe_cli.engine.estimate import Estimate, estimate_mixture
 from rwe_cli.engine.gaps import filled
-from rwe_cli.engine.mixture_fit import Given
-from rwe_cli.engine.options import OptionError, Options
+from rwe_cli.engine.mixture_fit import LEAST_SIGMA, Given
+from rwe_cli.engine.options import Options
 from rwe_cli.engine.problem import Mixture, Problem
 from rwe_cli.engine.results import Floats, Mask, Noise, Samples
 from rwe_cli.engine.sampling import sample_squares
-from rwe_cli.engine.scale import Scale, extremes, find_scale, inner_impulse_values
+from rwe_cli.engine.scale import Scale, extremes, find_scale, find_step, inner_impulse_values
 from rwe_cli.engine.workers import Workers
 from rwe_cli.ranges import default_range, sigma_warning
+
+_GRAIN = 6.0  # in a busy picture, a sigma below about this is its own fine texture
+_BUSY, _PLAIN = 0.3, 0.7  # the clarities between which that allowance fades
+_LEAST_INTACT = 0.6  # with more impulses than this leaves, nothing else can be seen of the noise
+_SALTED = 0.01  # from this rate on, salt and pepper are taken out before the closer look
+_FAINT = 3.0, 0.45  # below this sigma and this clarity, shot noise is a clean picture's grain
+_SPOTLESS = 0.15  # below this clarity a picture is clean, however finely it is graded ...
+_FINEST = 1e-3  # ... and is searched as if it had noise of this share of its range
+_GRAPHIC = 0.5  # a clean picture in which this share of samples equal a neighbour was drawn
+_NOT_SHOT = (
+    "the noise does not measurably grow with brightness, so one sigma is used for the whole image"
+)
 
 
 @dataclass(frozen=True)
@@ -26,23 +44,70 @@ class Survey:
     limits: tuple[float, float]  # results stay within these, in the file's values
     lost_values: list[float]  # samples equal to these are impulses for certain
     init: str
+    stabiliser: Stabiliser | None = None
+    spots: SpotSearch | None = None
 
-    def enter(self, samples: Samples, known: Mask) -> Problem:
+    def enter(self, samples: Samples, known: Mask, workers: Workers) -> Problem:
         """A tile as a solver takes it."""
         if self.lost_values:
             known = known & ~np.isin(samples, self.lost_values)
-        return Problem(filled(self.scale.forward(samples), known), known, self.mixture, self.init)
+        y = filled(self.scale.forward(samples), known)
+        if self.spots:
+            known = known & ~np.stack(workers.map(self.spots.find, y))
+            y = filled(y, known)
+        if self.stabiliser:
+            y = self.stabiliser.forward(y)
+        return Problem(y, known, self.mixture, self.init)
 
     def leave(self, working: Floats) -> Samples:
         """A solver's result in the file's values, not yet rounded."""
-        return np.clip(self.scale.backward(working), *self.limits)
+        linear = self.stabiliser.backward(working) if self.stabiliser else working
+        return np.clip(self.scale.backward(linear), *self.limits)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Squares from all over the image, in working units."""
+
+    y: Floats
+    known: Mask
+    blank: Mixture  # the limits, the step and the holes
+    given: Given
 
 
 def survey(planes: Samples, missing: Mask | None, options: Options, workers: Workers) -> Survey:
     """Find the working scale and the noise of a (channels, height, width) image."""
-    if options.noise_model == "poisson":
-        raise OptionError("noise_model", "must be auto or gaussian")
-    low, high = extremes(planes, missing)
+    limits = extremes(planes, missing)
+    sample, scale, lost_values = _take_sample(planes, missing, limits, options)
+    plain = estimate_mixture(sample.y, sample.known, sample.blank, sample.given, workers)
+    look = _look_closer(sample, plain.noise, options)
+    shot = _shot_noise(sample, look, plain.noise, options, workers) if look else None
+    stabiliser, found = shot or (None, plain)
+    mixture = found.noise if shot or options.sigma is not None else _without_grain(found)
+    spots, rvin = None, found.noise.rvin
+    if look and _has_spots(look, plain.noise, mixture, options):
+        if mixture.sigma < found.noise.sigma:  # spots are no reason to doubt a deep file's sigma
+            mixture = replace(mixture, sigma=_noise_proper(found, mixture.step))
+        spots, share = _plan_spots(look, found, mixture, stabiliser)
+        mixture = _without_spots(mixture, share, fills_range(look, plain.noise))
+        rvin = max(share - found.noise.spin, 0.0)
+    holes = sample.blank.holes
+    noise = Noise(
+        found.noise.sigma * scale.unit if options.sigma is None else options.sigma,
+        holes + (1 - holes) * found.noise.spin if options.spin is None else options.spin,
+        rvin,
+        warnings=_warnings(planes, limits, look, bool(shot), options),
+    )
+    if look and stabiliser:
+        noise = _with_law(noise, stabiliser.law, float(np.median(look.median[look.known])), scale)
+    return Survey(noise, mixture, scale, limits, lost_values, options.init, stabiliser, spots)
+
+
+def _take_sample(
+    planes: Samples, missing: Mask | None, limits: tuple[float, float], options: Options
+) -> tuple[_Sample, Scale, list[float]]:
+    """The sample, the scale that it is on, and the values that were left out as impulses."""
+    low, high = limits
     squares, known = sample_squares(planes, missing)
     lost_values = inner_impulse_values(squares, known, low, high)
     if options.range and options.spin != 0:
@@ -50,27 +115,96 @@ def survey(planes: Samples, missing: Mask | None, options: Options, workers: Wor
     lost = np.isin(squares, lost_values)
     holes, known = float(lost.mean()), known & ~lost
     scale = find_scale(squares, known, low, high)
-    bottom, top = map(float, scale.forward(np.array([low, high])))
-    step = 0.0 if planes.dtype.kind == "f" else 1 / scale.unit
+    bottom, top = map(float, scale.forward(np.array(limits)))
+    step = find_step(squares, known) / scale.unit
     blank = Mixture(0.0, low=bottom, high=top, step=step, holes=holes)
     sigma = None if options.sigma is None else min(options.sigma / scale.unit, 1e4)
-    spin = None if options.spin is None else max(options.spin - holes, 0) / (1 - holes)
+    spin = None if options.spin is None else max(options.spin - holes, 0) / max(1 - holes, 1e-9)
     y = filled(scale.forward(squares), known)
-    found = estimate_mixture(y, known, blank, Given(sigma, spin, options.rvin), workers)
-    limits = options.range or default_range(np.array([low, high]) if step == 0 else planes)
-    warning = sigma_warning(options.sigma, limits, planes.dtype)
-    noise = Noise(
-        found.noise.sigma * scale.unit if options.sigma is None else options.sigma,
-        holes + (1 - holes) * found.noise.spin if options.spin is None else options.spin,
-        found.noise.rvin,
-        warnings=(warning,) if warning else (),
+    return _Sample(y, known, blank, Given(sigma, spin, options.rvin)), scale, lost_values
+
+
+def _look_closer(sample: _Sample, noise: Mixture, options: Options) -> Glance | None:
+    """What the detector front end works from; None where it has no part to play."""
+    wanted = options.noise_model == "poisson" or (
+        options.preset != "paper" and noise.intact > _LEAST_INTACT
     )
-    mixture = found.noise if sigma is not None else _without_grain(found)
-    return Survey(noise, mixture, scale, (low, high), lost_values, options.init)
+    if not wanted or min(sample.y.shape[1:]) < BLOCK or noise.high <= noise.low:
+        return None
+    y, known = sample.y, sample.known
+    if noise.spin > _SALTED:
+        known = known & (y > noise.low) & (y < noise.high)
+        y = filled(y, known)
+    look = glance(y, known, noise.step)
+    return look if look.known.any() else None
 
 
-_GRAIN = 6.0  # in a busy picture, a sigma below about this is its own fine texture
-_BUSY, _PLAIN = 0.3, 0.7  # the clarities between which that allowance fades
+def _shot_noise(
+    sample: _Sample, look: Glance, linear: Mixture, options: Options, workers: Workers
+) -> tuple[Stabiliser, Estimate] | None:
+    """The transform and the noise after it, if it is asked for or the data call for it."""
+    forced = options.noise_model == "poisson"
+    if options.noise_model == "gaussian" or options.sigma is not None:
+        return None
+    fit = fit_shot_noise(look.spectra, linear)
+    if fit is None or not (forced or fit.convincing):
+        return None
+    stabiliser, blank = Stabiliser.spanning(fit.law), sample.blank
+    marks = np.array([blank.low, blank.high, blank.high + blank.step], np.float32)
+    low, high, above = map(float, stabiliser.forward(marks))
+    blank = replace(blank, low=low, high=high, step=above - high)
+    y = stabiliser.forward(sample.y)
+    found = estimate_mixture(y, sample.known, blank, sample.given, workers)
+    faint = found.noise.sigma < _FAINT[0] and found.clarity < _FAINT[1]
+    clean = faint or _noise_proper(found, sample.blank.step) < found.noise.sigma
+    return (stabiliser, found) if forced or not clean else None
+
+
+def _has_spots(look: Glance, linear: Mixture, mixture: Mixture, options: Options) -> bool:
+    """Whether outliers are to be searched for, rather than left to the solver's weights."""
+    if options.preset == "paper" or options.rvin is not None or are_the_papers(look, linear):
+        return False
+    equal = look.y[..., 1:] == look.y[..., :-1]
+    return mixture.sigma > mixture.step / 2 or equal[look.known[..., 1:]].mean() < _GRAPHIC
+
+
+def _plan_spots(
+    look: Glance, found: Estimate, mixture: Mixture, stabiliser: Stabiliser | None
+) -> tuple[SpotSearch, float]:
+    """The search for spots, and the share of samples that it finds."""
+    clean = mixture.sigma < found.noise.sigma or found.clarity < _SPOTLESS
+    deviation = max(found.noise.sigma, mixture.step, _FINEST * look.span * clean, LEAST_SIGMA)
+    return plan_search(look.y, stabiliser.law if stabiliser else deviation, look.span, clean)
+
+
+def _without_spots(noise: Mixture, share: float, salted: bool) -> Mixture:
+    """The noise that a search leaves. The solver would take stars for impulses if it saw any."""
+    noise = replace(noise, rvin=0.0, holes=noise.holes + (1 - noise.holes) * share)
+    return noise if salted else replace(noise, salt=0.0, pepper=0.0)
+
+
+def _warnings(
+    planes: Samples, limits: tuple[float, float], look: Glance | None, shot: bool, options: Options
+) -> tuple[str, ...]:
+    whole = options.range or default_range(np.array(limits) if planes.dtype.kind == "f" else planes)
+    warnings = (
+        sigma_warning(options.sigma, whole, planes.dtype),
+        _NOT_SHOT if options.noise_model == "poisson" and not shot else None,
+        misfit_warning(planes, look) if options.preset != "paper" else None,
+    )
+    return tuple(filter(None, warnings))
+
+
+def _with_law(noise: Noise, law: ShotNoise, median: float, scale: Scale) -> Noise:
+    """The report for shot noise, in the file's values."""
+    gain, zero = law.gain * scale.unit, law.zero * scale.unit + scale.origin
+    sigma = float(np.sqrt(law.variance(median))) * scale.unit
+    return replace(noise, sigma=sigma, model="poisson", gain=gain, offset=-gain * zero)
+
+
+def _noise_proper(found: Estimate, step: float) -> float:
+    """The sigma that `_without_grain` would leave if there were no impulses."""
+    return _without_grain(replace(found, noise=Mixture(found.noise.sigma, step=step))).sigma
 
 
 def _without_grain(found: Estimate) -> Mixture:

@@ -1,0 +1,92 @@
+"""Signs that the noise was altered after it arose, so that no sample-by-sample model fits it."""
+
+import numpy as np
+
+from rwe_cli.engine.detector.glance import BLOCK, DCT, ORDER, Glance, Spectra, flat_blocks
+from rwe_cli.engine.results import Samples
+
+COMPRESSED = (
+    "the noise has been through JPEG compression, which smears it, so some will remain;"
+    " use the uncompressed original if there is one"
+)
+SMEARED = (
+    "the impulses are smeared over several pixels, as by resizing, so some will remain;"
+    " denoise before resizing"
+)
+CORRELATED = (
+    "the grain is coarser than a pixel and cannot be told from texture, so most will remain;"
+    " denoise before resizing or filtering, or give a larger sigma"
+)
+
+_VISIBLE = 5.5  # grain has at least this deviation in the flattest blocks ...
+_EVEN = 2.65  # ... and a typical block has at most this many times their energy
+_COARSE = 6.0  # correlated grain has this many times more energy at low frequencies
+_SPECK_HEIGHT, _SPECK_SCORE = 20.0, 4.0  # a speck's least height: in levels, and in deviations
+_SPECK_CALM = 0.3  # its surroundings vary by at most this share of that height
+_SPECKLED = 0.025, 0.17  # the least share of blocks with a speck: of the rarer sign, and of both
+_SHOULDER = 0.15  # a smeared speck lifts a neighbour by this share of its height
+_NEAR = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
+_FAR = np.array([(0, 3), (3, 0), (0, -3), (-3, 0), (2, 2), (2, -2), (-2, 2), (-2, -2)])
+_CROP = 128  # the side of the part that is examined for JPEG's grid
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+def misfit_warning(planes: Samples, look: Glance | None) -> str | None:
+    """A sentence on what does not fit, if anything. No `look` means very dense impulses."""
+    if look is None:
+        return COMPRESSED if _was_jpeg(planes) else None
+    if len(look.spectra.level) < BLOCK**2:
+        return None
+    grainy, coarse = _grain(look.spectra)
+    speckled, smeared = _specks(look)
+    if (speckled or (grainy and not coarse)) and _was_jpeg(planes):
+        return COMPRESSED
+    if speckled and smeared:
+        return SMEARED
+    return CORRELATED if grainy and coarse else None
+
+
+def _grain(spectra: Spectra) -> tuple[bool, bool]:
+    """Whether every part is about equally rough, and whether that roughness is coarse."""
+    flattest, typical = np.quantile(spectra.coarse, [0.1, 0.5])
+    calm = spectra.coarse <= typical
+    coarse = np.mean(spectra.coarse[calm] > _COARSE * spectra.fine[calm]) > 0.5
+    return bool(flattest > _VISIBLE**2 and typical < _EVEN * flattest), bool(coarse)
+
+
+def _specks(look: Glance) -> tuple[bool, bool]:
+    """Whether bright and dark specks are everywhere, unlike stars or dots; and if they are wide."""
+    least = max(_SPECK_HEIGHT, _SPECK_SCORE * np.sqrt(np.quantile(look.spectra.fine, 0.1)))
+    y = look.y[:: 1 + (len(look.y) > 24)]
+    (bright, lift), (dark, dent) = (_bright_specks(sign * y, least) for sign in (1, -1))
+    speckled = min(bright, dark) > _SPECKLED[0] and bright + dark > _SPECKLED[1]
+    return speckled, min(lift, dent) > _SHOULDER
+
+
+def _bright_specks(y: Samples, least: float) -> tuple[float, float]:
+    """The share of blocks whose highest sample is a speck, and the typical shoulder of those."""
+    places = flat_blocks(y).argmax(1)
+    grid = len(y), y.shape[1] // BLOCK, y.shape[2] // BLOCK
+    square, top, left = np.unravel_index(np.arange(len(places)), grid)
+    padded = np.pad(y, ((0, 0), (3, 3), (3, 3)), "reflect")
+    i, j = top * BLOCK + places // BLOCK + 3, left * BLOCK + places % BLOCK + 3
+    near, far = (padded[square, i + steps[:, :1], j + steps[:, 1:]] for steps in (_NEAR, _FAR))
+    ranked = np.sort(far, 0)
+    height = padded[square, i, j] - ranked[3:5].mean(0)
+    speck = (height > least) & (ranked[-2] - ranked[1] < _SPECK_CALM * height)
+    shoulders = (near.max(0) - far[: len(near)].max(0))[speck] / height[speck]
+    return float(speck.mean()), float(np.median(shoulders)) if speck.any() else 0.0
+
+
+def _was_jpeg(planes: Samples) -> bool:
+    """Whether blocks on JPEG's grid have far more zeros in their spectra than those off it."""
+    if planes.dtype != np.uint8 or min(planes.shape[1:]) < _CROP // 2:
+        return False
+    top, left = (max(side - _CROP, 0) // (2 * BLOCK) * BLOCK for side in planes.shape[1:])
+    crop = planes[:, top : top + _CROP, left : left + _CROP].astype(np.float32)
+    luma = (crop * _LUMA[:, None, None]).sum(0) if len(crop) == 3 else crop[0]
+    on, off = (
+        np.mean(abs((flat_blocks(luma[shift:, shift:]) @ DCT)[:, ORDER >= 5]) < 1)
+        for shift in (0, 3)
+    )
+    return bool(on > 2 * off + 0.012)

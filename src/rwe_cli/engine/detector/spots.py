@@ -1,0 +1,139 @@
+"""Which samples of a frame are spots: hot and dead pixels, gamma spots and tracks.
+
+How bold to be is learnt once from the sample squares; every tile is then searched.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rwe_cli.engine.detector.clusters import find_clusters
+from rwe_cli.engine.detector.pixels import score_pixels
+from rwe_cli.engine.detector.stabiliser import ShotNoise
+from rwe_cli.engine.results import Floats, Mask
+
+SMALLEST_SIDE = 8  # a narrower plane is not searched
+_CERTAIN = 5.5  # the score at which lone outliers are counted; noise does not reach it
+_RATES = 5e-5, 1e-3, 1e-2, 5e-2  # the commoner they are ...
+_THRESHOLDS = _CERTAIN, 4.0, 3.2, 2.8  # ... the less evidence one more of them needs
+_ROUNDS = 1, 1.5, 3, 4  # ... and the more often they touch
+_IN_SHARP, _IN_CLEAN = 9.0, 16.0  # the scores that rare ones need among real glints and dots
+_GLINTS, _DOTS = 5e-4, 0.05  # their rate: at any rate, and for each sample of sharp detail
+_CROWDED = 40.0  # outliers of rate r clump into about this times r^3 of sharp detail
+_STROKES = 5.0  # with so many times more sharp detail than outliers, touching ones are left
+_OWN_SHARE = 2e-4  # sharp detail on this share of the samples is the picture's own ...
+_OWN_HEIGHT = 0.1  # ... counting only what reaches this share of the picture's range ...
+_OWN_SCORE = 7.0  # ... and so many deviations of the noise
+_ABOVE_OWN = 1.3  # a cluster must then be this many times higher than it
+_MANY = 10  # so many such features cannot be mostly spots
+_PRINT_SHARE = 0.015  # this much sharp detail is print, whose lone pixels are dots
+_SEAM = 3  # rows at the top and bottom of a sample square that see the next square
+
+
+@dataclass(frozen=True)
+class SpotSearch:
+    """What counts as a spot in one image. Values are in working units, not stabilised."""
+
+    noise: ShotNoise | float  # the law, or the one deviation
+    span: float  # the picture's range
+    hot: float = _CERTAIN  # scores beyond which a pixel is lost
+    dead: float = _CERTAIN
+    rounds: int = 1
+    least_heights: tuple[float, float] = (0.0, 0.0)  # of bright clusters, and of dark ones
+
+    def find(self, plane: Floats) -> Mask:
+        """The spots of a finite (rows, columns) plane."""
+        if min(plane.shape) < SMALLEST_SIDE:
+            return np.zeros(plane.shape, bool)
+        scores, clean = self.pixels(plane)
+        lost: Mask = scores != 0
+        deviation = self.deviation(clean)
+        for sign, least in zip((1, -1), self.least_heights, strict=True):
+            if least < np.inf:
+                lost |= find_clusters(sign * clean, deviation, least, self.span).labels > 0
+        return lost
+
+    def pixels(self, plane: Floats) -> tuple[Floats, Floats]:
+        """The scores of single outliers, and the plane without them."""
+        settings = self.hot, self.dead, self.rounds
+        if isinstance(self.noise, ShotNoise):
+            scores, clean = score_pixels(self.noise.stabilise(plane).astype(np.float32), *settings)
+            return scores, self.noise.invert(clean).astype(np.float32)
+        scores, clean = score_pixels(plane / np.float32(self.noise), *settings)
+        return scores, clean * np.float32(self.noise)
+
+    def deviation(self, plane: Floats) -> Floats:
+        """The deviation of the noise at each sample's level."""
+        if isinstance(self.noise, ShotNoise):
+            variance = np.maximum(self.noise.variance(plane), self.noise.gain**2)
+            return np.sqrt(variance, dtype=np.float32)
+        return np.full(plane.shape, self.noise, np.float32)
+
+
+class _Detail(NamedTuple):
+    """Sharp features of one sign that are too large or too crowded to be spots."""
+
+    share: float  # of the samples
+    height: float  # a cluster must be this high to stand out from them; 0 if there are none
+
+
+def plan_search(
+    squares: Floats, noise: ShotNoise | float, span: float, clean: bool
+) -> tuple[SpotSearch, float]:
+    """The search that suits an image's sample squares, and the share of them that it finds.
+
+    `span` is the picture's range; it is `clean` if it has no noise to speak of.
+    """
+    search, mosaic = SpotSearch(noise, span), squares.reshape(-1, squares.shape[2])
+    inside = np.resize(np.pad(np.ones(squares.shape[1] - 2 * _SEAM, bool), _SEAM), len(mosaic))
+    scores, rest = search.pixels(mosaic)
+    hot, dead = float(np.mean(scores[inside] > 0)), float(np.mean(scores[inside] < 0))
+    bright, dark = _details(search, rest, inside, 0.0)
+    rounds = int(_by_rate(hot + dead, _ROUNDS) + 0.5)
+    if rounds > 1 and bright.share + dark.share < _STROKES * (hot + dead):
+        search = replace(search, rounds=rounds)
+        scores, rest = replace(search, hot=_by_rate(hot, _THRESHOLDS)).pixels(mosaic)
+        bright, dark = _details(search, rest, inside, float(np.mean(scores[inside] != 0)))
+    # No detector makes dark detail, so a picture that has some is sharp, and has glints too.
+    floor = span * (_ABOVE_OWN if clean else 1.1 if dark.height else 0.5 if bright.height else 0)
+    rare = _IN_CLEAN if clean else _IN_SHARP if floor else None
+    search = replace(
+        search,
+        hot=_threshold(hot, bright, rare),
+        dead=_threshold(dead, dark, rare),
+        least_heights=(max(bright.height, floor), max(dark.height, floor)),
+    )
+    if hot + dead > 0:
+        scores = search.pixels(mosaic)[0]
+    return search, float(np.mean(scores[inside] != 0))
+
+
+def _threshold(rate: float, detail: _Detail, among_glints: float | None) -> float:
+    """The score needed. Among glints and dots, only a clear surplus of outliers lowers it."""
+    if among_glints and rate < _GLINTS + _DOTS * detail.share:
+        return among_glints if detail.share < _PRINT_SHARE else np.inf
+    return _by_rate(rate, _THRESHOLDS)
+
+
+def _by_rate(rate: float, values: tuple[float, ...]) -> float:
+    return float(np.interp(np.log(rate + 1e-9), np.log(_RATES), values))
+
+
+def _details(search: SpotSearch, rest: Floats, inside: Mask, rate: float) -> list[_Detail]:
+    """The print, wires and glints, bright and dark, in what a search for pixels has left."""
+    deviation, span, details = search.deviation(rest), search.span, []
+    least = max(_OWN_HEIGHT * span, _OWN_SCORE * float(deviation.min()))
+    for sign in 1, -1:
+        found = find_clusters(sign * rest, deviation, least, span)
+        own = (found.sizes > 0) & ~found.alone & inside[found.rows]
+        share = float(found.sizes[own].sum()) / rest.size
+        present = share > _OWN_SHARE + _CROWDED * rate**3 and np.count_nonzero(own) > 1
+        details.append(_Detail(share, _above(found.heights[own], span) if present else 0.0))
+    return details
+
+
+def _above(heights: Floats, span: float) -> float:
+    """A height above those of the picture's detail, among which may be a few crowded spots."""
+    most, nearly_all = _ABOVE_OWN * np.quantile(heights, [0.6, 0.9])
+    return float(max(min(nearly_all, span), most if len(heights) >= _MANY else 0))
