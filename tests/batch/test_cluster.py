@@ -15,23 +15,34 @@ SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
 
 
+@pytest.fixture
+def daemon(spawn, tmp_path):
+    """Start a Dask process, in a working folder that is not the client's."""
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    env = {"DASK_TEMPORARY_DIRECTORY": str(elsewhere)}
+    return lambda words: spawn(words, module="dask", cwd=elsewhere, env=env, **SILENT)
+
+
+@pytest.fixture
+def scheduler(daemon, wait_until, tmp_path):
+    process = daemon(f"scheduler {LOOPBACK} --port 0 --scheduler-file card.json")
+    card = tmp_path / "elsewhere" / "card.json"
+    wait_until(lambda: card.exists() and card.read_text().endswith("}"))
+    return process, json.loads(card.read_text())["address"]
+
+
 def test_a_worker_is_killed_and_every_output_equals_the_local_run_s(
-    rwe, spawn, finish, wait_until, put, tree, grey, tmp_path
+    rwe, spawn, finish, wait_until, daemon, scheduler, put, tree, grey
 ):
     for seed in range(16):
         put(f"in/{seed:02}.png", add_noise(grey, sigma=10, spin=0.2, seed=seed))
     Path("in/bad.png").write_text("not a picture")
     rwe("denoise in local")
 
-    elsewhere = tmp_path / "elsewhere"
-    elsewhere.mkdir()
-    daemon = {"cwd": elsewhere, "env": {"DASK_TEMPORARY_DIRECTORY": str(elsewhere)}} | SILENT
-    spawn(f"scheduler {LOOPBACK} --port 0 --scheduler-file s.json", module="dask", **daemon)
-    card = elsewhere / "s.json"
-    wait_until(lambda: card.exists() and card.read_text().endswith("}"))
-    address = json.loads(card.read_text())["address"]
+    _, address = scheduler
     words = f"worker {address} {LOOPBACK} --nthreads 1 --no-nanny --name"
-    workers = [spawn(f"{words} w{n}", module="dask", **daemon) for n in (0, 1)]
+    workers = [daemon(f"{words} w{n}") for n in (0, 1)]
 
     with Client(address) as client:
         client.wait_for_workers(2, timeout=300)
@@ -62,3 +73,14 @@ def test_an_unreachable_scheduler_is_one_line(rwe, put, grey, monkeypatch, liste
     assert f"cannot reach the scheduler at {address}" in line
     assert cause in line
     assert not Path("out").exists()
+
+
+def test_a_scheduler_without_workers_is_waited_on_until_it_dies(
+    spawn, finish, scheduler, put, grey
+):
+    put("in.png", grey)
+    process, address = scheduler
+    run = spawn(f"denoise in.png out.png --scheduler {address}")
+    assert b"waiting for a worker" in run.stderr.readline()
+    process.kill()
+    assert "scheduler" in finish(run).error(1)

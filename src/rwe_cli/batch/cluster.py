@@ -20,9 +20,9 @@ _TIMEOUT = 5  # seconds for a scheduler to answer
 @contextmanager
 def connect(address: str) -> Iterator[Client]:
     """A client of the scheduler at `address`, or Failure."""
-    for name in "distributed", "tornado", "asyncio":  # they log tracebacks of what they also raise
-        logger = logging.getLogger(name)
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
+    for name in list(logging.root.manager.loggerDict):  # these log tracebacks of what they raise
+        if name.partition(".")[0] in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).disabled = True
     try:
         _knock(address)
         client = Client(address, timeout=_TIMEOUT, set_as_default=False)  # type: ignore[no-untyped-call]
@@ -59,13 +59,13 @@ def run(
 ) -> Generator[Outcome]:
     """Yield the outcomes in the order of the tasks. Dask repeats the work of a worker that dies."""
     remote = [_absolute(task) for task in tasks if settled(task) is None]
-    futures = iter(
-        client.map(
-            attempt, [job] * len(remote), remote, [threads] * len(remote), key="rwe", pure=False
-        )
-        if remote
-        else ()
-    )
+    try:
+        arguments = [job] * len(remote), remote, [threads] * len(remote)
+        futures = iter(client.map(attempt, *arguments, key="rwe", pure=False) if remote else ())
+    except Exception:
+        if client.status == "running":
+            raise
+        raise Failure("the scheduler went away; start it and run again") from None
     for task in tasks:
         outcome = settled(task) or _collect(next(futures), task)
         for warning in outcome.warnings:

@@ -69,7 +69,7 @@ class Run:
     def announce_compiling(self) -> None:
         from rwe_cli.engine.jit import announce_compiling
 
-        message = "compiling for this machine; it takes some seconds, and only this once"
+        message = "compiling for this machine; it can take a minute, but only this once"
         announce_compiling(lambda: self.console.note(message))
 
     def warn(self, task: Task, warning: str) -> None:
