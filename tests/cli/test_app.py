@@ -120,9 +120,16 @@ def test_an_empty_name_is_not_the_current_folder(rwe, put, grey):
     assert "empty" in rwe("denoise", "", "out/").error(2)
 
 
-def test_a_missing_extra_is_named(rwe, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert "[report]" in rwe("denoise in.png out.png --report r.png").error(2)
+@pytest.mark.parametrize(
+    ("module", "words", "extra"),
+    [("matplotlib", "out.png --report r.png", "[report]"), ("astropy", "out.fits", "fits")],
+)
+def test_a_missing_extra_is_named_before_the_work(
+    rwe, put, grey, monkeypatch, module, words, extra
+):
+    put("in.png", grey)
+    monkeypatch.setitem(sys.modules, module, None)
+    assert extra in rwe(f"denoise in.png {words}").error(2)
 
 
 @pytest.mark.parametrize(

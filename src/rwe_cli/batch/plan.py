@@ -164,7 +164,7 @@ def _target_format(target: Path | None, forced: str | None) -> str | None:
             f"{target}: no extension to choose a format by; add one such as .png, "
             "give --format, or end the name with / for a folder"
         )
-    return forced or named or format_of(target.suffix, str(target))
+    return forced or format_of(target.suffix, str(target))
 
 
 def _into(folder: Path, task: Task, extension: str | None) -> Task:
