@@ -94,8 +94,10 @@ def inner_impulse_values(squares: Samples, known: Mask, low: float, high: float)
 
     They are the one or two values far more common than the rest, and scattered at random.
     """
+    if squares.dtype.itemsize == 1:
+        return []
     values, counts = np.unique(squares[known][::3], return_counts=True)
-    if squares.dtype.itemsize == 1 or len(values) < 256:
+    if len(values) < 256:
         return []
     order = np.argsort(-counts, kind="stable")
     found = []

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rwe_cli.engine.detector.flux import with_flux_kept
 from rwe_cli.engine.detector.glance import BLOCK, Glance, glance
 from rwe_cli.engine.detector.impulses import are_the_papers, fills_range
 from rwe_cli.engine.detector.misfit import misfit_warning
@@ -23,7 +24,9 @@ from rwe_cli.ranges import default_range, sigma_warning
 
 _GRAIN = 6.0  # in a busy picture, a sigma below about this is its own fine texture
 _BUSY, _PLAIN = 0.3, 0.7  # the clarities between which that allowance fades
+_DEEP = 0.9  # a file is finely graded if its step is below this
 _LEAST_INTACT = 0.6  # with more impulses than this leaves, nothing else can be seen of the noise
+_PLENTY, _SPARING = 40, 3  # of more squares than this, an 8-bit file shows one in so many
 _SALTED = 0.01  # from this rate on, salt and pepper are taken out before the closer look
 _FAINT = 3.0, 0.45  # below this sigma and this clarity, shot noise is a clean picture's grain
 _SPOTLESS = 0.15  # below this clarity a picture is clean, however finely it is graded ...
@@ -59,6 +62,12 @@ class Survey:
             y = self.stabiliser.forward(y)
         return Problem(y, known, self.mixture, self.init)
 
+    def settle(self, problem: Problem, working: Floats, workers: Workers) -> Floats:
+        """A solver's result for a whole tile, with the flux that it took from stars given back."""
+        if self.spots and self.spots.soft and self.mixture.sigma:
+            return with_flux_kept(problem, working, workers)
+        return working
+
     def leave(self, working: Floats) -> Samples:
         """A solver's result in the file's values, not yet rounded."""
         linear = self.stabiliser.backward(working) if self.stabiliser else working
@@ -83,14 +92,15 @@ def survey(planes: Samples, missing: Mask | None, options: Options, workers: Wor
     look = _look_closer(sample, plain.noise, options)
     shot = _shot_noise(sample, look, plain.noise, options, workers) if look else None
     stabiliser, found = shot or (None, plain)
-    mixture = found.noise if shot or options.sigma is not None else _without_grain(found)
+    floor = look is not None and plain.noise.step < _DEEP and look.spectra.white
+    mixture = found.noise if shot or floor or options.sigma is not None else _without_grain(found)
     spots, rvin = None, found.noise.rvin
     if look and _has_spots(look, plain.noise, mixture, options):
         if mixture.sigma < found.noise.sigma:  # spots are no reason to doubt a deep file's sigma
             mixture = replace(mixture, sigma=_noise_proper(found, mixture.step))
         spots, share = _plan_spots(look, found, mixture, stabiliser)
-        mixture = _without_spots(mixture, share, fills_range(look, plain.noise))
-        rvin = max(share - found.noise.spin, 0.0)
+        mixture = _without_spots(mixture, share, spots.soft, fills_range(look, plain.noise))
+        rvin = max(share - found.noise.spin, mixture.rvin)
     holes = sample.blank.holes
     noise = Noise(
         found.noise.sigma * scale.unit if options.sigma is None else options.sigma,
@@ -131,7 +141,9 @@ def _look_closer(sample: _Sample, noise: Mixture, options: Options) -> Glance | 
     )
     if not wanted or min(sample.y.shape[1:]) < BLOCK or noise.high <= noise.low:
         return None
-    y, known = sample.y, sample.known
+    # Coarse files are mostly photographs, which show all that they have to in fewer squares.
+    some = slice(None, None, _SPARING if len(sample.y) > _PLENTY and noise.step == 1 else 1)
+    y, known = sample.y[some], sample.known[some]
     if noise.spin > _SALTED:
         known = known & (y > noise.low) & (y < noise.high)
         y = filled(y, known)
@@ -155,7 +167,7 @@ def _shot_noise(
     blank = replace(blank, low=low, high=high, step=above - high)
     y = stabiliser.forward(sample.y)
     found = estimate_mixture(y, sample.known, blank, sample.given, workers)
-    faint = found.noise.sigma < _FAINT[0] and found.clarity < _FAINT[1]
+    faint = found.noise.sigma < _FAINT[0] and found.clarity < _FAINT[1] and not look.spectra.white
     clean = faint or _noise_proper(found, sample.blank.step) < found.noise.sigma
     return (stabiliser, found) if forced or not clean else None
 
@@ -172,15 +184,18 @@ def _plan_spots(
     look: Glance, found: Estimate, mixture: Mixture, stabiliser: Stabiliser | None
 ) -> tuple[SpotSearch, float]:
     """The search for spots, and the share of samples that it finds."""
-    clean = mixture.sigma < found.noise.sigma or found.clarity < _SPOTLESS
+    clean = mixture.sigma < found.noise.sigma or (
+        found.clarity < _SPOTLESS and not look.spectra.white
+    )
     deviation = max(found.noise.sigma, mixture.step, _FINEST * look.span * clean, LEAST_SIGMA)
     return plan_search(look.y, stabiliser.law if stabiliser else deviation, look.span, clean)
 
 
-def _without_spots(noise: Mixture, share: float, salted: bool) -> Mixture:
+def _without_spots(noise: Mixture, share: float, soft: bool, salted: bool) -> Mixture:
     """The noise that a search leaves. The solver would take stars for impulses if it saw any."""
-    noise = replace(noise, rvin=0.0, holes=noise.holes + (1 - noise.holes) * share)
-    return noise if salted else replace(noise, salt=0.0, pepper=0.0)
+    rvin = 0.0 if soft else max(noise.rvin - share, noise.rvin / 3)
+    noise = replace(noise, rvin=rvin, holes=noise.holes + (1 - noise.holes) * share)
+    return noise if salted or not soft else replace(noise, salt=0.0, pepper=0.0)
 
 
 def _warnings(
@@ -210,7 +225,7 @@ def _noise_proper(found: Estimate, step: float) -> float:
 def _without_grain(found: Estimate) -> Mixture:
     """Leave alone what cannot be told from texture. Only a sigma that was estimated is lowered."""
     noise = found.noise
-    if noise.step < 0.9 and noise.intact > 0.995:  # a deep, finely graded file has no such doubt
+    if noise.step < _DEEP and noise.intact > 0.995:  # a deep, finely graded file has no such doubt
         return noise
     grain = _GRAIN * float(np.interp(found.clarity, [_BUSY, _PLAIN], [1, 1e-6]))
     return replace(

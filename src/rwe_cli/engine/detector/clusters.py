@@ -190,7 +190,7 @@ def _is_clear(y: Floats, owners: Samples, labels: Samples, body: Samples, level:
 
 @subroutine
 def _label(y: Floats, body: Samples, level: float, name: int, labels: Samples) -> None:
-    """Label a cluster and its halo, which falls away from it."""
+    """Label a cluster and its halo, which falls away from it. A long track always has one."""
     for k in range(len(body)):
         row, column = body[k, 0], body[k, 1]
         for down in range(-1, 2):
@@ -198,6 +198,6 @@ def _label(y: Floats, body: Samples, level: float, name: int, labels: Samples) -
                 last = np.inf
                 for step in range(1, _HALO_REACH + 1):
                     i, j = row + step * down, column + step * across
-                    if not level < y[i, j] < last:
+                    if not (level < y[i, j] < last or (step == 1 and len(body) > _SPOT)):
                         break
                     labels[i, j], last = labels[i, j] or name, y[i, j]

@@ -12,6 +12,7 @@ BLOCK = 8
 _SPIKE = 4.0  # a spike is this many of its block's deviations from the local median
 _QUANTILE, _PER_DEVIATION = 0.65, 0.86  # this quantile of |y - median| is so many deviations
 _FEW_BLOCKS = 1500  # with fewer side by side, blocks overlap
+_WHITE = 1.4  # most blocks of white noise have less than this ratio of coarse to fine energy
 _RAREST = 0.002  # the share of samples at either end that the picture's range leaves out
 _LEAST_KEPT = 0.5  # a block with fewer of its own samples than this says nothing
 
@@ -31,6 +32,14 @@ class Spectra:
     level: Floats
     coarse: Floats  # the mean squared coefficient at low frequencies, slopes aside
     fine: Floats  # and at high ones
+
+    @property
+    def white(self) -> bool:
+        """Whether the flattest blocks hold white noise, as those of a clean picture do not."""
+        if len(self.fine) < BLOCK:
+            return False
+        flat = self.coarse + self.fine <= np.quantile(self.coarse + self.fine, 0.2)
+        return bool(np.mean(self.coarse[flat] < _WHITE * self.fine[flat]) > 0.6)
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,7 @@ def _grain(spectra: Spectra) -> tuple[bool, bool]:
 def _specks(look: Glance) -> tuple[bool, bool]:
     """Whether bright and dark specks are everywhere, unlike stars or dots; and if they are wide."""
     least = max(_SPECK_HEIGHT, _SPECK_SCORE * np.sqrt(np.quantile(look.spectra.fine, 0.1)))
-    y = look.y[:: 1 + (len(look.y) > 24)]
-    (bright, lift), (dark, dent) = (_bright_specks(sign * y, least) for sign in (1, -1))
+    (bright, lift), (dark, dent) = (_bright_specks(y, least) for y in (look.y, -look.y))
     speckled = min(bright, dark) > _SPECKLED[0] and bright + dark > _SPECKLED[1]
     return speckled, min(lift, dent) > _SHOULDER
 

@@ -11,6 +11,7 @@ import numpy as np
 from rwe_cli.engine.detector.clusters import find_clusters
 from rwe_cli.engine.detector.pixels import score_pixels
 from rwe_cli.engine.detector.stabiliser import ShotNoise
+from rwe_cli.engine.gaps import filled
 from rwe_cli.engine.results import Floats, Mask
 
 SMALLEST_SIDE = 8  # a narrower plane is not searched
@@ -27,7 +28,11 @@ _OWN_HEIGHT = 0.1  # ... counting only what reaches this share of the picture's 
 _OWN_SCORE = 7.0  # ... and so many deviations of the noise
 _ABOVE_OWN = 1.3  # a cluster must then be this many times higher than it
 _MANY = 10  # so many such features cannot be mostly spots
-_PRINT_SHARE = 0.015  # this much sharp detail is print, whose lone pixels are dots
+_PRINT_SHARE, _INK = 0.01, 0.6  # so much detail of this contrast is print, with dots of its own
+# The least height of a cluster, as a share of the picture's range: in a frame with no sharp detail,
+# with bright detail only, with dark detail, and in a clean picture.
+_FLOORS = 0.0, 0.5, 1.1, 1.3
+_DENSE = 0.035, 0.1  # shares of spots from which a soft frame is swept once more
 _SEAM = 3  # rows at the top and bottom of a sample square that see the next square
 
 
@@ -40,12 +45,20 @@ class SpotSearch:
     hot: float = _CERTAIN  # scores beyond which a pixel is lost
     dead: float = _CERTAIN
     rounds: int = 1
+    sweeps: int = 1  # each further one finds what the spots found so far were hiding
     least_heights: tuple[float, float] = (0.0, 0.0)  # of bright clusters, and of dark ones
+    soft: bool = True  # the picture has no sharp detail of its own, so it may well hold stars
 
     def find(self, plane: Floats) -> Mask:
         """The spots of a finite (rows, columns) plane."""
         if min(plane.shape) < SMALLEST_SIDE:
             return np.zeros(plane.shape, bool)
+        lost = self._sweep(plane)
+        for _ in range(self.sweeps - 1):
+            lost |= self._sweep(filled(plane, ~lost))
+        return lost
+
+    def _sweep(self, plane: Floats) -> Mask:
         scores, clean = self.pixels(plane)
         lost: Mask = scores != 0
         deviation = self.deviation(clean)
@@ -76,6 +89,7 @@ class _Detail(NamedTuple):
 
     share: float  # of the samples
     height: float  # a cluster must be this high to stand out from them; 0 if there are none
+    printed: bool  # they are dense and of full contrast
 
 
 def plan_search(
@@ -88,31 +102,37 @@ def plan_search(
     search, mosaic = SpotSearch(noise, span), squares.reshape(-1, squares.shape[2])
     inside = np.resize(np.pad(np.ones(squares.shape[1] - 2 * _SEAM, bool), _SEAM), len(mosaic))
     scores, rest = search.pixels(mosaic)
-    hot, dead = float(np.mean(scores[inside] > 0)), float(np.mean(scores[inside] < 0))
+    hot, dead = _share(scores > 0, inside), _share(scores < 0, inside)
     bright, dark = _details(search, rest, inside, 0.0)
     rounds = int(_by_rate(hot + dead, _ROUNDS) + 0.5)
     if rounds > 1 and bright.share + dark.share < _STROKES * (hot + dead):
         search = replace(search, rounds=rounds)
-        scores, rest = replace(search, hot=_by_rate(hot, _THRESHOLDS)).pixels(mosaic)
-        bright, dark = _details(search, rest, inside, float(np.mean(scores[inside] != 0)))
+        bold = replace(search, hot=_by_rate(hot, _THRESHOLDS), dead=_by_rate(dead, _THRESHOLDS))
+        scores, rest = bold.pixels(mosaic)
+        bright, dark = _details(search, rest, inside, _share(scores != 0, inside))
     # No detector makes dark detail, so a picture that has some is sharp, and has glints too.
-    floor = span * (_ABOVE_OWN if clean else 1.1 if dark.height else 0.5 if bright.height else 0)
+    floor = span * _FLOORS[3 if clean else 2 if dark.height else 1 if bright.height else 0]
     rare = _IN_CLEAN if clean else _IN_SHARP if floor else None
     search = replace(
         search,
         hot=_threshold(hot, bright, rare),
         dead=_threshold(dead, dark, rare),
         least_heights=(max(bright.height, floor), max(dark.height, floor)),
+        soft=not (clean or dark.height or bright.printed),
     )
-    if hot + dead > 0:
-        scores = search.pixels(mosaic)[0]
-    return search, float(np.mean(scores[inside] != 0))
+    share = _share((scores > search.hot) | (scores < -search.dead), inside)
+    sweeps = 1 + sum(share > dense for dense in _DENSE) if search.soft else 1
+    return replace(search, sweeps=sweeps), share
+
+
+def _share(found: Mask, rows: Mask) -> float:
+    return float(np.count_nonzero(found[rows]) / found[rows].size)
 
 
 def _threshold(rate: float, detail: _Detail, among_glints: float | None) -> float:
     """The score needed. Among glints and dots, only a clear surplus of outliers lowers it."""
     if among_glints and rate < _GLINTS + _DOTS * detail.share:
-        return among_glints if detail.share < _PRINT_SHARE else np.inf
+        return among_glints if not detail.printed else np.inf
     return _by_rate(rate, _THRESHOLDS)
 
 
@@ -129,7 +149,9 @@ def _details(search: SpotSearch, rest: Floats, inside: Mask, rate: float) -> lis
         own = (found.sizes > 0) & ~found.alone & inside[found.rows]
         share = float(found.sizes[own].sum()) / rest.size
         present = share > _OWN_SHARE + _CROWDED * rate**3 and np.count_nonzero(own) > 1
-        details.append(_Detail(share, _above(found.heights[own], span) if present else 0.0))
+        printed = present and share > _PRINT_SHARE and np.median(found.heights[own]) > _INK * span
+        height = _above(found.heights[own], span) if present else 0.0
+        details.append(_Detail(share, height, bool(printed)))
     return details
 
 
