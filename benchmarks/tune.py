@@ -20,7 +20,7 @@ from rwe_cli.engine.problem import Mixture, Problem
 from rwe_cli.engine.workers import Workers
 
 PROBE = 0.12  # the size of a trial change, in natural logarithms
-FIXED = {"beta"}
+FIXED = {"beta", "gamma", "restraint"}  # these guard rare detail, which the score hardly sees
 
 
 def constants(value, path=()):

@@ -26,6 +26,9 @@ _ROUNDS, _REFITS = 8, 8  # new predictions, and EM steps on each
 _FLATTEST = 0.15
 _FEWEST = 600  # a small image gives more than that share, to have this many samples
 _RING = 19, 5  # outer and inner side
+# Where RVIN overlaps the Gaussian, a sample sways its neighbours' weights and so its own
+# prediction. That shrinks the residuals; these two undo the bias measured on planted noise.
+_FEEDBACK, _OVERLAP_SIGMA = 0.3, 20.0
 _CHUNK = 16  # squares in a unit of work
 
 
@@ -58,7 +61,8 @@ def estimate_mixture(
     noise = significant(noise, given, len(flat))
     if given.sigma is None:
         white = white_variance(target, prediction, inlier, flat, noise.sigma**2)
-        noise = replace(noise, sigma=min(noise.sigma, math.sqrt(white)))
+        overlap = noise.rvin * (1 - noise.rvin) * min(noise.sigma / _OVERLAP_SIGMA, 1)
+        noise = replace(noise, sigma=min(noise.sigma * (1 + _FEEDBACK * overlap), math.sqrt(white)))
     noise = _second_opinion(y, usable, noise, given)
     typical = math.sqrt(np.quantile(energy[usable][::7], 0.75))
     return Estimate(noise, min(noise.sigma / (typical + 1e-12), 1))

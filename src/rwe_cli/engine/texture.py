@@ -18,22 +18,22 @@ def white_variance(
 ) -> float:
     """A bound on the noise variance: the weakest eigenvalues of the patches at the flat indices.
 
-    The covariance is fitted by EM with the impulses as missing values. It starts from `variance`,
-    which comes back where there is too little to go by.
+    The covariance is fitted by EM with the impulses as missing values, starting from `variance`.
+    Where there is too little to go by, the bound is infinite.
     """
     _, height, width = target.shape
     rows, columns, half = flat // width % height, flat % width, _SIDE // 2
     inside = (rows >= half) & (rows < height - half) & (columns >= half) & (columns < width - half)
     centres = flat[inside]
     if len(centres) < _FEWEST or variance <= 0:
-        return variance
+        return np.inf
     steps = np.arange(-half, half + 1)
     index = (
         centres[:: -(-len(centres) // _PATCHES), None] + (steps[:, None] * width + steps).ravel()
     )
     y, u, w = (a.ravel()[index].astype(float) for a in (target, prediction, inlier))
     if w.mean() < _LEAST_INTACT:
-        return variance
+        return np.inf
     unknown, doubt = np.full(_SIDE**2, variance), w * (1 - w)
     for _ in range(_STEPS):
         patches = u + w * (y - u)
