@@ -29,6 +29,7 @@ class Algorithm:
     regroup: int  # outer iterations between two searches for groups
     beta: float  # the Bregman penalty times the first sigma^2; more trusts the input less
     level: float  # the noise that thresholding removes, in first sigmas; more is smoother
+    thinning: float  # that noise falls as this power of the share of samples that have a weight
     least_sigma: float  # sigma is not updated to below this many first sigmas
     impulse_sigma: float  # the error of filling in an impulse, in grey levels; it counts as noise
     rare: float  # salt, or pepper, below this share is not told from a clipped sample
@@ -50,7 +51,7 @@ class Algorithm:
     def noise_to_remove(self, noise: Mixture) -> float:
         """The t of `equations.threshold`. Samples with W = 0 bring no noise into X - B."""
         heard = max((1 - noise.spin) * (1 - noise.holes), 1e-3)
-        return self.level * self.first_sigma(noise) * math.sqrt(heard)
+        return self.level * self.first_sigma(noise) * math.pow(heard, self.thinning)
 
     def usable(self, problem: Problem) -> Mask:
         """The samples that may have a weight: those that are known, and not salt or pepper."""

@@ -18,6 +18,7 @@ PARETO = Algorithm(
     regroup=4,
     beta=1.0,
     level=1.25,
+    thinning=0.4,
     least_sigma=0.7,
     impulse_sigma=10.0,
     rare=0.0025,
