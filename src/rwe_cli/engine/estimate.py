@@ -18,13 +18,15 @@ from rwe_cli.engine.mixture_fit import LEAST_SIGMA, Given, Residuals, fit, signi
 from rwe_cli.engine.problem import Mixture
 from rwe_cli.engine.results import Floats, Mask, Samples
 from rwe_cli.engine.stillness import witnesses
-from rwe_cli.engine.texture import white_variance
+from rwe_cli.engine.texture import roughness_bound, white_variance
 from rwe_cli.engine.workers import Workers
 
 f32 = np.float32
 _ROUNDS, _REFITS = 8, 8  # new predictions, and EM steps on each
 _FLATTEST = 0.15
 _FEWEST = 600  # a small image gives more than that share, to have this many samples
+_MOST = 0.3  # ... but never more than this share
+_SMALLEST = 100  # in fewer pixels than this, picture cannot be told from noise
 _RING = 19, 5  # outer and inner side
 # Where RVIN overlaps the Gaussian, a sample sways its neighbours' weights and so its own
 # prediction. That shrinks the residuals; these two undo the bias measured on planted noise.
@@ -45,7 +47,8 @@ def estimate_mixture(
 ) -> Estimate:
     """Fit sigma and the rates to squares (n, rows, columns); `limits` has low, high and step."""
     usable = witnesses(y, known, limits.low, limits.high)
-    if np.count_nonzero(usable) < 16:
+    channels = 3 if len(y) == 3 else 1  # a small colour image is three squares
+    if np.count_nonzero(usable) < _SMALLEST * channels:
         return Estimate(given.imposed_on(limits), 0.0)
     chunks = [slice(i, i + _CHUNK) for i in range(0, len(y), _CHUNK)]
     u = np.concatenate(workers.map(lambda c: _first_guess(y[c]), chunks))
@@ -64,6 +67,8 @@ def estimate_mixture(
         overlap = noise.rvin * (1 - noise.rvin) * min(noise.sigma / _OVERLAP_SIGMA, 1)
         noise = replace(noise, sigma=min(noise.sigma * (1 + _FEEDBACK * overlap), math.sqrt(white)))
     noise = _second_opinion(y, usable, noise, given)
+    if given.sigma is None:
+        noise = replace(noise, sigma=min(noise.sigma, roughness_bound(y, usable, noise)))
     typical = math.sqrt(np.quantile(energy[usable][::7], 0.75))
     return Estimate(noise, min(noise.sigma / (typical + 1e-12), 1))
 
@@ -81,7 +86,7 @@ def _second_opinion(y: Floats, usable: Mask, noise: Mixture, given: Given) -> Mi
     other = noise
     for _ in range(2):
         calm = _lowest(spread, spread < np.inf, _FLATTEST * other.intact**8)
-        if len(calm) < _FEWEST / 2:
+        if len(calm) < _SMALLEST:
             return noise
         calm = calm[:: 1 + 2 * (len(calm) // 40000)]
         chosen = Residuals(y.ravel()[calm], mean.ravel()[calm], np.full(len(calm), 9 / 8, f32))
@@ -144,7 +149,7 @@ def _lowest(values: Floats, among: Mask, share: float) -> Samples:
     some = values.ravel()[::stride][among.ravel()[::stride]]
     if not len(some):
         return np.flatnonzero(among)
-    rank = int(min(max(share, _FEWEST / count), 1) * (len(some) - 1))
+    rank = int(max(share, min(_FEWEST / count, _MOST)) * (len(some) - 1))
     return np.flatnonzero(among & (values <= np.partition(some, rank)[rank]))
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rwe_cli.engine.results import Floats, Samples
+from rwe_cli.engine.problem import Mixture
+from rwe_cli.engine.results import Floats, Mask, Samples
 
 _SIDE = 5
 _PATCHES = 3000
@@ -10,6 +11,8 @@ _FEWEST = 500  # below this the small eigenvalues mean nothing
 _LEAST_INTACT = 0.55  # nor do they with more missing than this leaves
 _STEPS = 5
 _WEAKEST = 6  # directions averaged
+_CALM, _CALM_DEVIATIONS = 0.2, 0.253  # this share of normal values is within so many deviations
+_CLIPPED = 2.5  # what stays inside the limits varies less than sigma, by up to about this factor
 _TOLERANCE = 1.12  # white noise must not be marked down by chance
 
 
@@ -46,3 +49,22 @@ def white_variance(
     weakest = np.linalg.eigvalsh(covariance)[:_WEAKEST].mean()
     chance = 1 - 1.3 * _SIDE / np.sqrt(len(centred))  # where sampling puts them for white noise
     return float(max(_TOLERANCE * weakest / chance, 0))
+
+
+def roughness_bound(y: Floats, usable: Mask, noise: Mixture) -> float:
+    """A loose bound on sigma that holds however small the image: noise leaves no line smooth.
+
+    It is read from the calmest second differences along either axis, away from the limits.
+    """
+    some = slice(None, None, -(-len(y) // 8))
+    y, usable = y[some], usable[some]
+    inside = usable & (y > noise.low) & (y < noise.high)
+    if usable.any() and not inside.any():
+        return 0.0
+    bound = np.inf
+    for lines, ok in (y, inside), (y.swapaxes(1, 2), inside.swapaxes(1, 2)):
+        bends = abs(np.diff(lines, 2))[ok[..., :-2] & ok[..., 1:-1] & ok[..., 2:]]
+        if len(bends) >= 40:
+            calm = float(np.quantile(bends, _CALM)) + noise.step / 2
+            bound = min(bound, _CLIPPED * calm / (_CALM_DEVIATIONS * np.sqrt(6)))
+    return float(bound)
