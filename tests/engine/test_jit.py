@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from rwe_cli.engine.cache import _KNOWN_NUMBA
 
 SCRIPT = """
 from rwe_cli.engine.jit import announce_compiling, kernel
@@ -32,3 +35,14 @@ def test_only_the_first_run_compiles_and_says_so_once(tmp_path, blocked):
     command = [sys.executable, tmp_path / "script.py"]
     runs = [subprocess.check_output(command, env=env, text=True).split() for _ in range(2)]
     assert runs == [["compiling", "42"], ["42"]]
+
+
+@pytest.mark.skipif(numba.version_info.short != _KNOWN_NUMBA, reason="numba's own cache is in use")
+def test_a_change_to_a_subroutine_in_another_file_is_noticed(tmp_path):
+    imports = "from rwe_cli.engine.jit import kernel, subroutine\n"
+    main = "from other import value\n@kernel\ndef main(): return value()\nprint(main())"
+    (tmp_path / "script.py").write_text(imports + main)
+    for number in "1", "22":
+        (tmp_path / "other.py").write_text(f"{imports}@subroutine\ndef value(): return {number}")
+        printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], text=True)
+        assert printed.strip() == number

@@ -78,7 +78,8 @@ def value_bins(y: Floats, noise: Mixture, bins: int) -> Samples:
     index += 1
     np.maximum(index, (y >= f32(noise.high)) * np.int16(bins + 1), out=index)
     index *= y > f32(noise.low)
-    return index
+    result: Samples = index
+    return result
 
 
 def impulse_shares(noise: Mixture, bins: int) -> Samples:

@@ -2,8 +2,6 @@
 
 LLVM maps a vector onto whatever registers the processor has. Nothing here checks bounds, and a
 pointer does not keep its array alive: take pointers only to a kernel's arguments.
-
-numba's cache does not notice a change to this file; delete `__pycache__` after editing it.
 """
 
 import operator

@@ -82,7 +82,8 @@ def _contexts(planes: Floats, channel: int) -> Samples:
 
     def pair(i: int, j: int) -> Floats:
         a, b = (padded[2 + s * i :, 2 + s * j :][:height, :width] for s in (1, -1))
-        return (a + b) / 2
+        mean: Floats = (a + b) / 2
+        return mean
 
     features = [(pair(1, 0), 5), (pair(0, 1), 5), (np.minimum(pair(1, 1), pair(1, -1)), 3)]
     if len(planes) == 1:
