@@ -8,7 +8,7 @@ from rwe_cli.engine.results import Floats, Mask, Samples
 from rwe_cli.engine.sampling import blocks
 
 _FURTHEST = 1e8  # working values are held within this, so that their squares fit float32
-_FEWEST_LEVELS = 12  # fewer values than this may be evenly spaced by design
+_FEWEST_LEVELS = 5  # fewer values than this may be evenly spaced by design
 _STRIP = 1 << 20  # samples examined at once
 
 

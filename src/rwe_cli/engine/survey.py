@@ -28,9 +28,9 @@ _DEEP = 0.9  # a file is finely graded if its step is below this
 _LEAST_INTACT = 0.6  # with more impulses than this leaves, nothing else can be seen of the noise
 _PLENTY, _SPARING = 40, 3  # of more squares than this, an 8-bit file shows one in so many
 _SALTED = 0.01  # from this rate on, salt and pepper are taken out before the closer look
-_FAINT = 3.0, 0.45  # below this sigma and this clarity, shot noise is a clean picture's grain
-_SPOTLESS = 0.15  # below this clarity a picture is clean, however finely it is graded ...
-_FINEST = 1e-3  # ... and is searched as if it had noise of this share of its range
+_AT_ZERO = 1.5  # samples that stop within this many counts of zero were not clipped there
+_FAINT = 2.2, 0.45  # below this sigma and this clarity, noise that is not white is grain
+_FINEST = 1e-3  # a clean picture is searched as if it had noise of this share of its range
 _GRAPHIC = 0.5  # a clean picture in which this share of samples equal a neighbour was drawn
 _NOT_SHOT = (
     "the noise does not measurably grow with brightness, so one sigma is used for the whole image"
@@ -94,8 +94,9 @@ def survey(planes: Samples, missing: Mask | None, options: Options, workers: Wor
     stabiliser, found = shot or (None, plain)
     floor = look is not None and plain.noise.step < _DEEP and look.spectra.white
     mixture = found.noise if shot or floor or options.sigma is not None else _without_grain(found)
+    linear = replace(plain.noise, salt=found.noise.salt, pepper=found.noise.pepper)
     spots, rvin = None, found.noise.rvin
-    if look and _has_spots(look, plain.noise, mixture, options):
+    if look and _has_spots(look, linear, mixture, options):
         if mixture.sigma < found.noise.sigma:  # spots are no reason to doubt a deep file's sigma
             mixture = replace(mixture, sigma=_noise_proper(found, mixture.step))
         spots, share = _plan_spots(look, found, mixture, stabiliser)
@@ -109,7 +110,7 @@ def survey(planes: Samples, missing: Mask | None, options: Options, workers: Wor
         warnings=_warnings(planes, limits, look, bool(shot), options),
     )
     if look and stabiliser:
-        noise = _with_law(noise, stabiliser.law, float(np.median(look.median[look.known])), scale)
+        noise = _with_law(noise, stabiliser.law, float(np.median(look.spectra.level)), scale)
     return Survey(noise, mixture, scale, limits, lost_values, options.init, stabiliser, spots)
 
 
@@ -136,9 +137,10 @@ def _take_sample(
 
 def _look_closer(sample: _Sample, noise: Mixture, options: Options) -> Glance | None:
     """What the detector front end works from; None where it has no part to play."""
-    wanted = options.noise_model == "poisson" or (
-        options.preset != "paper" and noise.intact > _LEAST_INTACT
-    )
+    if noise.salt < _SALTED / 2:  # pepper alone may be the zeros of a dark frame
+        noise = replace(noise, pepper=0.0)
+    visible = options.preset != "paper" and noise.intact > _LEAST_INTACT
+    wanted = visible or options.noise_model == "poisson"
     if not wanted or min(sample.y.shape[1:]) < BLOCK or noise.high <= noise.low:
         return None
     # Coarse files are mostly photographs, which show all that they have to in fewer squares.
@@ -164,12 +166,18 @@ def _shot_noise(
     stabiliser, blank = Stabiliser.spanning(fit.law), sample.blank
     marks = np.array([blank.low, blank.high, blank.high + blank.step], np.float32)
     low, high, above = map(float, stabiliser.forward(marks))
+    if linear.salt < _SALTED / 2 and abs(blank.low - fit.law.zero) < _AT_ZERO * fit.law.gain:
+        low -= _AT_ZERO / stabiliser.unit
     blank = replace(blank, low=low, high=high, step=above - high)
     y = stabiliser.forward(sample.y)
     found = estimate_mixture(y, sample.known, blank, sample.given, workers)
-    faint = found.noise.sigma < _FAINT[0] and found.clarity < _FAINT[1] and not look.spectra.white
-    clean = faint or _noise_proper(found, sample.blank.step) < found.noise.sigma
+    clean = _is_faint(found, look) or _noise_proper(found, sample.blank.step) < found.noise.sigma
     return (stabiliser, found) if forced or not clean else None
+
+
+def _is_faint(found: Estimate, look: Glance) -> bool:
+    """Whether the noise found is more likely the fine grain of a clean, finely graded picture."""
+    return found.noise.sigma < _FAINT[0] and found.clarity < _FAINT[1] and not look.spectra.white
 
 
 def _has_spots(look: Glance, linear: Mixture, mixture: Mixture, options: Options) -> bool:
@@ -184,11 +192,10 @@ def _plan_spots(
     look: Glance, found: Estimate, mixture: Mixture, stabiliser: Stabiliser | None
 ) -> tuple[SpotSearch, float]:
     """The search for spots, and the share of samples that it finds."""
-    clean = mixture.sigma < found.noise.sigma or (
-        found.clarity < _SPOTLESS and not look.spectra.white
-    )
+    clean = mixture.sigma < found.noise.sigma or (not stabiliser and _is_faint(found, look))
     deviation = max(found.noise.sigma, mixture.step, _FINEST * look.span * clean, LEAST_SIGMA)
-    return plan_search(look.y, stabiliser.law if stabiliser else deviation, look.span, clean)
+    noise = stabiliser.law if stabiliser else float(deviation)
+    return plan_search(look.y, noise, look.span, clean, found.noise.rvin)
 
 
 def _without_spots(noise: Mixture, share: float, soft: bool, salted: bool) -> Mixture:

@@ -20,7 +20,7 @@ _LEAST_HEIGHT = 6.0  # of a peak, in deviations of the noise
 _ROUGH = 5.0  # and in spreads (between the quartiles) of the background
 _BODY = 0.3  # a cluster is what connects to its peak above this share of the height
 _SHARP = 0.56  # the factor above for s = 0.93
-_CLIFF = 0.35  # the same for a flat top, which may be a saturated star
+_CLIFF = 0.35  # the same for a flat top on shoulders, which may be a saturated star
 _ALLOWANCE = 2.5  # deviations granted to each neighbour before it counts as too low
 _SPOT, _TRACK = 16, 160  # the most samples in a cluster of any shape, and in a thin one
 _CLUTTER = 0.5  # the most samples of like height near a cluster, for each of its own
@@ -152,7 +152,7 @@ def _is_sharp(y: Floats, deviation: Floats, body: Samples, ground: float, noise:
             factor = np.sqrt(product) / (y[i, j] - ground)
             upper, level = upper + 1, level + (y[i, j] == peak)
             sharp, cliffs = sharp + (factor < _SHARP), cliffs + (factor < _CLIFF)
-    return 2 * (cliffs if level > 2 else sharp) > upper
+    return 2 * (cliffs if 2 < level < len(body) else sharp) > upper
 
 
 @subroutine

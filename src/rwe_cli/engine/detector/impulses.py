@@ -10,7 +10,8 @@ _DENSEST = 0.25  # no detector has more spots than this
 _PRESENT = 5e-4  # a rarer kind of impulse says nothing of its source
 _FILLED = 0.35  # a photograph spans at least this share of its file's values
 _FAR = 0.15  # impulses are compared with RVIN from this share of the range away from the picture
-_TWO_SIDED = 0.05  # sparse impulses are hot pixels unless this share as many are dark
+_TWO_SIDED = 0.05  # sparse impulses are hot pixels unless this share as many are dark ...
+_WIDE, _BLANK = 400, 12  # ... as are any with this range, on a picture of so few deviations
 _LIKE_RVIN = 0.5  # each side must have this share of the far impulses that RVIN would give it
 
 
@@ -26,7 +27,8 @@ def are_the_papers(look: Glance, noise: Mixture) -> bool:
     if min(noise.salt, noise.pepper) > _PRESENT and fills_range(look, noise):
         return True
     if noise.rvin > _DENSE_RVIN:
-        return _are_even(look, noise, 0.0)
+        blank = noise.high - noise.low > _WIDE and look.span < _BLANK * noise.sigma
+        return _are_even(look, noise, _TWO_SIDED * blank)
     sparse = noise.rvin > 4 * _PRESENT and fills_range(look, noise)
     return sparse and _are_even(look, noise, _TWO_SIDED)
 

@@ -19,8 +19,10 @@ CORRELATED = (
 )
 
 _VISIBLE = 5.5  # grain has at least this deviation in the flattest blocks ...
-_EVEN = 2.65  # ... and a typical block has at most this many times their energy
+_EVEN = 2.65, 3.6  # ... and a typical block has at most this many times their energy ...
+_COLOURS = 12, 25  # ... at these ratios of coarse to fine: coarser grain varies more by chance
 _COARSE = 6.0  # correlated grain has this many times more energy at low frequencies
+_DIRECTED = 1.25  # and is less than this many times rougher one way than the other
 _SPECK_HEIGHT, _SPECK_SCORE = 20.0, 4.0  # a speck's least height: in levels, and in deviations
 _SPECK_CALM = 0.3  # its surroundings vary by at most this share of that height
 _SPECKLED = 0.025, 0.17  # the least share of blocks with a speck: of the rarer sign, and of both
@@ -43,15 +45,22 @@ def misfit_warning(planes: Samples, look: Glance | None) -> str | None:
         return COMPRESSED
     if speckled and smeared:
         return SMEARED
-    return CORRELATED if grainy and coarse else None
+    return CORRELATED if grainy and coarse and _is_isotropic(look.y) else None
 
 
 def _grain(spectra: Spectra) -> tuple[bool, bool]:
     """Whether every part is about equally rough, and whether that roughness is coarse."""
     flattest, typical = np.quantile(spectra.coarse, [0.1, 0.5])
     calm = spectra.coarse <= typical
-    coarse = np.mean(spectra.coarse[calm] > _COARSE * spectra.fine[calm]) > 0.5
-    return bool(flattest > _VISIBLE**2 and typical < _EVEN * flattest), bool(coarse)
+    colour = np.median(spectra.coarse[calm] / (spectra.fine[calm] + np.float32(1e-6)))
+    even = typical < np.interp(colour, _COLOURS, _EVEN) * flattest
+    return bool(flattest > _VISIBLE**2 and even), bool(colour > _COARSE)
+
+
+def _is_isotropic(y: Samples) -> bool:
+    """Whether the roughness has no direction, unlike that of water or wood."""
+    down, across = (float(abs(np.diff(y, axis=axis)).mean()) for axis in (1, 2))
+    return max(down, across) < _DIRECTED * min(down, across)
 
 
 def _specks(look: Glance) -> tuple[bool, bool]:

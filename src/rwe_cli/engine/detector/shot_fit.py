@@ -23,6 +23,7 @@ _GROWTHS = np.geomspace(1, 3000, 60)  # ratios of brightest to darkest variance 
 _BELOW = 3.0  # a point below the line costs this many times more than one above it
 _LEAST_GROWTH = 1.5  # less than this ratio is not worth a transform, and may be texture
 _PER_RVIN = 6.0  # RVIN that lands near the picture passes for noise, so more is asked with it
+_MOST_RVIN = 0.15  # beyond this rate it hides the noise altogether
 _LEAST_EVIDENCE = 12.0  # by this much must the line's misfit be below a constant's
 _MOST_MISFIT = 0.55  # and it must be no more than this share of it
 _MOST_COLOUR = 10.0  # noise has at most this many times more energy at low frequencies
@@ -60,6 +61,7 @@ def fit_shot_noise(spectra: Spectra, limits: Mixture) -> ShotFit | None:
     gain, misfit, constant = rise / span, misfits.min(), misfits[0].min()
     convincing = (
         base + rise > (_LEAST_GROWTH + _PER_RVIN * limits.rvin) * base
+        and limits.rvin < _MOST_RVIN
         and misfit < min(constant - _LEAST_EVIDENCE, _MOST_MISFIT * constant)
         and np.median(points.colour) < _MOST_COLOUR
     )

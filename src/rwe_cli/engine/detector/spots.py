@@ -30,9 +30,11 @@ _ABOVE_OWN = 1.3  # a cluster must then be this many times higher than it
 _MANY = 10  # so many such features cannot be mostly spots
 _PRINT_SHARE, _INK = 0.01, 0.6  # so much detail of this contrast is print, with dots of its own
 # The least height of a cluster, as a share of the picture's range: in a frame with no sharp detail,
-# with bright detail only, with dark detail, and in a clean picture.
-_FLOORS = 0.0, 0.5, 1.1, 1.3
+# with bright detail only, and with dark detail too.
+_FLOORS = 0.0, 0.5, 1.1
+_BEYOND_WHITE = 280.0  # in a clean picture without outliers it must leave the working range
 _DENSE = 0.035, 0.1  # shares of spots from which a soft frame is swept once more
+_DUSTY, _DUST = 2.0, 0.35  # below this sigma, its specks up to this share of the range are real
 _SEAM = 3  # rows at the top and bottom of a sample square that see the next square
 
 
@@ -47,6 +49,7 @@ class SpotSearch:
     rounds: int = 1
     sweeps: int = 1  # each further one finds what the spots found so far were hiding
     least_heights: tuple[float, float] = (0.0, 0.0)  # of bright clusters, and of dark ones
+    least_pixel: float = 0.0  # the least height or depth of a single pixel
     soft: bool = True  # the picture has no sharp detail of its own, so it may well hold stars
 
     def find(self, plane: Floats) -> Mask:
@@ -60,7 +63,7 @@ class SpotSearch:
 
     def _sweep(self, plane: Floats) -> Mask:
         scores, clean = self.pixels(plane)
-        lost: Mask = scores != 0
+        lost: Mask = (scores != 0) & (abs(plane - clean) > self.least_pixel)
         deviation = self.deviation(clean)
         for sign, least in zip((1, -1), self.least_heights, strict=True):
             if least < np.inf:
@@ -93,11 +96,12 @@ class _Detail(NamedTuple):
 
 
 def plan_search(
-    squares: Floats, noise: ShotNoise | float, span: float, clean: bool
+    squares: Floats, noise: ShotNoise | float, span: float, clean: bool, scattered: float
 ) -> tuple[SpotSearch, float]:
     """The search that suits an image's sample squares, and the share of them that it finds.
 
-    `span` is the picture's range; it is `clean` if it has no noise to speak of.
+    `span` is the picture's range; it is `clean` if it has no noise to speak of. `scattered` is
+    the share of impulses seen in its flattest places.
     """
     search, mosaic = SpotSearch(noise, span), squares.reshape(-1, squares.shape[2])
     inside = np.resize(np.pad(np.ones(squares.shape[1] - 2 * _SEAM, bool), _SEAM), len(mosaic))
@@ -105,13 +109,17 @@ def plan_search(
     hot, dead = _share(scores > 0, inside), _share(scores < 0, inside)
     bright, dark = _details(search, rest, inside, 0.0)
     rounds = int(_by_rate(hot + dead, _ROUNDS) + 0.5)
-    if rounds > 1 and bright.share + dark.share < _STROKES * (hot + dead):
+    if rounds > 1 and bright.share + dark.share < _STROKES * max(hot + dead, scattered):
         search = replace(search, rounds=rounds)
         bold = replace(search, hot=_by_rate(hot, _THRESHOLDS), dead=_by_rate(dead, _THRESHOLDS))
         scores, rest = bold.pixels(mosaic)
         bright, dark = _details(search, rest, inside, _share(scores != 0, inside))
     # No detector makes dark detail, so a picture that has some is sharp, and has glints too.
-    floor = span * _FLOORS[3 if clean else 2 if dark.height else 1 if bright.height else 0]
+    floor = span * _FLOORS[2 if clean or dark.height else 1 if bright.height else 0]
+    if clean and hot + dead < _GLINTS:
+        floor = max(floor, _BEYOND_WHITE)
+        if isinstance(noise, float) and noise < _DUSTY:
+            search = replace(search, least_pixel=_DUST * span)
     rare = _IN_CLEAN if clean else _IN_SHARP if floor else None
     search = replace(
         search,

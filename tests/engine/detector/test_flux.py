@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from frames import SKY_SIGMA, corrupt, page, sky, star, star_field, surveyed
+
+from rwe_cli.engine.detector.flux import with_flux_kept
+from rwe_cli.engine.options import Options
+from rwe_cli.engine.presets import choose_solver
+from rwe_cli.engine.problem import Mixture, Problem
+from rwe_cli.engine.workers import Workers
+
+
+def kept(truth, denoised):
+    y = truth[None].astype(np.float32)
+    problem = Problem(y, np.ones(y.shape, bool), Mixture(SKY_SIGMA))
+    return with_flux_kept(problem, denoised[None].astype(np.float32), Workers())[0]
+
+
+def test_a_flattened_star_gets_its_flux_back():
+    light = 100 * star(32, 15.3, 16.1, 1.2)
+    assert kept(light, 0.7 * light).sum() == pytest.approx(light.sum(), rel=0.005)
+
+
+def test_a_ridge_is_no_star():
+    ridge = np.float32(100) * np.eye(32, dtype=np.float32)
+    assert np.array_equal(kept(ridge, ridge / 2), ridge / 2)
+
+
+@pytest.mark.parametrize("height", [6, 12])
+def test_faint_stars_keep_their_flux_through_the_solver(height):
+    light, discs = star_field(height)
+    frame, workers = sky(144) + light, Workers()
+    found = surveyed(frame)
+    problem = found.enter(frame[None], np.ones((1, 144, 144), bool), workers)
+    *_, state = choose_solver(Options()).solve(problem, workers)
+    result = found.leave(found.settle(problem, state.image, workers))[0]
+    assert abs(np.mean([(result - frame)[d].sum() / light[d].sum() for d in discs])) < 0.03
+
+
+def test_print_is_not_settled():
+    noisy, workers = corrupt(255 - page(14), 10), Workers()
+    found = surveyed(noisy)
+    problem = found.enter(noisy[None], np.ones((1, *noisy.shape), bool), workers)
+    assert np.array_equal(found.settle(problem, problem.y / 2, workers), problem.y / 2)

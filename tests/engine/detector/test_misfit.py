@@ -1,0 +1,63 @@
+import io
+
+import numpy as np
+import pytest
+from frames import corrupt, denoised, page, photograph, psnr, star_field, surveyed
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+from skimage import data
+
+from rwe_cli.engine.detector.misfit import COMPRESSED, CORRELATED, SMEARED
+
+CLEAN = photograph(192).astype(np.uint8)
+
+
+def jpeg(picture, quality):
+    file = io.BytesIO()
+    Image.fromarray(picture).save(file, "JPEG", quality=quality)
+    return np.array(Image.open(file))
+
+
+def resized(picture, side):
+    return np.array(Image.fromarray(picture).resize((side, side), Image.Resampling.BICUBIC))
+
+
+def grainy(width):
+    grain = gaussian_filter(np.random.default_rng(0).normal(size=CLEAN.shape), width)
+    return corrupt(CLEAN + 14 * grain / grain.std(), 0)
+
+
+@pytest.mark.parametrize(
+    ("noisy", "truth", "warning"),
+    [
+        (jpeg(corrupt(CLEAN, 0, 0.02), 60), CLEAN, COMPRESSED),
+        (jpeg(corrupt(CLEAN, 10, 0.1), 85), CLEAN, COMPRESSED),
+        (jpeg(corrupt(CLEAN, 10, 0.4), 75), CLEAN, COMPRESSED),
+        (resized(corrupt(CLEAN, 5, 0.03), 280), resized(CLEAN, 280), SMEARED),
+        (resized(corrupt(CLEAN, 0, 0.02), 140), resized(CLEAN, 140), SMEARED),
+        (grainy(0.8), CLEAN, CORRELATED),
+        (grainy(1.3), CLEAN, CORRELATED),
+    ],
+    ids=["jpeg", "jpeg mixed", "jpeg dense", "enlarged", "reduced", "grain", "coarse grain"],
+)
+def test_altered_noise_is_named_and_not_made_worse(noisy, truth, warning):
+    assert surveyed(noisy).noise.warnings == (warning,)
+    assert psnr(denoised(noisy), truth) >= psnr(noisy, truth) - 0.01
+
+
+def test_a_colour_jpeg_is_recognised():
+    assert surveyed(jpeg(corrupt(data.chelsea(), 5, 0.1), 75)).noise.warnings == (COMPRESSED,)
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [
+        jpeg(data.camera(), 70),
+        jpeg(data.chelsea(), 90),
+        resized(data.camera(), 700),
+        jpeg(page(12), 80),
+        corrupt(30 + star_field(8)[0], 3),
+    ],
+)
+def test_pictures_without_such_noise_draw_no_warning(picture):
+    assert surveyed(picture).noise.warnings == ()
