@@ -118,3 +118,10 @@ def test_grey_stored_as_rgb_compares_with_grey_and_with_colour(rwe, put, grey):
     scores = [r["psnr"] for r in rwe("evaluate rgb.png grey.png tinted.png --json").records]
     assert scores == pytest.approx([48.13, 48.13 - 10 * math.log10(3)], abs=0.005)
     assert "3 channels" in rwe("evaluate grey.png tinted.png").error(1)
+
+
+def test_another_bit_depth_in_the_same_type_is_warned_of(rwe, put):
+    Path("twelve.pgm").write_bytes(b"P5 2 1 4095\n\x0f\xff\x00\x00")
+    put("sixteen.png", np.array([[65535, 0]], np.uint16))
+    (record,) = rwe("evaluate twelve.pgm sixteen.png --json").records
+    assert "another bit depth" in record["warnings"][0]

@@ -1,6 +1,7 @@
 import threading
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from rwe_cli.engine.workers import Workers
 
@@ -22,3 +23,15 @@ def test_a_failure_in_another_thread_reaches_the_caller():
 
     with Workers(2) as workers, pytest.raises(KeyError, match="lost"):
         workers.map(job, range(2))
+
+
+def test_blas_has_one_thread_until_the_last_user_leaves():
+    def blas_threads():
+        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    with threadpool_limits(2):
+        with Workers():
+            with Workers():
+                assert blas_threads() == 1
+            assert blas_threads() == 1
+        assert blas_threads() == 2

@@ -6,23 +6,52 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from typing import Any, Self, TypeVar
 
+from threadpoolctl import ThreadpoolController
+
 from rwe_cli.engine.options import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+class _SingleBlas:
+    """Keeps BLAS, whose setting is the whole process's, on one thread while anyone holds it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._controller: Any = None
+        self._limit: Any = None
+
+    def hold(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._controller = self._controller or ThreadpoolController()
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+_SINGLE_BLAS = _SingleBlas()
+
+
 class Workers:
-    """The calling thread and `threads - 1` more. Use it as a context manager."""
+    """The calling thread and `threads - 1` more. As a context, it also holds BLAS to one."""
 
     def __init__(self, threads: int | None = 1) -> None:
         self.threads = threads or usable_cores()
         self._pool = ThreadPoolExecutor(self.threads - 1, "rwe") if self.threads > 1 else None
 
     def __enter__(self) -> Self:
+        _SINGLE_BLAS.hold()
         return self
 
     def __exit__(self, *_: object) -> None:
+        _SINGLE_BLAS.release()
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 

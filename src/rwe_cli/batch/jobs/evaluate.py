@@ -32,6 +32,11 @@ class Evaluate:
                     f"holds {types[0].name} samples but the reference {types[1].name}; "
                     "values are compared as they are, not rescaled"
                 )
+            elif ours.limits != theirs.limits:
+                work.warn(
+                    "has another bit depth than the reference; "
+                    "values are compared as they are, not rescaled"
+                )
         limits = plane_ranges(reference, self.range)
         scores = score(reference, [plane.samples for plane in image], limits)
         if scores["psnr"] is None:
