@@ -13,6 +13,7 @@ from pathlib import Path
 import click
 import imageio.v3 as iio
 import numpy as np
+from PIL import Image
 
 from rwe_cli import add_noise, ssim
 from rwe_cli.engine.presets import RECIPES
@@ -20,6 +21,7 @@ from rwe_cli.engine.problem import Mixture, Problem
 from rwe_cli.engine.workers import Workers
 
 PROBE = 0.12  # the size of a trial change, in natural logarithms
+SOFT = 0.3  # this share of crops is enlarged, as scans and micrographs are softer than photographs
 FIXED = {"beta", "gamma", "restraint"}  # these guard rare detail, which the score hardly sees
 
 
@@ -50,6 +52,9 @@ def draw(pictures, side, rng):
     picture = pictures[rng.integers(len(pictures))]
     y, x = (rng.integers(n - side) for n in picture.shape[1:])
     clean = picture[:, y : y + side, x : x + side]
+    if rng.random() < SOFT:
+        part = 0, 0, side / 1.5, side / 1.5
+        clean = np.stack([Image.fromarray(c).resize(c.shape, Image.LANCZOS, part) for c in clean])
     if len(clean) == 3 and rng.random() < 0.8:
         clean = np.tensordot([0.299, 0.587, 0.114], clean, 1)[None].round().astype(np.uint8)
     spin, rvin = [(0.7, 0), (0, 0.7), (0.4, 0.45), (0, 0)][rng.choice(4, p=[0.28, 0.35, 0.27, 0.1])]

@@ -57,7 +57,7 @@ def restore(
             if missing is not None:
                 known &= ~missing[part.solved[1:]]
             problem = found.enter(samples, known, workers)
-            finish = partial(_finished, samples, known, part, found, problem)
+            finish = partial(_finished, samples, known, part, found, problem, workers)
             for done, state in enumerate(solver.solve(problem, workers), 1):
                 if progress:
                     place = done, len(counts), number, len(parts)
@@ -91,9 +91,16 @@ def _parts(shape: tuple[int, ...], joint: bool) -> Iterator[_Part]:
 
 
 def _finished(
-    samples: Samples, known: Mask, part: _Part, found: Survey, problem: Problem, working: Floats
+    samples: Samples,
+    known: Mask,
+    part: _Part,
+    found: Survey,
+    problem: Problem,
+    workers: Workers,
+    working: Floats,
 ) -> Samples:
     """The kept part of a result in the samples' type. Areas without any noise stay as they were."""
+    working = found.settle(problem, working, workers)
     values = found.leave(working[part.inner])
     # A change too small for the working precision is none.
     unmoved = problem.known & (abs(working - problem.y) <= np.float32(_PRECISION))

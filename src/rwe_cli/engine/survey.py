@@ -100,6 +100,7 @@ def survey(planes: Samples, missing: Mask | None, options: Options, workers: Wor
         if mixture.sigma < found.noise.sigma:  # spots are no reason to doubt a deep file's sigma
             mixture = replace(mixture, sigma=_noise_proper(found, mixture.step))
         spots, share = _plan_spots(look, found, mixture, stabiliser)
+        spots = spots.for_colour() if len(planes) == 3 else spots
         mixture = _without_spots(mixture, share, spots.soft, fills_range(look, plain.noise))
         rvin = max(share - found.noise.spin, mixture.rvin)
     holes = sample.blank.holes

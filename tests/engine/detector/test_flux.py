@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from frames import SKY_SIGMA, corrupt, page, sky, star, star_field, surveyed
 
+from rwe_cli import denoise
 from rwe_cli.engine.detector.flux import with_flux_kept
-from rwe_cli.engine.options import Options
-from rwe_cli.engine.presets import choose_solver
 from rwe_cli.engine.problem import Mixture, Problem
 from rwe_cli.engine.workers import Workers
 
@@ -26,13 +25,10 @@ def test_a_ridge_is_no_star():
 
 
 @pytest.mark.parametrize("height", [6, 12])
-def test_faint_stars_keep_their_flux_through_the_solver(height):
+def test_faint_stars_keep_their_flux(height):
     light, discs = star_field(height)
-    frame, workers = sky(144) + light, Workers()
-    found = surveyed(frame)
-    problem = found.enter(frame[None], np.ones((1, 144, 144), bool), workers)
-    *_, state = choose_solver(Options()).solve(problem, workers)
-    result = found.leave(found.settle(problem, state.image, workers))[0]
+    frame = sky(144) + light
+    result = denoise(frame)
     assert abs(np.mean([(result - frame)[d].sum() / light[d].sum() for d in discs])) < 0.03
 
 

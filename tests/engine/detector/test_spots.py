@@ -128,3 +128,15 @@ def test_line_art_has_no_spots():
 @pytest.mark.parametrize("noise", [(10, 0.02, 0), (10, 0, 0.03), (20, 0.3, 0), (20, 0, 0.3)])
 def test_the_papers_impulses_are_left_to_the_solver(noise):
     assert surveyed(corrupt(photograph(), *noise)).spots is None
+
+
+def test_tracks_side_by_side_do_not_shield_each_other():
+    frame = sky(192) + 2000 * (np.random.default_rng(1).random((192, 192)) < 0.02)
+    frame[50:59, [60, 63]] += 3000
+    assert spots_in(frame)[50:59, [60, 63]].all()
+
+
+def test_a_sharp_colour_picture_keeps_its_glints():
+    picture = np.dstack([data.camera()[200:456, 150:406] // 3] * 3)
+    picture[30:32, 40:42] = 250
+    assert not spots_in(corrupt(picture, 2))[:, 30:32, 40:42].any()

@@ -23,7 +23,10 @@ _SHARP = 0.56  # the factor above for s = 0.93
 _CLIFF = 0.35  # the same for a flat top on shoulders, which may be a saturated star
 _ALLOWANCE = 2.5  # deviations granted to each neighbour before it counts as too low
 _SPOT, _TRACK = 16, 160  # the most samples in a cluster of any shape, and in a thin one
+_TOWERING = 1.3  # a long track's mean height is this many times the picture's range
+_BREADTH = 3.2  # and it has at most this many samples for each step of its length
 _CLUTTER = 0.5  # the most samples of like height near a cluster, for each of its own
+_PER_SPREAD = 0.75  # deviations in the distance between the quartiles
 _HALO, _HALO_REACH = 2.0, 2  # a cluster takes neighbours this many deviations high, so far out
 
 
@@ -38,10 +41,12 @@ class Clusters:
     labels: Samples  # a plane: 1 + the index of the lone cluster that a sample is in, or 0
 
 
-def find_clusters(plane: Floats, deviation: Floats, least: float, towering: float) -> Clusters:
-    """The bright clusters at least `least` high; long ones must be `towering`.
+def find_clusters(
+    plane: Floats, deviation: Floats, least: float, span: float, sure: float = np.inf
+) -> Clusters:
+    """The bright clusters at least `least` high; `deviation` is that of each sample's noise.
 
-    `deviation` is that of each sample's noise.
+    A long one must be higher than the picture's `span`. One above `sure` may have others near it.
     """
     y, deviation = (np.pad(a, _PAD, "reflect") for a in (plane, deviation))
     peaks = np.zeros(y.shape, bool)
@@ -50,7 +55,8 @@ def find_clusters(plane: Floats, deviation: Floats, least: float, towering: floa
     places = places[np.argsort(-y.ravel()[places], kind="stable")]
     facts = np.zeros((len(places), 3), np.float32)
     owners, labels = np.zeros((2, *y.shape), np.int32)
-    _examine(y, deviation, np.float32(least), np.float32(towering), places, owners, labels, facts)
+    bounds = np.array([least, span, sure], np.float32)
+    _examine(y, deviation, bounds, places, owners, labels, facts)
     rows, (heights, sizes, alone) = places // y.shape[1] - _PAD, facts.T
     return Clusters(rows, heights, sizes, alone > 0, labels[_PAD:-_PAD, _PAD:-_PAD])
 
@@ -73,14 +79,14 @@ def _mark_peaks(y: Floats, deviation: Floats, least: np.float32, peaks: Mask) ->
 def _examine(
     y: Floats,
     deviation: Floats,
-    least: np.float32,
-    towering: np.float32,
+    bounds: Floats,
     places: Samples,
     owners: Samples,
     labels: Samples,
     facts: Floats,
 ) -> None:
     """From the highest peak down, fill `labels`, and `facts` with height, size and loneness."""
+    least, span, sure = bounds
     body, ring = np.empty((_TRACK + 9, 2), np.int64), np.empty((8 * _RADIUS, 2), np.float32)
     for n in range(len(places)):
         i, j = divmod(places[n], y.shape[1])
@@ -93,13 +99,17 @@ def _examine(
         body[0, 0], body[0, 1] = i, j
         size = _flood(y, ground + max(_BODY * height, 3 * noise), n + 1, owners, body)
         if _is_sharp(y, deviation, body[:size], ground, noise):
-            track = size <= _TRACK and height > 2 * towering and _is_thin(owners, body[:size])
+            towering = _mean(y, body[:size]) - ground > _TOWERING * span
+            track = size <= _TRACK and towering and _is_thin(owners, body[:size])
             spread = ring[3 * len(ring) // 4, 0] - ring[len(ring) // 4, 0]
-            alone = (size <= _SPOT or track) and height > min(_ROUGH * spread, towering)
-            alone = alone and _is_clear(y, owners, labels, body[:size], ground + height / 2)
+            alone = (size <= _SPOT or track) and height > min(_ROUGH * spread, span)
+            if alone and height < sure:
+                alone = _is_clear(y, owners, labels, body[:size], ground + height / 2)
             facts[n, 0], facts[n, 1], facts[n, 2] = height, size, alone
             if alone:
-                _label(y, body[:size], ground + _HALO * max(noise, 0.75 * spread), n + 1, labels)
+                _label(
+                    y, body[:size], ground + _HALO * max(noise, _PER_SPREAD * spread), n + 1, labels
+                )
 
 
 @subroutine
@@ -135,6 +145,14 @@ def _flood(y: Floats, level: float, name: int, owners: Samples, body: Samples) -
 
 
 @subroutine
+def _mean(y: Floats, body: Samples) -> float:
+    total = 0.0
+    for k in range(len(body)):
+        total += y[body[k, 0], body[k, 1]]
+    return total / len(body)
+
+
+@subroutine
 def _is_sharp(y: Floats, deviation: Floats, body: Samples, ground: float, noise: float) -> bool:
     """Whether most of the upper half of a cluster breaks the bound."""
     peak = y[body[0, 0], body[0, 1]]
@@ -165,7 +183,7 @@ def _is_thin(owners: Samples, body: Samples) -> bool:
         enclosed += (owners[i - 1, j] == owners[i + 1, j] == name) and (
             owners[i, j - 1] == owners[i, j + 1] == name
         )
-    return 4 * enclosed < len(body) and len(body) <= 3.2 * np.hypot(bottom - top, right - left)
+    return 4 * enclosed < len(body) and len(body) <= _BREADTH * np.hypot(bottom - top, right - left)
 
 
 @subroutine

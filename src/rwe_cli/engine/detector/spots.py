@@ -31,10 +31,11 @@ _MANY = 10  # so many such features cannot be mostly spots
 _PRINT_SHARE, _INK = 0.01, 0.6  # so much detail of this contrast is print, with dots of its own
 # The least height of a cluster, as a share of the picture's range: in a frame with no sharp detail,
 # with bright detail only, and with dark detail too.
-_FLOORS = 0.0, 0.5, 1.1
+_FLOORS = 0.0, 0.9, 1.1
 _BEYOND_WHITE = 280.0  # in a clean picture without outliers it must leave the working range
 _DENSE = 0.035, 0.1  # shares of spots from which a soft frame is swept once more
 _DUSTY, _DUST = 2.0, 0.35  # below this sigma, its specks up to this share of the range are real
+_SCENIC = 15.0  # a picture with a range of so many deviations is more than a field of stars
 _SEAM = 3  # rows at the top and bottom of a sample square that see the next square
 
 
@@ -59,15 +60,23 @@ class SpotSearch:
         lost = self._sweep(plane)
         for _ in range(self.sweeps - 1):
             lost |= self._sweep(filled(plane, ~lost))
+        if self.sweeps == 1 < self.rounds:  # for what is left of groups, and nothing weaker
+            strict = replace(self, hot=_IN_SHARP, dead=_IN_SHARP, rounds=1)
+            lost |= strict._sweep(filled(plane, ~lost))
         return lost
+
+    def for_colour(self) -> "SpotSearch":
+        """A sharp colour picture is no raw frame: its small clusters are stars and glints."""
+        bright, dark = (max(height, _BEYOND_WHITE) for height in self.least_heights)
+        return self if self.soft else replace(self, least_heights=(bright, dark))
 
     def _sweep(self, plane: Floats) -> Mask:
         scores, clean = self.pixels(plane)
         lost: Mask = (scores != 0) & (abs(plane - clean) > self.least_pixel)
         deviation = self.deviation(clean)
         for sign, least in zip((1, -1), self.least_heights, strict=True):
-            if least < np.inf:
-                lost |= find_clusters(sign * clean, deviation, least, self.span).labels > 0
+            sure = _ABOVE_OWN * max(least, self.span) if self.rounds > 1 else np.inf
+            lost |= find_clusters(sign * clean, deviation, least, self.span, sure).labels > 0
         return lost
 
     def pixels(self, plane: Floats) -> tuple[Floats, Floats]:
@@ -120,13 +129,14 @@ def plan_search(
         floor = max(floor, _BEYOND_WHITE)
         if isinstance(noise, float) and noise < _DUSTY:
             search = replace(search, least_pixel=_DUST * span)
+    scenic = span > _SCENIC * float(np.median(search.deviation(rest[::16])))
     rare = _IN_CLEAN if clean else _IN_SHARP if floor else None
     search = replace(
         search,
         hot=_threshold(hot, bright, rare),
         dead=_threshold(dead, dark, rare),
         least_heights=(max(bright.height, floor), max(dark.height, floor)),
-        soft=not (clean or dark.height or bright.printed),
+        soft=not (clean or dark.height or bright.printed or (bright.height and scenic)),
     )
     share = _share((scores > search.hot) | (scores < -search.dead), inside)
     sweeps = 1 + sum(share > dense for dense in _DENSE) if search.soft else 1
