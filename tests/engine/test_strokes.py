@@ -34,3 +34,18 @@ def test_a_noisy_graphic_beats_both_its_input_and_a_median(name, noise, gain):
     noisy = add_noise(clean, sigma=noise[0], spin=noise[1], rvin=noise[2], seed=0)
     rival = max(psnr(clean, noisy), psnr(clean, median_filter(noisy, 3, axes=(0, 1))))
     assert psnr(clean, run(noisy)) > rival + gain
+
+
+@pytest.mark.parametrize("white", [1, 3, 15])
+def test_print_of_few_bits_is_denoised_as_its_8_bit_rendering_is(white):
+    clean = np.rint(page(20) / 255 * white).astype(np.uint8)
+    noisy, unit = add_noise(clean, spin=0.04, seed=0, range=(0, white)), 255 // white
+    result = denoise(noisy, range=(0, white))
+    assert np.mean(result != np.rint(denoise(noisy * unit) / unit)) < 0.001
+    assert psnr(clean, result) > psnr(clean, noisy) + 4
+
+
+def test_a_small_logo_on_a_gradient_comes_back_unchanged():
+    ground = np.linspace(200, 240, 56)[:, None]
+    logo = np.rint(ground * np.pad(page(12)[:30, :44], ((13, 13), (6, 6)), "maximum") / 255)
+    np.testing.assert_array_equal(run(logo.astype(np.uint8)), logo)

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from rwe_cli.engine.gathering import gather, whole_vectors
 from rwe_cli.engine.jit import inlined, kernel, subroutine
 from rwe_cli.engine.matching import Corners
 from rwe_cli.engine.matrices import (
@@ -29,10 +30,8 @@ from rwe_cli.engine.simd import (
     add_half,
     advance,
     aligned_zeros,
-    copy_half,
     load,
     pointer_to,
-    splat,
     store,
 )
 
@@ -44,7 +43,7 @@ _WIDEST = 1e6  # the ratio of signal energy to cutoff that float32 can still res
 def by_products(task: Task, rule: Cutoff | Wiener) -> Floats:
     """Shrink as `shrinkage.by_svd` does, many times faster. Only the Wiener rule uses a pilot."""
     patch, group = len(task.taper), task.corners.shape[1]
-    n, row = _whole_vectors(group), _whole_vectors(patch**2)
+    n, row = whole_vectors(group), whole_vectors(patch**2)
     scratch = aligned_zeros(3 * (n * row + LANES) + 3 * n * n + 2 * (row + LANES) + 4 * _SQUARE)
     window = np.zeros((LANES, LANES), np.float32)
     window[:patch, :patch] = task.taper[:, None] * task.taper
@@ -60,40 +59,12 @@ def by_products(task: Task, rule: Cutoff | Wiener) -> Floats:
     return sums
 
 
-def _whole_vectors(size: int) -> int:
-    return -(-size // LANES) * LANES
-
-
 @cache
 def _bases(patch: int) -> Floats:
     """The cosine transform and its inverse, padded to squares."""
     bases = np.zeros((2, LANES, LANES), np.float32)
     bases[:, :patch, :patch] = cosines(patch), cosines(patch).T
     return bases
-
-
-@subroutine
-def _gather(
-    g: Pointer, mean: Pointer, plane: Pointer, corners: Corners, width: int, patch: int, row: int
-) -> None:
-    """One patch per row of g, less their mean. Each copy overruns, and the next one mends it."""
-    for j in range(len(corners)):
-        source, target = advance(plane, corners[j]), advance(g, j * row)
-        if patch <= HALF:
-            for u in range(patch):
-                copy_half(target, u * patch, source, u * width)
-        else:
-            for u in range(patch):
-                store(target, u * patch, load(source, u * width))
-        store(target, patch * patch, splat(0.0))
-    for v in range(0, row, LANES):
-        total = splat(0.0)
-        for j in range(len(corners)):
-            total = total + load(g, j * row + v)
-        total = total * splat(1 / len(corners))
-        store(mean, v, total)
-        for j in range(len(corners)):
-            store(g, j * row + v, load(g, j * row + v) - total)
 
 
 @inlined
@@ -224,7 +195,7 @@ def _shrink(
 ) -> None:
     width, patch, n, row = geometry  # groups are padded to n patches of `row` samples
     wiener, level, tail, rounds, flatten = settings
-    k, m = corners.shape[1], patch * patch
+    k, m, layout = corners.shape[1], patch * patch, (width, patch, row, 1, 0)
     g = pointer_to(scratch)
     g_t, out = advance(g, n * row + LANES), advance(g, 2 * (n * row + LANES))
     f = advance(out, n * row + LANES)
@@ -233,9 +204,9 @@ def _shrink(
     for i in range(len(corners)):
         members, variance = corners[i], variances[i]
         if wiener:
-            _gather(g, pilot_mean, pointer_to(pilot), members, width, patch, row)
+            gather(g, pilot_mean, pointer_to(pilot), members, layout)
             transpose(g_t, g, n, row)
-        _gather(g, mean, pointer_to(plane), members, width, patch, row)
+        gather(g, mean, pointer_to(plane), members, layout)
         if not wiener:
             transpose(g_t, g, n, row)
         symmetric_product(f, g_t, g_t, n, m)

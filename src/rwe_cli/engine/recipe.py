@@ -14,6 +14,7 @@ from rwe_cli.engine.matching import Groups, Search, find_groups
 from rwe_cli.engine.medians import choose_filters, median_start
 from rwe_cli.engine.problem import Mixture, Problem, State
 from rwe_cli.engine.products import by_products
+from rwe_cli.engine.refinement import Refinement
 from rwe_cli.engine.results import Floats
 from rwe_cli.engine.shrinkage import Cutoff, Shrinker, Wiener
 from rwe_cli.engine.strokes import with_strokes
@@ -49,7 +50,7 @@ class Recipe:
 
     weighting: Weighting
     hunt: Stage
-    details: tuple[Stage, ...]
+    details: tuple[Stage | Refinement, ...]
     start_blur: float  # Gaussian width applied to the median start at sigma 21 and above
     first_level: float  # the hunt's cutoff starts this many times higher than it ends
     leverage: float  # scales the estimate of how much a sample pulls its own result
@@ -123,30 +124,52 @@ class Recipe:
     def _recover(
         self, problem: Problem, u: Floats, weights: Weights, workers: Workers
     ) -> Iterator[State]:
-        """With the weights fixed, shrink U + step T (Y - U), which holds what U has missed."""
-        noise, turn, left = problem.noise, self.hunt.outer, sum(self.schedule[self.hunt.outer :])
+        """The stages after the hunt. The last state has its good samples and its print put back."""
+        turn, left, error = self.hunt.outer, sum(self.schedule[self.hunt.outer :]), weights.error
         for stage in self.details:
-            for t in range(stage.outer * stage.inner):
-                settings = noise.sigma, stage.step, stage.reach, stage.distrust
-                z, variance = impute(u, weights, *settings, workers)
-                if t % stage.inner == 0:
-                    groups, turn = _regroup(u, z, stage, noise, turn, workers), turn + 1
-                variance *= stage.step**2
-                result = low_rank(
-                    z,
-                    groups,
-                    variance,
-                    stage.rule,
-                    workers,
-                    pilot=u if isinstance(stage.rule, Wiener) else None,
-                    chroma=stage.chroma,
-                    taper=self.taper,
-                    shrinker=self.shrinker,
-                )
-                u, left = _between(u, result.image, stage.blend), left - 1
+            start = problem, u, replace(weights, error=error)
+            if isinstance(stage, Refinement):
+                passes = stage.passes(*start, self.weighting, turn, workers)
+            else:
+                passes = self._detail(*start, stage, turn, workers)
+            for u, weights in passes:
+                left -= 1
                 if not left:
-                    u = with_strokes(self._put_back(u, weights, noise, workers), problem, workers)
+                    u = self._put_back(u, weights, problem.noise, workers)
+                    u = with_strokes(u, problem, workers)
                 yield State(u, weights.squared)
+            turn += stage.outer
+
+    def _detail(
+        self,
+        problem: Problem,
+        u: Floats,
+        weights: Weights,
+        stage: Stage,
+        turn: int,
+        workers: Workers,
+    ) -> Iterator[tuple[Floats, Weights]]:
+        """With the weights fixed, shrink U + step T (Y - U), which holds what U has missed."""
+        noise = problem.noise
+        for t in range(stage.outer * stage.inner):
+            settings = noise.sigma, stage.step, stage.reach, stage.distrust
+            z, variance = impute(u, weights, *settings, workers)
+            if t % stage.inner == 0:
+                groups = _regroup(u, z, stage, noise, turn + t // stage.inner, workers)
+            variance *= stage.step**2
+            result = low_rank(
+                z,
+                groups,
+                variance,
+                stage.rule,
+                workers,
+                pilot=u if isinstance(stage.rule, Wiener) else None,
+                chroma=stage.chroma,
+                taper=self.taper,
+                shrinker=self.shrinker,
+            )
+            u = _between(u, result.image, stage.blend)
+            yield u, weights
 
     def _put_back(self, u: Floats, weights: Weights, noise: Mixture, workers: Workers) -> Floats:
         """Return to good samples what noise cannot explain of their residual: at sigma 0, all."""

@@ -45,14 +45,17 @@ def extremes(planes: Samples, missing: Mask | None) -> tuple[float, float]:
     return (low, high) if low <= high else (0.0, 0.0)
 
 
-def find_scale(squares: Samples, known: Mask, low: float, high: float) -> Scale:
+def find_scale(squares: Samples, known: Mask, low: float, high: float, white: float = 255) -> Scale:
     """Put low..high on 0..255, unless the picture fills only a small part of that.
 
     Then the rest holds only impulses, as when 12 bits are stored in 16. The picture's own span is
     read from the densest quarter of each block, which survives a majority of impulses.
+    Bytes keep their type's range, or with fewer bits 0..`white`.
     """
-    if squares.dtype.itemsize == 1:
-        return Scale(float(np.iinfo(squares.dtype).min), 1.0)
+    if squares.dtype == np.int8:
+        return Scale(-128.0, 1.0)
+    if squares.dtype == np.uint8:
+        return Scale(0.0, (1 if high <= 1 else min(max(white, high), 255)) / 255)
     whole = Scale(low, high / 255 - low / 255 or 1.0)
     inner = known & (squares > low) & (squares < high)
     ranked = np.sort(blocks(np.where(inner, squares, np.nan).astype(float), 8))
@@ -79,8 +82,6 @@ def find_step(squares: Samples, known: Mask) -> float:
     A file's type does not tell: floats often hold what was once whole numbers.
     """
     plain = 0.0 if squares.dtype.kind == "f" else 1.0
-    if squares.dtype.itemsize == 1:
-        return plain
     gaps = np.diff(np.unique(squares[known][::7]).astype(float))
     if len(gaps) < _FEWEST_LEVELS:
         return plain

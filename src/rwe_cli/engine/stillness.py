@@ -66,7 +66,8 @@ def witnesses(squares: Floats, known: Mask, low: float, high: float) -> Mask:
     between = ((ranked == middle) & (middle > low) & (middle < high)).sum(-1)
     unsalted = size - 2 * np.minimum(dark, bright)
     level = np.maximum(between, abs(dark - bright)) >= np.maximum(_LEVEL_SHARE * unsalted, size / 5)
-    level |= dark + bright == size
+    runs = in_runs(squares)
+    level |= (dark + bright == size) | (blocks(runs, _BLOCK).mean(-1) >= _LEVEL_SHARE)
     busy = (ranked[..., 0] < ranked[..., -1]) & blocks(known, _BLOCK).all(-1)
     if not busy.any() or level[busy].mean() > _GRAPHIC_SHARE:
         return known
@@ -74,7 +75,7 @@ def witnesses(squares: Floats, known: Mask, low: float, high: float) -> Mask:
         np.minimum(np.arange(side) // _BLOCK, n - 1)
         for side, n in zip(squares.shape[1:], level.shape[1:], strict=True)
     )
-    noisy = known & ~_widened(in_runs(squares) | level[:, rows][:, :, columns])
+    noisy = known & ~_widened(runs | level[:, rows][:, :, columns])
     return noisy if noisy.sum() >= 0.1 * busy.sum() * size else known
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from rwe_cli.engine.detector.flux import with_flux_kept
 from rwe_cli.engine.detector.glance import BLOCK, Glance, glance
 from rwe_cli.engine.detector.impulses import are_the_papers, fills_range
-from rwe_cli.engine.detector.misfit import misfit_warning
+from rwe_cli.engine.detector.misfit import DITHERED, is_dithered, misfit_warning
 from rwe_cli.engine.detector.shot_fit import fit_shot_noise
 from rwe_cli.engine.detector.spots import SpotSearch, plan_search
 from rwe_cli.engine.detector.stabiliser import ShotNoise, Stabiliser
@@ -88,6 +88,9 @@ def survey(planes: Samples, missing: Mask | None, options: Options, workers: Wor
     """Find the working scale and the noise of a (channels, height, width) image."""
     limits = extremes(planes, missing)
     sample, scale, lost_values = _take_sample(planes, missing, limits, options)
+    if sample.given == Given() and is_dithered(sample.y, sample.known):
+        none = Noise(0.0, 0.0, 0.0, warnings=(DITHERED,))
+        return Survey(none, sample.blank, scale, limits, lost_values, options.init)
     plain = estimate_mixture(sample.y, sample.known, sample.blank, sample.given, workers)
     look = _look_closer(sample, plain.noise, options)
     shot = _shot_noise(sample, look, plain.noise, options, workers) if look else None
@@ -126,9 +129,9 @@ def _take_sample(
         lost_values += [value for value in options.range if low < value < high]
     lost = np.isin(squares, lost_values)
     holes, known = float(lost.mean()), known & ~lost
-    scale = find_scale(squares, known, low, high)
+    scale = find_scale(squares, known, low, high, options.range[1] if options.range else 255)
     bottom, top = map(float, scale.forward(np.array(limits)))
-    step = find_step(squares, known) / scale.unit
+    step = 1.0 if planes.itemsize == 1 else find_step(squares, known) / scale.unit
     blank = Mixture(0.0, low=bottom, high=top, step=step, holes=holes)
     sigma = None if options.sigma is None else min(options.sigma / scale.unit, 1e4)
     spin = None if options.spin is None else max(options.spin - holes, 0) / max(1 - holes, 1e-9)

@@ -56,9 +56,17 @@ def reweigh(
     problem: Problem, prediction: Floats, old: Weights, rule: Weighting, workers: Workers
 ) -> Weights:
     """New weights for a new prediction. The old ones say which samples measure v."""
-    noise = problem.noise
-    window, doubt = (base + growth * noise.rvin for base, growth in (rule.window, rule.doubt))
+    window = rule.window[0] + rule.window[1] * problem.noise.rvin
     sums = residual_energy(prediction, old.inlier, old.target, window, workers)
+    return weigh(problem, prediction, sums, rule, workers)
+
+
+def weigh(
+    problem: Problem, prediction: Floats, sums: Floats, rule: Weighting, workers: Workers
+) -> Weights:
+    """The weights of a prediction whose residual has the variance v = sums[1] / sums[0]."""
+    noise = problem.noise
+    doubt = rule.doubt[0] + rule.doubt[1] * noise.rvin
     constants = noise.sigma**2, rule.floor, rule.gamma, min(doubt, 1)
     tails = rule.surprise, rule.surprise_size, rule.least_error
     out = np.empty((4, *prediction.shape), f32)

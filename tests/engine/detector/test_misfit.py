@@ -7,7 +7,9 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from rwe_cli.engine.detector.misfit import COMPRESSED, CORRELATED, SMEARED
+from rwe_cli.engine.detector.misfit import COMPRESSED, CORRELATED, DITHERED, SMEARED
+from rwe_cli.engine.options import Options
+from rwe_cli.engine.restore import restore
 
 CLEAN = photograph(192).astype(np.uint8)
 
@@ -45,6 +47,24 @@ def test_altered_noise_is_named_and_not_made_worse(noisy, truth, warning):
     assert psnr(denoised(noisy), truth) >= psnr(noisy, truth) - 0.01
 
 
+BAYER = np.tile([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]], (48, 48)) / 16
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [
+        np.array(Image.fromarray(CLEAN).convert("1")),
+        (255 * (CLEAN / 255 > BAYER)).astype(np.uint8),
+        (51 * np.floor(CLEAN / 51 + BAYER)).astype(np.uint8),
+    ],
+    ids=["diffused", "ordered", "six levels"],
+)
+def test_a_dithered_picture_is_named_and_left_alone(picture):
+    result = restore(picture[None], Options(threads=1))
+    assert result.noise.warnings == (DITHERED,)
+    assert np.array_equal(result.image[0], picture)
+
+
 def test_a_colour_jpeg_is_recognised():
     assert surveyed(jpeg(corrupt(data.chelsea(), 5, 0.1), 75)).noise.warnings == (COMPRESSED,)
 
@@ -56,6 +76,8 @@ def test_a_colour_jpeg_is_recognised():
         jpeg(data.chelsea(), 90),
         resized(data.camera(), 700),
         jpeg(page(12), 80),
+        corrupt(255 * (page(12) > 128), 0, 0.2),
+        corrupt(np.full((128, 128), 9), 2),
         corrupt(30 + star_field(8)[0], 3),
     ],
 )

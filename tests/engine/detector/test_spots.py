@@ -140,3 +140,13 @@ def test_a_sharp_colour_picture_keeps_its_glints():
     picture = np.dstack([data.camera()[200:456, 150:406] // 3] * 3)
     picture[30:32, 40:42] = 250
     assert not spots_in(corrupt(picture, 2))[:, 30:32, 40:42].any()
+
+
+def test_among_dense_hot_pixels_a_peaked_spot_goes_whole_and_stars_stay():
+    rng, (light, _) = np.random.default_rng(2), star_field(40)
+    hot = rng.random(light.shape) < 0.05
+    frame = sky(144) + light + hot * rng.uniform(200, 3000, light.shape)
+    frame[46:51, 46:51] += 1500 * star(5, 2.3, 2.2, 0.8)
+    spots = spots_in(frame)
+    assert spots[47:50, 47:50].all()
+    assert spots[(light > 400) & ~hot].mean() < 0.03

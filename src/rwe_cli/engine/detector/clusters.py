@@ -8,6 +8,7 @@ along rows and columns. The factor is 0.71 for s = 1.2, so a star passes however
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,24 @@ _PAD = _RADIUS + 2
 _LEAST_HEIGHT = 6.0  # of a peak, in deviations of the noise
 _ROUGH = 5.0  # and in spreads (between the quartiles) of the background
 _BODY = 0.3  # a cluster is what connects to its peak above this share of the height
-_SHARP = 0.56  # the factor above for s = 0.93
-_CLIFF = 0.35  # the same for a flat top on shoulders, which may be a saturated star
-_ALLOWANCE = 2.5  # deviations granted to each neighbour before it counts as too low
+_CLIFF = 0.35  # the factor above for a flat top on shoulders, which may be a saturated star
 _SPOT, _TRACK = 16, 160  # the most samples in a cluster of any shape, and in a thin one
 _TOWERING = 1.3  # a long track's mean height is this many times the picture's range
 _BREADTH = 3.2  # and it has at most this many samples for each step of its length
 _CLUTTER = 0.5  # the most samples of like height near a cluster, for each of its own
 _PER_SPREAD = 0.75  # deviations in the distance between the quartiles
 _HALO, _HALO_REACH = 2.0, 2  # a cluster takes neighbours this many deviations high, so far out
+
+
+class Sharpness(NamedTuple):
+    """When a sample is too sharp."""
+
+    factor: float  # in the bound above
+    allowance: float  # deviations granted to each neighbour before it counts as too low
+
+
+STRICT = Sharpness(0.56, 2.5)  # s = 0.93
+BOLD = Sharpness(0.62, 1.0)  # s = 1.02
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,12 @@ class Clusters:
 
 
 def find_clusters(
-    plane: Floats, deviation: Floats, least: float, span: float, sure: float = np.inf
+    plane: Floats,
+    deviation: Floats,
+    least: float,
+    span: float,
+    sure: float = np.inf,
+    test: Sharpness = STRICT,
 ) -> Clusters:
     """The bright clusters at least `least` high; `deviation` is that of each sample's noise.
 
@@ -55,7 +70,7 @@ def find_clusters(
     places = places[np.argsort(-y.ravel()[places], kind="stable")]
     facts = np.zeros((len(places), 3), np.float32)
     owners, labels = np.zeros((2, *y.shape), np.int32)
-    bounds = np.array([least, span, sure], np.float32)
+    bounds = np.array([least, span, sure, *test], np.float32)
     _examine(y, deviation, bounds, places, owners, labels, facts)
     rows, (heights, sizes, alone) = places // y.shape[1] - _PAD, facts.T
     return Clusters(rows, heights, sizes, alone > 0, labels[_PAD:-_PAD, _PAD:-_PAD])
@@ -86,7 +101,7 @@ def _examine(
     facts: Floats,
 ) -> None:
     """From the highest peak down, fill `labels`, and `facts` with height, size and loneness."""
-    least, span, sure = bounds
+    least, span, sure = bounds[:3]
     body, ring = np.empty((_TRACK + 9, 2), np.int64), np.empty((8 * _RADIUS, 2), np.float32)
     for n in range(len(places)):
         i, j = divmod(places[n], y.shape[1])
@@ -98,7 +113,7 @@ def _examine(
             continue
         body[0, 0], body[0, 1] = i, j
         size = _flood(y, ground + max(_BODY * height, 3 * noise), n + 1, owners, body)
-        if _is_sharp(y, deviation, body[:size], ground, noise):
+        if _is_sharp(y, deviation, body[:size], ground, noise, bounds[3:]):
             towering = _mean(y, body[:size]) - ground > _TOWERING * span
             track = size <= _TRACK and towering and _is_thin(owners, body[:size])
             spread = ring[3 * len(ring) // 4, 0] - ring[len(ring) // 4, 0]
@@ -153,9 +168,11 @@ def _mean(y: Floats, body: Samples) -> float:
 
 
 @subroutine
-def _is_sharp(y: Floats, deviation: Floats, body: Samples, ground: float, noise: float) -> bool:
+def _is_sharp(
+    y: Floats, deviation: Floats, body: Samples, ground: float, noise: float, test: Floats
+) -> bool:
     """Whether most of the upper half of a cluster breaks the bound."""
-    peak = y[body[0, 0], body[0, 1]]
+    peak, (bound, allowance) = y[body[0, 0], body[0, 1]], test
     upper = sharp = cliffs = level = 0
     for k in range(len(body)):
         i, j = body[k, 0], body[k, 1]
@@ -165,11 +182,11 @@ def _is_sharp(y: Floats, deviation: Floats, body: Samples, ground: float, noise:
                 both = 1.0
                 for side in -1, 1:
                     at = i + side * down, j + side * across
-                    both *= max(y[at] - ground, 0) + _ALLOWANCE * max(deviation[at], noise)
+                    both *= max(y[at] - ground, 0) + allowance * max(deviation[at], noise)
                 product = min(product, both)
             factor = np.sqrt(product) / (y[i, j] - ground)
             upper, level = upper + 1, level + (y[i, j] == peak)
-            sharp, cliffs = sharp + (factor < _SHARP), cliffs + (factor < _CLIFF)
+            sharp, cliffs = sharp + (factor < bound), cliffs + (factor < _CLIFF)
     return 2 * (cliffs if 2 < level < len(body) else sharp) > upper
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rwe_cli.engine.detector.glance import BLOCK, DCT, ORDER, Glance, Spectra, flat_blocks
-from rwe_cli.engine.results import Samples
+from rwe_cli.engine.results import Floats, Mask, Samples
 
 COMPRESSED = (
     "the noise has been through JPEG compression, which smears it, so some will remain;"
@@ -16,6 +16,10 @@ SMEARED = (
 CORRELATED = (
     "the grain is coarser than a pixel and cannot be told from texture, so most will remain;"
     " denoise before resizing or filtering, or give a larger sigma"
+)
+DITHERED = (
+    "the image is dithered, which hides any noise, so it is left as it is;"
+    " give sigma, spin or rvin to denoise it all the same"
 )
 
 _VISIBLE = 5.5  # grain has at least this deviation in the flattest blocks ...
@@ -30,6 +34,8 @@ _SHOULDER = 0.15  # a smeared speck lifts a neighbour by this share of its heigh
 _NEAR = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 _FAR = np.array([(0, 3), (3, 0), (0, -3), (-3, 0), (2, 2), (2, -2), (-2, 2), (-2, -2)])
 _CROP = 128  # the side of the part that is examined for JPEG's grid
+_DITHER_LEVELS = 32  # a dithered image has at most so many values
+_BLUE = 2.5, 0.15  # and this ratio of fine to coarse energy in this share of its busy blocks
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
@@ -46,6 +52,15 @@ def misfit_warning(planes: Samples, look: Glance | None) -> str | None:
     if speckled and smeared:
         return SMEARED
     return CORRELATED if grainy and coarse and _is_isotropic(look.y) else None
+
+
+def is_dithered(squares: Floats, known: Mask) -> bool:
+    """Whether few values alternate more evenly than chance would have them."""
+    if min(squares.shape[1:]) < BLOCK or len(np.unique(squares.ravel()[::61])) > _DITHER_LEVELS:
+        return False
+    spectra = Glance(squares, known, squares, np.zeros_like(known)).spectra
+    blue, busy = (spectra.fine > least + 1 for least in (_BLUE[0] * spectra.coarse, 0))
+    return bool(blue.sum() > _BLUE[1] * busy.sum() + BLOCK)
 
 
 def _grain(spectra: Spectra) -> tuple[bool, bool]:

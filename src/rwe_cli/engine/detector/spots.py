@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rwe_cli.engine.detector.clusters import find_clusters
+from rwe_cli.engine.detector.clusters import BOLD, STRICT, find_clusters
 from rwe_cli.engine.detector.pixels import score_pixels
 from rwe_cli.engine.detector.stabiliser import ShotNoise
 from rwe_cli.engine.gaps import filled
@@ -74,9 +74,10 @@ class SpotSearch:
         scores, clean = self.pixels(plane)
         lost: Mask = (scores != 0) & (abs(plane - clean) > self.least_pixel)
         deviation = self.deviation(clean)
+        test = BOLD if self.sweeps > 1 else STRICT  # dense spots lose their tops as pixels
         for sign, least in zip((1, -1), self.least_heights, strict=True):
             sure = _ABOVE_OWN * max(least, self.span) if self.rounds > 1 else np.inf
-            lost |= find_clusters(sign * clean, deviation, least, self.span, sure).labels > 0
+            lost |= find_clusters(sign * clean, deviation, least, self.span, sure, test).labels > 0
         return lost
 
     def pixels(self, plane: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rwe_cli.engine.jit import kernel, subroutine
+from rwe_cli.engine.gathering import gather, whole_vectors
+from rwe_cli.engine.jit import kernel
 from rwe_cli.engine.matching import Corners
 from rwe_cli.engine.matrices import combine, product, symmetric_product, trace, transpose
 from rwe_cli.engine.paper.eigen import Workspace, find_values, find_vectors, workspace
@@ -16,13 +17,11 @@ from rwe_cli.engine.results import Floats, Samples
 from rwe_cli.engine.shrinkage import Rule, Task
 from rwe_cli.engine.simd import (
     LANES,
-    Pointer,
     advance,
     aligned_zeros,
     fma,
     load,
     pointer_to,
-    splat,
     store,
 )
 
@@ -40,7 +39,7 @@ class _Batch(NamedTuple):
 def by_eigenpairs(task: Task, rule: Rule) -> Floats:
     """Shrink as `shrinkage.by_svd` does, but with no pilot, no flattening and no leverages."""
     patch, group = len(task.taper), task.corners.shape[1]
-    n, row = (-(-size // LANES) * LANES for size in (group, patch**2))
+    n, row = whole_vectors(group), whole_vectors(patch**2)
     shapes = (LANES, n + 1, row), (LANES, n, n), (n + 1, row)
     # Vectors that run over the end of the last row land in the extra one.
     batch = _Batch(*(aligned_zeros(np.prod(s) + LANES)[:-LANES].reshape(s) for s in shapes))
@@ -69,10 +68,10 @@ def _decompose(
     """The squared singular values of each group, in no order."""
     n, row = batch.grams.shape[1], batch.spare.shape[1]
     spare, grams = pointer_to(batch.spare), pointer_to(batch.grams)
-    traces = np.ones(LANES)
+    traces, layout = np.ones(LANES), (width, patch, row, 1, 0)
     for i in range(len(corners)):
         g, gram = advance(pointer_to(batch.patches), i * (n + 1) * row), advance(grams, i * n * n)
-        _gather(g, advance(g, n * row), row, pointer_to(plane), width, corners[i], patch)
+        gather(g, advance(g, n * row), pointer_to(plane), corners[i], layout)
         transpose(spare, g, n, row)
         symmetric_product(gram, spare, spare, n, patch * patch)
         traces[i] = trace(gram, n, n) + _NO_ENERGY
@@ -123,21 +122,3 @@ def _rebuild(
                 weights, before = load(pointer_to(window), u * LANES), load(target, u * width)
                 store(target, u * width, fma(weights, load(source, u * patch), before))
             sums[1, corners[i, j]] += 1
-
-
-@subroutine
-def _gather(
-    g: Pointer, mean: Pointer, row: int, plane: Pointer, width: int, corners: Corners, patch: int
-) -> None:
-    """One patch per row of g, less their mean. Each copy overruns, and the next one mends it."""
-    for j in range(len(corners)):
-        for u in range(patch):
-            store(g, j * row + u * patch, load(plane, corners[j] + u * width))
-        store(g, j * row + patch * patch, splat(0.0))
-    for v in range(0, row, LANES):
-        total = splat(0.0)
-        for j in range(len(corners)):
-            total = total + load(g, j * row + v)
-        store(mean, v, total * splat(1 / len(corners)))
-    for j in range(len(corners)):
-        combine(advance(g, j * row), 1.0, advance(g, j * row), -1.0, mean, row)
