@@ -22,6 +22,7 @@ from rwe_cli.engine.workers import Workers
 
 PROBE = 0.12  # the size of a trial change, in natural logarithms
 SOFT = 0.3  # this share of crops is enlarged, as scans and micrographs are softer than photographs
+GREY = 0.7  # this share of colour crops is turned grey
 FIXED = {"beta", "gamma", "restraint"}  # these guard rare detail, which the score hardly sees
 
 
@@ -55,7 +56,7 @@ def draw(pictures, side, rng):
     if rng.random() < SOFT:
         part = 0, 0, side / 1.5, side / 1.5
         clean = np.stack([Image.fromarray(c).resize(c.shape, Image.LANCZOS, part) for c in clean])
-    if len(clean) == 3 and rng.random() < 0.8:
+    if len(clean) == 3 and rng.random() < GREY:
         clean = np.tensordot([0.299, 0.587, 0.114], clean, 1)[None].round().astype(np.uint8)
     spin, rvin = [(0.7, 0), (0, 0.7), (0.4, 0.45), (0, 0)][rng.choice(4, p=[0.28, 0.35, 0.27, 0.1])]
     spin, rvin = spin * rng.random(), rvin * rng.random()

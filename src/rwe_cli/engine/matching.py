@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rwe_cli.engine.jit import inlined, kernel, subroutine
+from rwe_cli.engine.matrices import store_rows
 from rwe_cli.engine.results import Floats
 from rwe_cli.engine.simd import (
     LANES,
+    ROOMY,
     Pointer,
     Vector,
     advance,
@@ -30,7 +32,7 @@ from rwe_cli.engine.workers import Workers
 Corners = NDArray[np.int32]
 
 BAND = 32  # rows of reference patches in one unit of work
-_ROWS = 8  # rows of candidates compared at once
+_ROWS = 8 if ROOMY else 4  # rows of candidates compared at once
 _OUTSIDE = 1e15  # the value of samples beyond the image: no patch with one is ever near
 _LARGEST = 1e12  # the guide is held within this, NaN included, so that the above always holds
 _NEVER = 0x7F800000  # the bits of infinity
@@ -84,7 +86,7 @@ def find_groups(guide: Floats, search: Search, workers: Workers, turn: int = 0) 
 
     def match_band(these: NDArray[np.int64]) -> Band:
         top, bottom = max(these[0] - radius, 0), min(these[-1] + radius + patch, height)
-        shape = bottom - top + 2 * radius + _ROWS, width + 2 * radius + LANES
+        shape = bottom - top + 2 * radius + LANES, width + 2 * radius + LANES
         padded = np.full(shape, _OUTSIDE, np.float32)
         inside = padded[radius : radius + bottom - top, radius : radius + width]
         np.fmax(np.fmin(guide[top:bottom], _LARGEST), -_LARGEST, out=inside)
@@ -125,21 +127,24 @@ def _add_square(total: Vector, a: Vector, b: Vector) -> Vector:
 def _compare(
     reference: Pointer, block: Pointer, row: int, patch: int, out: Pointer, step: int
 ) -> None:
-    """Squared distances from one patch to 8 rows of 16 candidates."""
+    """Squared distances from one patch to `_ROWS` rows of 16 candidates. The rows slide down."""
     d0 = d1 = d2 = d3 = d4 = d5 = d6 = d7 = splat(0.0)
     for v in range(patch):
         at = advance(block, v)
         r1, r2, r3, r4 = load(at, 0), load(at, row), load(at, 2 * row), load(at, 3 * row)
         r5, r6, r7 = load(at, 4 * row), load(at, 5 * row), load(at, 6 * row)
         for u in range(patch):
-            r0, r1, r2, r3, r4, r5, r6, r7 = r1, r2, r3, r4, r5, r6, r7, load(at, (u + 7) * row)
-            x = splat(reference[u * row + v])
+            x, new = splat(reference[u * row + v]), load(at, (u + _ROWS - 1) * row)
+            r0, r1, r2, r3 = r1, r2, r3, r4 if ROOMY else new
             d0, d1 = _add_square(d0, r0, x), _add_square(d1, r1, x)
             d2, d3 = _add_square(d2, r2, x), _add_square(d3, r3, x)
-            d4, d5 = _add_square(d4, r4, x), _add_square(d5, r5, x)
-            d6, d7 = _add_square(d6, r6, x), _add_square(d7, r7, x)
-    for i, distance in enumerate((d0, d1, d2, d3, d4, d5, d6, d7)):
-        store(out, i * step, distance)
+            if ROOMY:
+                r4, r5, r6, r7 = r5, r6, r7, new
+                d4, d5 = _add_square(d4, r4, x), _add_square(d5, r5, x)
+                d6, d7 = _add_square(d6, r6, x), _add_square(d7, r7, x)
+    store_rows(out, step, d0, d1, d2, d3)
+    if ROOMY:
+        store_rows(advance(out, 4 * step), step, d4, d5, d6, d7)
 
 
 @subroutine

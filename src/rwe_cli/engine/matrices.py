@@ -4,7 +4,9 @@ from rwe_cli.engine.jit import inlined, subroutine
 from rwe_cli.engine.simd import (
     HALF,
     LANES,
+    ROOMY,
     Pointer,
+    Vector,
     advance,
     fma,
     lane_sum,
@@ -16,23 +18,29 @@ from rwe_cli.engine.simd import (
 
 
 @inlined
+def store_rows(out: Pointer, row: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
+    """Write four vectors, one below the other."""
+    store(out, 0, a)
+    store(out, row, b)
+    store(out, 2 * row, c)
+    store(out, 3 * row, d)
+
+
+@inlined
 def _block(out: Pointer, a: Pointer, a_row: int, b: Pointer, row: int, depth: int) -> None:
     """Eight rows and one vector of a^T b, summed in registers."""
-    c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = splat(0.0)
-    for k in range(depth):
-        x, y = advance(a, k * a_row), load(b, k * row)
-        c0, c1 = fma(splat(x[0]), y, c0), fma(splat(x[1]), y, c1)
-        c2, c3 = fma(splat(x[2]), y, c2), fma(splat(x[3]), y, c3)
-        c4, c5 = fma(splat(x[4]), y, c4), fma(splat(x[5]), y, c5)
-        c6, c7 = fma(splat(x[6]), y, c6), fma(splat(x[7]), y, c7)
-    store(out, 0, c0)
-    store(out, row, c1)
-    store(out, 2 * row, c2)
-    store(out, 3 * row, c3)
-    store(out, 4 * row, c4)
-    store(out, 5 * row, c5)
-    store(out, 6 * row, c6)
-    store(out, 7 * row, c7)
+    for first in range(0, HALF, 8 if ROOMY else 4):
+        c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = splat(0.0)
+        for k in range(depth):
+            x, y = advance(a, k * a_row + first), load(b, k * row)
+            c0, c1 = fma(splat(x[0]), y, c0), fma(splat(x[1]), y, c1)
+            c2, c3 = fma(splat(x[2]), y, c2), fma(splat(x[3]), y, c3)
+            if ROOMY:
+                c4, c5 = fma(splat(x[4]), y, c4), fma(splat(x[5]), y, c5)
+                c6, c7 = fma(splat(x[6]), y, c6), fma(splat(x[7]), y, c7)
+        store_rows(advance(out, first * row), row, c0, c1, c2, c3)
+        if ROOMY:
+            store_rows(advance(out, 4 * row), row, c4, c5, c6, c7)
 
 
 @subroutine
@@ -89,22 +97,44 @@ def trace(a: Pointer, n: int, depth: int) -> float:
     return total
 
 
+@inlined
+def _eliminate(a: Pointer, n: int, k: int, first: int, last: int) -> None:
+    """One Gauss-Jordan step with pivot k, on the rows first:last alone."""
+    pivot = advance(a, k * n)
+    reciprocal = 1 / pivot[k]
+    pivot[k] += 1
+    for j in range(0, n, LANES):
+        store(pivot, j, load(pivot, j) * splat(reciprocal))
+    for i in range(first, last):
+        if i != k:
+            factor = splat(-a[i * n + k])
+            for j in range(0, n, LANES):
+                store(a, i * n + j, fma(factor, load(pivot, j), load(a, i * n + j)))
+    pivot[k] = reciprocal
+
+
 @subroutine
 def invert(a: Pointer, n: int, depth: int) -> None:
-    """Invert a positive definite depth x depth matrix in place, by Gauss-Jordan elimination.
+    """Invert a positive definite depth x depth matrix in place; the rest of n x n must be zero.
 
-    The pivot's column must come out as minus itself over the pivot. Adding 1 to the pivot first
-    has the ordinary row operation do that; it stays accurate while the entries are about 1.
+    This is Gauss-Jordan elimination, four pivots to a sweep. A pivot's column must come out as
+    minus itself over the pivot. Adding 1 to the pivot has the ordinary row operation do that; it
+    stays accurate while the entries are about 1.
     """
-    for k in range(depth):
-        pivot = advance(a, k * n)
-        reciprocal = 1 / pivot[k]
-        pivot[k] += 1
-        for j in range(0, n, LANES):
-            store(pivot, j, load(pivot, j) * splat(reciprocal))
+    for k in range(0, depth, 4):
+        last, pivots = min(k + 4, depth), advance(a, k * n)
+        for p in range(k, last):
+            _eliminate(a, n, p, k, last)
+        for p in range(k, last):
+            a[p * n + p] += 1
         for i in range(depth):
-            if i != k:
-                factor = splat(-a[i * n + k])
+            if not k <= i < last:
+                row = advance(a, i * n)
+                f0, f1 = splat(-row[k]), splat(-row[k + 1])
+                f2, f3 = splat(-row[k + 2]), splat(-row[k + 3])
                 for j in range(0, n, LANES):
-                    store(a, i * n + j, fma(factor, load(pivot, j), load(a, i * n + j)))
-        pivot[k] = reciprocal
+                    total = fma(f1, load(pivots, n + j), fma(f0, load(pivots, j), load(row, j)))
+                    total = fma(f2, load(pivots, 2 * n + j), total)
+                    store(row, j, fma(f3, load(pivots, 3 * n + j), total))
+        for p in range(k, last):
+            a[p * n + p] -= 1

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from rwe_cli.engine.results import Floats
@@ -21,6 +22,9 @@ Pointer = Any  # to float32; can be indexed
 
 LANES = 16
 HALF = 8
+# Whether eight running sums fit in the registers. Without AVX-512 they would spill, so kernels
+# take them four at a time. Each sum adds its terms in the same order either way.
+ROOMY = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features())
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
 
