@@ -18,10 +18,9 @@ def choose_filters(init: str, spin: float, rvin: float) -> list[str]:
 
 
 def median_start(planes: Floats, filters: list[str], workers: Workers) -> Floats:
-    """Run the named filters in turn over every plane. ACWMF goes twice."""
+    """Run the named filters in turn over every plane."""
     for name in filters:
-        for one in (amf,) if name == "amf" else (acwmf, acwmf):
-            planes = np.stack([one(plane, workers) for plane in planes])
+        planes = np.stack([(amf if name == "amf" else acwmf)(plane, workers) for plane in planes])
     return planes
 
 

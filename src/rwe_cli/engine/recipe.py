@@ -71,10 +71,11 @@ class Recipe:
         yield from self._recover(problem, u, weights, workers)
 
     def _start(self, problem: Problem, workers: Workers) -> tuple[Floats, Weights]:
-        """A blurred median start, and weights that agree with it."""
+        """A blurred median start, in which ACWMF goes twice, and weights that agree with it."""
         y, noise = problem.y, problem.noise
         inlier = plausibility(y, noise) * problem.known
-        start = median_start(y, choose_filters(problem.init, noise.spin, noise.rvin), workers)
+        filters = choose_filters(problem.init, noise.spin, noise.rvin)
+        start = median_start(y, filters + ["acwmf"] * ("acwmf" in filters), workers)
         width = self.start_blur * min(1, 0.3 + noise.sigma / 30)
         u = local_mean(start, inlier + f32(1e-3), width, workers)
         weights = Weights(inlier, y, inlier, inlier)

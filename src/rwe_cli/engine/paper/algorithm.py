@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from rwe_cli.engine.matching import Search, find_groups
 from rwe_cli.engine.medians import choose_filters, median_start
 from rwe_cli.engine.paper.equations import update_b, update_gamma, update_sigma, update_u, update_x
 from rwe_cli.engine.paper.weights import Evidence, WeightRule
 from rwe_cli.engine.problem import Mixture, Problem, State
-from rwe_cli.engine.results import Mask
+from rwe_cli.engine.results import Floats, Mask
 from rwe_cli.engine.workers import Workers
 
 _NOISELESS = 1e-3  # a sigma below this is lost in the rounding of float32
@@ -33,6 +34,9 @@ class Algorithm:
     least_sigma: float  # sigma is not updated to below this many first sigmas
     impulse_sigma: float  # the error of filling in an impulse, in grey levels; it counts as noise
     rare: float  # salt, or pepper, below this share is not told from a clipped sample
+    dense: float  # above this share of RVIN, ACWMF leaves clumps of impulses
+    clump_window: int  # the side of the median that finds them
+    clump_height: float  # and how far from it a clump lies, in grey levels
 
     @property
     def joint(self) -> bool:
@@ -43,6 +47,16 @@ class Algorithm:
     def schedule(self) -> list[int]:
         """The number of inner iterations in each outer one."""
         return [self.inner] * self.outer
+
+    def start(self, problem: Problem, workers: Workers) -> Floats:
+        """The median filters. Where dense RVIN has left clumps, a wider median takes over."""
+        noise = problem.noise
+        filters = choose_filters(problem.init, noise.spin, noise.rvin)
+        x = median_start(problem.y, filters, workers)
+        if "acwmf" in filters and noise.rvin > self.dense:  # departure 4
+            wide = median_filter(x, self.clump_window, axes=(1, 2))
+            x = np.where(abs(x - wide) > self.clump_height, wide, x)
+        return x
 
     def first_sigma(self, noise: Mixture) -> float:
         """The estimated sigma, raised so that impulses without Gaussian noise are filled in too."""
@@ -63,7 +77,7 @@ class Algorithm:
     def solve(self, problem: Problem, workers: Workers) -> Iterator[State]:
         """X after each inner iteration, for one channel."""
         y, known, noise = problem.y, problem.known, problem.noise
-        x = u = median_start(y, choose_filters(problem.init, noise.spin, noise.rvin), workers)
+        x = u = self.start(problem, workers)
         b, detected = np.zeros_like(y), x != y
         usable = self.usable(problem)  # departure 3
         w = usable.astype(np.float32)

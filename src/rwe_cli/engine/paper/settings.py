@@ -22,6 +22,9 @@ PARETO = Algorithm(
     least_sigma=0.7,
     impulse_sigma=10.0,
     rare=0.0025,
+    dense=0.35,
+    clump_window=7,
+    clump_height=50.0,
 )
 # Weights of another size let another share of the noise through, so each rule has its own level.
 VARIANTS = {
