@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
 from rwe_cli import add_noise
-from rwe_cli.engine.medians import acwmf, amf, choose_filters, median
+from rwe_cli.engine.medians import acwmf, amf, choose_filters, median, sufficient_window
 from rwe_cli.engine.workers import Workers
 
 
@@ -59,3 +59,9 @@ def test_median_agrees_with_scipy(plane):
 )
 def test_choice_of_filters(init, spin, rvin, filters):
     assert choose_filters(init, spin, rvin) == filters
+
+
+# Binomial tails: 5 of 9 has 0.0056 at 0.15 and 0.049 at 0.25, where 13 of 25 has 0.0034.
+@pytest.mark.parametrize(("share", "side"), [(0, 3), (0.15, 3), (0.25, 5), (0.5, 19), (1, 19)])
+def test_the_window_grows_with_the_share_of_impulses(share, side):
+    assert sufficient_window(share, 99, 99) == side

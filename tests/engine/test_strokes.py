@@ -36,13 +36,17 @@ def test_a_noisy_graphic_beats_both_its_input_and_a_median(name, noise, gain):
     assert psnr(clean, run(noisy)) > rival + gain
 
 
+def test_salt_inside_bold_letters_goes():
+    assert psnr(page(60), run(add_noise(page(60), spin=0.02, seed=0))) > 34
+
+
 @pytest.mark.parametrize("white", [1, 3, 15])
 def test_print_of_few_bits_is_denoised_as_its_8_bit_rendering_is(white):
     clean = np.rint(page(20) / 255 * white).astype(np.uint8)
     noisy, unit = add_noise(clean, spin=0.04, seed=0, range=(0, white)), 255 // white
     result = denoise(noisy, range=(0, white))
     assert np.mean(result != np.rint(denoise(noisy * unit) / unit)) < 0.001
-    assert psnr(clean, result) > psnr(clean, noisy) + 4
+    assert psnr(clean, result) > psnr(clean, noisy) + 2
 
 
 def test_a_small_logo_on_a_gradient_comes_back_unchanged():

@@ -86,6 +86,7 @@ def find_groups(guide: Floats, search: Search, workers: Workers, turn: int = 0) 
 
     def match_band(these: NDArray[np.int64]) -> Band:
         top, bottom = max(these[0] - radius, 0), min(these[-1] + radius + patch, height)
+        # Blocks of offsets run past the last row and column, by less than LANES.
         shape = bottom - top + 2 * radius + LANES, width + 2 * radius + LANES
         padded = np.full(shape, _OUTSIDE, np.float32)
         inside = padded[radius : radius + bottom - top, radius : radius + width]

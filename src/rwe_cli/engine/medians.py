@@ -1,5 +1,7 @@
 """The two median filters that give the solvers their start. Values are on 0..255."""
 
+import math
+
 import numpy as np
 
 from rwe_cli.engine.jit import inlined, kernel
@@ -7,6 +9,7 @@ from rwe_cli.engine.results import Floats
 from rwe_cli.engine.workers import Workers
 
 LARGEST_WINDOW = 19
+_RARELY = 0.01  # a probability
 _SPIN_PRESENT, _RVIN_PRESENT = 0.005, 0.02  # rarer impulses do not repay the blur of a filter
 
 
@@ -17,10 +20,27 @@ def choose_filters(init: str, spin: float, rvin: float) -> list[str]:
     return ["amf"] * (spin > _SPIN_PRESENT) + ["acwmf"] * (rvin > _RVIN_PRESENT)
 
 
-def median_start(planes: Floats, filters: list[str], workers: Workers) -> Floats:
-    """Run the named filters in turn over every plane."""
+def sufficient_window(share: float, height: int, width: int) -> int:
+    """The narrowest AMF window whose median is rarely an impulse, if one limit takes this share.
+
+    A median at a limit is then ink or paper, which a wider window would paint over.
+    """
+    for side in range(3, LARGEST_WINDOW, 2):
+        n = min(side, height) * min(side, width)
+        hits = range(n // 2 + 1, n + 1)
+        if sum(math.comb(n, k) * share**k * (1 - share) ** (n - k) for k in hits) < _RARELY:
+            return side
+    return LARGEST_WINDOW
+
+
+def median_start(
+    planes: Floats, filters: list[str], workers: Workers, largest: int = LARGEST_WINDOW
+) -> Floats:
+    """Run the named filters in turn over every plane. `largest` is AMF's widest window."""
     for name in filters:
-        planes = np.stack([(amf if name == "amf" else acwmf)(plane, workers) for plane in planes])
+        planes = np.stack(
+            [amf(p, workers, largest) if name == "amf" else acwmf(p, workers) for p in planes]
+        )
     return planes
 
 

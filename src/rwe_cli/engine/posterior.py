@@ -82,7 +82,7 @@ def condition(
     n = whole_vectors(m)
     correlation = np.pad(model.correlation(patch, channels), (0, n - m))
     flat = np.concatenate([pilot.ravel(), np.zeros(LANES, f32)])
-    offsets = np.ravel_multi_index(np.indices((channels, patch, patch)).reshape(3, -1), y.shape)
+    offsets = np.array([y[0].size, width, 1]) @ np.indices((channels, patch, patch)).reshape(3, -1)
 
     def solve(band: Band) -> tuple[slice, Floats]:
         corners = band.corners + np.int32(band.top * width)

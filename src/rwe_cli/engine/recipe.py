@@ -11,7 +11,7 @@ from rwe_cli.engine.filters import local_mean
 from rwe_cli.engine.jit import kernel
 from rwe_cli.engine.lowrank import low_rank
 from rwe_cli.engine.matching import Groups, Search, find_groups
-from rwe_cli.engine.medians import choose_filters, median_start
+from rwe_cli.engine.medians import choose_filters, median_start, sufficient_window
 from rwe_cli.engine.problem import Mixture, Problem, State
 from rwe_cli.engine.products import by_products
 from rwe_cli.engine.refinement import Refinement
@@ -75,7 +75,9 @@ class Recipe:
         y, noise = problem.y, problem.noise
         inlier = plausibility(y, noise) * problem.known
         filters = choose_filters(problem.init, noise.spin, noise.rvin)
-        start = median_start(y, filters + ["acwmf"] * ("acwmf" in filters), workers)
+        filters += ["acwmf"] * ("acwmf" in filters)
+        largest = sufficient_window(max(noise.salt, noise.pepper), *y.shape[1:])
+        start = median_start(y, filters, workers, largest)
         width = self.start_blur * min(1, 0.3 + noise.sigma / 30)
         u = local_mean(start, inlier + f32(1e-3), width, workers)
         weights = Weights(inlier, y, inlier, inlier)

@@ -92,7 +92,6 @@ def _contexts(planes: Floats, channel: int) -> Samples:
         features += [(plane, 4) for c, plane in enumerate(planes) if c != channel]
     context = np.zeros((height, width), np.intp)
     for feature, levels in features:
-        context = context * levels + np.clip(feature * (levels / 256), 0, levels - 1).astype(
-            np.intp
-        )
+        level = np.clip(feature * (levels / 256), 0, levels - 1)
+        context = context * levels + level.astype(np.intp)
     return context

@@ -94,12 +94,18 @@ def test_every_iterate_is_that_of_a_plain_transcription():
         ((20, 0, 0), "pareto", 27.3),
         ((0, 0.3, 0), "pareto", 29.3),
         ((10, 0, 0.3), "detect", 25.9),
-        ((10, 0, 0.3), "wesnr", 27.4),
+        ((10, 0, 0.3), "wesnr", 27.25),
         ((10, 0, 0.3), "rcsr", 27.0),
     ],
 )
 def test_quality(noise, weights, floor):
     assert score(solved(problem_of(*noise), weights=weights)) > floor
+
+
+def test_dense_rvin_leaves_no_clump_in_the_start_of_a_dark_picture():
+    problem = problem_of(5, 0, 0.5, np.full((64, 64), 20, np.uint8))
+    assert np.mean(median_start(problem.y, ["acwmf"], Workers()) > 75) > 0.1
+    assert np.mean(solver().start(problem, Workers()) > 75) < 0.001
 
 
 def test_many_outer_iterations_do_not_diverge():

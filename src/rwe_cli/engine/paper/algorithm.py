@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from rwe_cli.engine.matching import Search, find_groups
 from rwe_cli.engine.medians import choose_filters, median_start
+from rwe_cli.engine.paper.clumps import Clumps
 from rwe_cli.engine.paper.equations import update_b, update_gamma, update_sigma, update_u, update_x
 from rwe_cli.engine.paper.weights import Evidence, WeightRule
 from rwe_cli.engine.problem import Mixture, Problem, State
@@ -34,9 +34,7 @@ class Algorithm:
     least_sigma: float  # sigma is not updated to below this many first sigmas
     impulse_sigma: float  # the error of filling in an impulse, in grey levels; it counts as noise
     rare: float  # salt, or pepper, below this share is not told from a clipped sample
-    dense: float  # above this share of RVIN, ACWMF leaves clumps of impulses
-    clump_window: int  # the side of the median that finds them
-    clump_height: float  # and how far from it a clump lies, in grey levels
+    clumps: Clumps
 
     @property
     def joint(self) -> bool:
@@ -49,13 +47,12 @@ class Algorithm:
         return [self.inner] * self.outer
 
     def start(self, problem: Problem, workers: Workers) -> Floats:
-        """The median filters. Where dense RVIN has left clumps, a wider median takes over."""
+        """The median filters. Where dense RVIN has left clumps, the local mode takes over."""
         noise = problem.noise
         filters = choose_filters(problem.init, noise.spin, noise.rvin)
         x = median_start(problem.y, filters, workers)
-        if "acwmf" in filters and noise.rvin > self.dense:  # departure 4
-            wide = median_filter(x, self.clump_window, axes=(1, 2))
-            x = np.where(abs(x - wide) > self.clump_height, wide, x)
+        if "acwmf" in filters and noise.rvin > self.clumps.above:  # departure 4
+            return self.clumps.cleared(x, problem.y, self.usable(problem), noise.sigma)
         return x
 
     def first_sigma(self, noise: Mixture) -> float:

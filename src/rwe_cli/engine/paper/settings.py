@@ -8,6 +8,7 @@ from dataclasses import replace
 from rwe_cli.engine.matching import Search
 from rwe_cli.engine.options import Options
 from rwe_cli.engine.paper.algorithm import Algorithm
+from rwe_cli.engine.paper.clumps import Clumps
 from rwe_cli.engine.paper.weights import Detect, Pareto, Rcsr, Wesnr
 
 PARETO = Algorithm(
@@ -22,9 +23,7 @@ PARETO = Algorithm(
     least_sigma=0.7,
     impulse_sigma=10.0,
     rare=0.0025,
-    dense=0.35,
-    clump_window=7,
-    clump_height=50.0,
+    clumps=Clumps(above=0.35, window=2.0, spread=12.0, height=50.0),
 )
 # Weights of another size let another share of the noise through, so each rule has its own level.
 VARIANTS = {

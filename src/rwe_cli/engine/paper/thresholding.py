@@ -4,6 +4,7 @@ For a group G = H S V^T with one patch per row, the result H gain(S^2) S V^T equ
 H gain(S^2) H^T G. So the eigenpairs of G G^T that have a gain above zero are all it takes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def by_eigenpairs(task: Task, rule: Rule) -> Floats:
     n, row = whole_vectors(group), whole_vectors(patch**2)
     shapes = (LANES, n + 1, row), (LANES, n, n), (n + 1, row)
     # Vectors that run over the end of the last row land in the extra one.
-    batch = _Batch(*(aligned_zeros(np.prod(s) + LANES)[:-LANES].reshape(s) for s in shapes))
+    batch = _Batch(*(aligned_zeros(math.prod(s) + LANES)[:-LANES].reshape(s) for s in shapes))
     space = workspace(group, n)
     window = np.zeros((patch, LANES), np.float32)
     window[:, :patch] = task.taper[:, None] * task.taper
