@@ -4,7 +4,7 @@ VENV ?= .venv
 BENCH_VENV ?= .venv-bench
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench targets
 
 # Corrupt, denoise and score an example; the pictures land in build/demo.
 demo: $(VENV)/.product
@@ -21,6 +21,11 @@ lint: $(VENV)/.dev
 # Our presets beside their peers, on the example pictures or with FOLDER=clean/ on your own.
 bench: $(BENCH_VENV)/.peers
 	"$(BENCH_VENV)/bin/python" benchmarks/peers.py $(if $(FOLDER),"$(FOLDER)")
+
+# The speed and memory targets, for one picture and at scale.
+targets: $(BENCH_VENV)/.peers
+	"$(BENCH_VENV)/bin/python" benchmarks/speed.py
+	"$(BENCH_VENV)/bin/python" benchmarks/batch.py
 
 $(VENV)/pyvenv.cfg $(BENCH_VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv "$(@D)"

@@ -3,12 +3,11 @@
 import sys
 from pathlib import Path
 
-import numpy as np
-from PIL import Image
+import imageio.v3 as iio
 
 import rwe_cli
 
-clean = np.asarray(Image.open(Path(__file__).with_name("chelsea.png")))
+clean = iio.imread(Path(__file__).with_name("chelsea.png"))
 noisy = rwe_cli.add_noise(clean, sigma=15, spin=0.2, rvin=0.1, seed=1)
 
 noise = rwe_cli.estimate_noise(noisy, channel_axis=-1)
@@ -20,4 +19,4 @@ for name, image in ("noisy", noisy), ("denoised", denoised):
     print(f"{name}: PSNR {psnr:.2f} dB, SSIM {ssim:.4f}")
 
 if len(sys.argv) > 1:
-    Image.fromarray(denoised).save(sys.argv[1])
+    iio.imwrite(sys.argv[1], denoised)

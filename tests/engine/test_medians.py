@@ -64,4 +64,4 @@ def test_choice_of_filters(init, spin, rvin, filters):
 # Binomial tails: 5 of 9 has 0.0056 at 0.15 and 0.049 at 0.25, where 13 of 25 has 0.0034.
 @pytest.mark.parametrize(("share", "side"), [(0, 3), (0.15, 3), (0.25, 5), (0.5, 19), (1, 19)])
 def test_the_window_grows_with_the_share_of_impulses(share, side):
-    assert sufficient_window(share, 99, 99) == side
+    assert sufficient_window(share, (99, 99)) == side

@@ -20,13 +20,15 @@ def choose_filters(init: str, spin: float, rvin: float) -> list[str]:
     return ["amf"] * (spin > _SPIN_PRESENT) + ["acwmf"] * (rvin > _RVIN_PRESENT)
 
 
-def sufficient_window(share: float, height: int, width: int) -> int:
+def sufficient_window(share: float, shape: tuple[int, ...]) -> int:
     """The narrowest AMF window whose median is rarely an impulse, if one limit takes this share.
 
     A median at a limit is then ink or paper, which a wider window would paint over.
     """
+    if min(shape) < 3:  # the windows repeat their samples
+        return LARGEST_WINDOW
     for side in range(3, LARGEST_WINDOW, 2):
-        n = min(side, height) * min(side, width)
+        n = side**2
         hits = range(n // 2 + 1, n + 1)
         if sum(math.comb(n, k) * share**k * (1 - share) ** (n - k) for k in hits) < _RARELY:
             return side

@@ -76,7 +76,7 @@ class Recipe:
         inlier = plausibility(y, noise) * problem.known
         filters = choose_filters(problem.init, noise.spin, noise.rvin)
         filters += ["acwmf"] * ("acwmf" in filters)
-        largest = sufficient_window(max(noise.salt, noise.pepper), *y.shape[1:])
+        largest = sufficient_window(max(noise.salt, noise.pepper), y.shape[1:])
         start = median_start(y, filters, workers, largest)
         width = self.start_blur * min(1, 0.3 + noise.sigma / 30)
         u = local_mean(start, inlier + f32(1e-3), width, workers)
