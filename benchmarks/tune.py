@@ -16,7 +16,8 @@ import numpy as np
 from PIL import Image
 
 from rwe_cli import add_noise, ssim
-from rwe_cli.engine.presets import RECIPES
+from rwe_cli.engine.options import Options
+from rwe_cli.engine.presets import RECIPES, assemble
 from rwe_cli.engine.problem import Mixture, Problem
 from rwe_cli.engine.workers import Workers
 
@@ -66,14 +67,15 @@ def draw(pictures, side, rng):
     return clean, Problem(noisy.astype(np.float32, order="C"), np.ones(clean.shape, bool), noise)
 
 
-def score(recipe, clean, problem):
-    *_, last = recipe.solve(problem, Workers())
+def score(solver, clean, problem):
+    *_, last = solver.solve(problem, Workers())
     result, clean = last.image.clip(0, 255), clean.astype(np.float32)
     error = np.mean((result - clean) ** 2) + 1  # near-perfect crops must not dominate
     return 10 * np.log10(255**2 / error) + 10 * ssim(clean, result, range=(0, 255), channel_axis=0)
 
 
-def tune(recipe, pictures, steps, side, rate, seed):
+def tune(preset, pictures, steps, side, rate, seed):
+    recipe, options = RECIPES[preset], Options(preset=preset)
     paths, values = zip(*constants(recipe), strict=True)
 
     def build(values):
@@ -85,7 +87,8 @@ def tune(recipe, pictures, steps, side, rate, seed):
     rng, logs, spread, trail = np.random.default_rng(seed), np.log(values), 0.01, []
     for step in range(steps):
         case, direction = draw(pictures, side, rng), rng.choice([-1, 1], len(logs))
-        up, down = (score(build(np.exp(logs + s * direction)), *case) for s in (PROBE, -PROBE))
+        trials = (build(np.exp(logs + s * direction)) for s in (PROBE, -PROBE))
+        up, down = (score(assemble(trial, options), *case) for trial in trials)
         slope = np.clip((up - down) / np.sqrt(spread), -3, 3)
         spread *= 0.98 + 0.02 * slope**2
         logs = logs + rate * (1 - 0.8 * step / steps) * slope * direction
@@ -103,7 +106,7 @@ def tune(recipe, pictures, steps, side, rate, seed):
 def main(preset, folder, steps, side, rate, seed):
     paths = sorted(folder.glob("*.png"))
     pictures = [np.atleast_3d(iio.imread(path)).transpose(2, 0, 1)[:3] for path in paths]
-    found = tune(RECIPES[preset], pictures, steps, side, rate, seed)
+    found = tune(preset, pictures, steps, side, rate, seed)
     click.echo(re.sub(r", beta=1.0.*", ")", repr(found)))
 
 
