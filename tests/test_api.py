@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from pictures import camera, chelsea
@@ -99,6 +99,11 @@ def test_one_row_loses_its_impulses():
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::rwe_cli.NoiseWarning")
 @settings(max_examples=150)
+@example(np.array([[2**54 + 1]]))
+@example(np.array([[2**54 + 3]]))
+@example(np.array([[0, 1.68e308]]))
+@example(np.random.default_rng(0).uniform(-1, 1, (16, 16)) * 1.7e308)
+@example(np.pad(np.array([[1.84e13, 0, 5.13e15]], "f4"), ((1, 11), (0, 10))))
 @given(
     st.sampled_from(["?", "u1", "i1", ">u2", "i2", "u4", "i8", "u8", "f2", "f4", "f8"]).flatmap(
         lambda dtype: arrays(dtype, array_shapes(min_dims=2, max_dims=2, max_side=24))

@@ -17,6 +17,7 @@ from rwe_cli.engine.survey import Survey, survey
 from rwe_cli.engine.workers import Workers
 
 _PRECISION = 6e-5  # a few float32 steps at the top of the working scale
+_EXACT = 2**53  # float64 rounds larger integers, and with them the limits
 
 
 def estimate(planes: Samples, options: Options, *, missing: Mask | None = None) -> Noise:
@@ -111,6 +112,8 @@ def _finished(
         top = float(info.max) if samples.itemsize < 8 else np.nextafter(float(info.max), 0)
         values = np.clip(np.rint(values), info.min, top)
     np.copyto(result, values, casting="unsafe", where=changed)
+    if samples.dtype.kind != "f" and max(map(abs, found.limits)) >= _EXACT:
+        np.clip(result, samples.min(), samples.max(), out=result)
     return result
 
 

@@ -27,8 +27,9 @@ class Scale:
         return result
 
     def backward(self, working: Floats) -> Samples:
-        """The file's values, as float64."""
-        return working.astype(np.float64) * self.unit + self.origin
+        """The file's values, as float64; infinite beyond its range."""
+        with np.errstate(over="ignore"):
+            return working.astype(np.float64) * self.unit + self.origin
 
 
 def extremes(planes: Samples, missing: Mask | None) -> tuple[float, float]:
@@ -45,6 +46,7 @@ def extremes(planes: Samples, missing: Mask | None) -> tuple[float, float]:
     return (low, high) if low <= high else (0.0, 0.0)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # float64 samples may differ by more than it holds
 def find_scale(squares: Samples, known: Mask, low: float, high: float, white: float = 255) -> Scale:
     """Put low..high on 0..255, unless the picture fills only a small part of that.
 
@@ -71,11 +73,11 @@ def find_scale(squares: Samples, known: Mask, low: float, high: float, white: fl
     dark, bright = np.quantile(ranked[densest], [0.01, 0.99])
     margin = 0.1 * (bright - dark) + 10 * np.median(widths[densest])
     dark, bright = max(dark - margin, low), min(bright + margin, high)
-    if bright - dark > 128 * whole.unit or bright <= dark:
-        return whole
-    return Scale(float(dark), float(bright - dark) / 255)
+    unit = float(bright - dark) / 255
+    return Scale(float(dark), unit) if 0 < unit <= whole.unit / 255 * 128 else whole
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def find_step(squares: Samples, known: Mask) -> float:
     """The distance between neighbouring sample values: 257 for 8 bits stretched to 16, else 0 or 1.
 

@@ -188,8 +188,8 @@ def _has_spots(look: Glance, linear: Mixture, mixture: Mixture, options: Options
     """Whether outliers are to be searched for, rather than left to the solver's weights."""
     if options.preset == "paper" or options.rvin is not None or are_the_papers(look, linear):
         return False
-    equal = look.y[..., 1:] == look.y[..., :-1]
-    return mixture.sigma > mixture.step / 2 or equal[look.known[..., 1:]].mean() < _GRAPHIC
+    equal = (look.y[..., 1:] == look.y[..., :-1])[look.known[..., 1:]]
+    return bool(mixture.sigma > mixture.step / 2 or equal.sum() < _GRAPHIC * equal.size)
 
 
 def _plan_spots(
