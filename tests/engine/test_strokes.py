@@ -53,3 +53,10 @@ def test_a_small_logo_on_a_gradient_comes_back_unchanged():
     ground = np.linspace(200, 240, 56)[:, None]
     logo = np.rint(ground * np.pad(page(12)[:30, :44], ((13, 13), (6, 6)), "maximum") / 255)
     np.testing.assert_array_equal(run(logo.astype(np.uint8)), logo)
+
+
+@pytest.mark.parametrize("side", [3, 4])
+def test_black_and_white_squares_of_an_icon_are_not_salt_and_pepper(side):
+    index = np.arange(32) // side
+    icon = (np.add.outer(index, index) % 4 * 85).astype(np.uint8)
+    np.testing.assert_array_equal(run(icon), icon)

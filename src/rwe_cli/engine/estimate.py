@@ -18,7 +18,7 @@ from rwe_cli.engine.mixture_fit import LEAST_SIGMA, Given, Residuals, fit, signi
 from rwe_cli.engine.problem import Mixture
 from rwe_cli.engine.results import Floats, Mask, Samples
 from rwe_cli.engine.stillness import witnesses
-from rwe_cli.engine.texture import roughness_bound, white_variance
+from rwe_cli.engine.texture import lone_bound, roughness_bound, white_variance
 from rwe_cli.engine.workers import Workers
 
 f32 = np.float32
@@ -69,6 +69,9 @@ def estimate_mixture(
     noise = _second_opinion(y, usable, noise, given)
     if given.sigma is None:
         noise = replace(noise, sigma=min(noise.sigma, roughness_bound(y, usable, noise)))
+    if given.spin is None:
+        pepper, salt = lone_bound(y <= noise.low, usable), lone_bound(y >= noise.high, usable)
+        noise = replace(noise, pepper=min(noise.pepper, pepper), salt=min(noise.salt, salt))
     typical = math.sqrt(np.quantile(energy[usable][::7], 0.75))
     return Estimate(noise, min(noise.sigma / (typical + 1e-12), 1))
 

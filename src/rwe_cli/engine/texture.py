@@ -9,6 +9,7 @@ _SIDE = 5
 _PATCHES = 3000
 _FEWEST = 500  # below this the small eigenvalues mean nothing
 _LEAST_INTACT = 0.55  # nor do they with more missing than this leaves
+_FEWEST_ALONE = 100  # samples, for `lone_bound`
 _STEPS = 5
 _WEAKEST = 6  # directions averaged
 _CALM, _CALM_DEVIATIONS = 0.2, 0.253  # this share of normal values is within so many deviations
@@ -68,3 +69,15 @@ def roughness_bound(y: Floats, usable: Mask, noise: Mixture) -> float:
             calm = float(np.quantile(bends, _CALM)) + noise.step / 2
             bound = min(bound, _CLIPPED * calm / (_CALM_DEVIATIONS * np.sqrt(6)))
     return float(bound)
+
+
+def lone_bound(at_limit: Mask, usable: Mask) -> float:
+    """A bound on the rate of salt, or of pepper: impulses fall on their own too, and shapes do not.
+
+    It is the share at the limit among the samples that have no neighbour there.
+    """
+    beside = at_limit[:, :-2, 1:-1] | at_limit[:, 2:, 1:-1]
+    beside |= at_limit[:, 1:-1, :-2] | at_limit[:, 1:-1, 2:]
+    alone = usable[:, 1:-1, 1:-1] & ~beside
+    count, hits = np.count_nonzero(alone), np.count_nonzero(alone & at_limit[:, 1:-1, 1:-1])
+    return float((hits + 3 * np.sqrt(hits)) / count) if count >= _FEWEST_ALONE else 1.0

@@ -24,6 +24,10 @@ def resized(picture, side):
     return np.array(Image.fromarray(picture).resize((side, side), Image.Resampling.BICUBIC))
 
 
+def doubled(picture):
+    return picture.repeat(2, 0).repeat(2, 1)
+
+
 def grainy(width):
     grain = gaussian_filter(np.random.default_rng(0).normal(size=CLEAN.shape), width)
     return corrupt(CLEAN + 14 * grain / grain.std(), 0)
@@ -37,10 +41,11 @@ def grainy(width):
         (jpeg(corrupt(CLEAN, 10, 0.4), 75), CLEAN, COMPRESSED),
         (resized(corrupt(CLEAN, 5, 0.03), 280), resized(CLEAN, 280), SMEARED),
         (resized(corrupt(CLEAN, 0, 0.02), 140), resized(CLEAN, 140), SMEARED),
+        (doubled(corrupt(CLEAN, 3, 0.05)), doubled(CLEAN), SMEARED),
         (grainy(0.8), CLEAN, CORRELATED),
         (grainy(1.3), CLEAN, CORRELATED),
     ],
-    ids=["jpeg", "jpeg mixed", "jpeg dense", "enlarged", "reduced", "grain", "coarse grain"],
+    ids=["jpeg", "jpeg mixed", "jpeg dense", "enlarged", "reduced", "doubled", "grain", "coarse"],
 )
 def test_altered_noise_is_named_and_not_made_worse(noisy, truth, warning):
     assert surveyed(noisy).noise.warnings == (warning,)

@@ -110,6 +110,6 @@ def _was_jpeg(planes: Samples) -> bool:
     luma = (crop * _LUMA[:, None, None]).sum(0) if len(crop) == 3 else crop[0]
     on, off = (
         np.mean(abs((flat_blocks(luma[shift:, shift:]) @ DCT)[:, ORDER >= 5]) < 1)
-        for shift in (0, 3)
+        for shift in (0, 4)  # even, so that doubled pixels look alike on and off the grid
     )
     return bool(on > 2 * off + 0.012)
