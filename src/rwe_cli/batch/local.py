@@ -1,11 +1,13 @@
-"""Run the tasks in this process, sharing a fixed number of threads between the files."""
+"""Run the tasks on this machine, sharing a fixed number of threads between the files."""
 
 import os
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing
 
-from rwe_cli.batch.task import Job, Listener, Outcome, Task, attempt, settled
+from rwe_cli.batch.crew import Crew
+from rwe_cli.batch.task import Job, Listener, Outcome, Task, settled
 
 _BYTES_PER_THREAD = 4 << 20  # larger files get several threads, so that fewer are in memory at once
 _WAKE_SECONDS = 0.2  # a signal taken by another thread is handled only when this one wakes
@@ -23,7 +25,7 @@ def run(
     unstarted = total = sum(settled(task) is None for task in tasks)
     started: deque[Future[Outcome] | Outcome] = deque()
     granted: dict[Future[Outcome], int] = {}
-    with ThreadPoolExecutor(threads) as pool:
+    with closing(Crew(job, threads, listener)) as crew, ThreadPoolExecutor(threads) as pool:
         while waiting or started:
             granted = {future: count for future, count in granted.items() if not future.done()}
             while waiting:
@@ -34,7 +36,7 @@ def run(
                     count = max(_fair_share(waiting[0], total, threads), free // unstarted)
                     if count > free:
                         break
-                    future = pool.submit(attempt, job, waiting[0], count, listener)
+                    future = pool.submit(crew.attempt, waiting[0], count, unstarted - 1)
                     granted[future] = count
                     started.append(future)
                     unstarted -= 1

@@ -49,7 +49,7 @@ class Run:
     def here(
         self, job: Job, threads: int | None, tasks: Iterable[Task] | None = None
     ) -> Iterator[Outcome]:
-        """Do the job on the plan's tasks, or on `tasks`, in this process."""
+        """Do the job on the plan's tasks, or on `tasks`, on this machine."""
         chosen = self.plan.tasks if tasks is None else list(tasks)
         with closing(local.run(job, chosen, threads or usable_cores(), self)) as outcomes:
             yield from map(self._count, outcomes)

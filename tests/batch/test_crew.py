@@ -1,0 +1,92 @@
+"""Long runs, whose tasks go to worker processes."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from jobs import report_process
+
+from rwe_cli import add_noise
+from rwe_cli.batch import crew, local
+from rwe_cli.batch.task import Task
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    monkeypatch.setattr(crew, "_WORTH_SECONDS", 0)
+
+
+def tasks(*names):
+    return [Task(Path(name)) for name in names]
+
+
+def processes(outcomes):
+    return {outcome.fields["process"] for outcome in outcomes}
+
+
+def is_alive(process):
+    try:
+        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_short_run_starts_no_process():
+    assert processes(local.run(report_process, tasks(*"abc"), 2)) == {os.getpid()}
+
+
+def test_a_long_run_has_a_process_for_each_thread_and_leaves_none(eager):
+    planned = tasks(*"abcdefghijkl")
+    outcomes = list(local.run(report_process, planned, 3))
+    others = processes(outcomes) - {os.getpid()}
+    assert all(outcome.task is task for outcome, task in zip(outcomes, planned, strict=True))
+    assert all(outcome.warnings == (outcome.task.source.name,) for outcome in outcomes)
+    assert 1 <= len(others) <= 2
+    assert not any(map(is_alive, others))
+
+
+def test_a_process_that_dies_fails_one_file(eager):
+    outcomes = list(local.run(report_process, tasks(*["die"] * 12), 2))
+    errors = {outcome.error for outcome in outcomes}
+    assert len(outcomes) == 12
+    assert errors == {
+        None,
+        "die: its process died, perhaps for lack of memory; try fewer --threads",
+    }
+
+
+def test_threads_serve_where_no_process_starts(eager, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "/absent/python")
+    assert processes(local.run(report_process, tasks(*"abcdefgh"), 2)) == {os.getpid()}
+
+
+def test_a_descriptor_of_this_process_is_read_by_it(eager):
+    assert processes(local.run(report_process, tasks(*["/dev/fd/7"] * 8), 2)) == {os.getpid()}
+
+
+def test_processes_write_the_same_bytes_as_one_thread(eager, rwe, put, tree, grey):
+    for seed in range(10):
+        put(f"in/{seed}.png", add_noise(grey, sigma=10, spin=0.1, seed=seed))
+    assert rwe("denoise in one --threads 1").code == rwe("denoise in two --threads 2").code == 0
+    assert tree("one") == tree("two")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_workers_end_with_their_parent(spawn, put, grey, wait_until, number):
+    source = put("in/0.png", add_noise(grey.repeat(4, 0).repeat(4, 1), sigma=10, seed=0))
+    for index in range(1, 2000):
+        os.link(source, f"in/{index}.png")
+    parent, workers = spawn("denoise in out --threads 2 --quiet"), set()
+
+    def has_workers():
+        workers.update(child.pid for child in psutil.Process(parent.pid).children())
+        return workers and len(list(Path("out").iterdir())) > 20
+
+    wait_until(has_workers)
+    parent.send_signal(number)
+    parent.wait()
+    wait_until(lambda: not any(map(is_alive, workers)))
+    assert number == signal.SIGKILL or not list(Path("out").glob(".*"))
