@@ -16,11 +16,11 @@ from rwe_cli.engine.shrinkage import by_svd
 PRESETS = ["fast", "default", "best"]
 CAMERA, CHELSEA = camera()[60:252, 150:342], chelsea()[70:198, 110:270]
 FLOORS = {  # (sigma, spin, rvin): PSNR of each preset, a tenth of a dB under what it reaches
-    (30, 0.5, 0): (0, 0, 0),
-    (30, 0, 0.3): (0, 0, 0),
-    (10, 0.3, 0.4): (0, 0, 0),
-    (0, 0, 0.3): (0, 0, 0),
-    (20, 0, 0): (0, 0, 0),
+    (30, 0.5, 0): (26.15, 26.4, 26.4),
+    (30, 0, 0.3): (25.45, 25.6, 25.65),
+    (10, 0.3, 0.4): (25.25, 25.4, 25.8),
+    (0, 0, 0.3): (29.0, 29.9, 30.15),
+    (20, 0, 0): (30.6, 30.6, 30.85),
 }
 
 
@@ -41,7 +41,7 @@ def test_joint_colour_beats_separate_channels():
         psnr(CHELSEA, denoise(noisy, channel_axis=-1, color=color))
         for color in ("joint", "separate")
     )
-    assert joint > 0  # JOINT
+    assert joint > 29.8
     assert joint > separate + 1.5
 
 
