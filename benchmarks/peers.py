@@ -108,12 +108,13 @@ def print_table(results):
 
 
 def draw(results, path):
-    figure = Figure((7, 4.2), dpi=100, layout="constrained")
+    figure = Figure((8.5, 4), dpi=100, layout="constrained")
     axes = figure.subplots()
-    for name, scores in results.items():
+    for (name, scores), marker in zip(results.items(), "os^os^D", strict=True):
         psnr, _, seconds = scores.mean((0, 1))
-        axes.plot(seconds, psnr, "o", color="tab:red" if name.startswith("rwe") else "tab:gray")
-        axes.annotate(name, (seconds, psnr), (0, 7), textcoords="offset points", ha="center")
+        colour = "tab:red" if name.startswith("rwe") else "tab:gray"
+        axes.plot(seconds, psnr, marker, color=colour, label=name)
+    figure.legend(loc="outside right center")
     axes.set(xscale="log", xlabel="seconds per picture", ylabel="mean PSNR, dB")
     axes.margins(0.15)
     axes.grid(alpha=0.3)
