@@ -6,13 +6,12 @@ around it, so that choosing a sample says nothing about its own noise.
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from rwe_cli.engine.evidence import Odds, gaussian, impulse, odds_of
-from rwe_cli.engine.filters import correlate, gaussian_taps, local_mean
-from rwe_cli.engine.jit import kernel
+from rwe_cli.engine.filters import correlate_rows, gaussian_taps, local_mean
+from rwe_cli.engine.jit import kernel, subroutine
 from rwe_cli.engine.medians import acwmf, amf
 from rwe_cli.engine.mixture_fit import LEAST_SIGMA, Given, Residuals, fit, significant
 from rwe_cli.engine.problem import Mixture
@@ -46,6 +45,7 @@ def estimate_mixture(
     y: Floats, known: Mask, limits: Mixture, given: Given, workers: Workers
 ) -> Estimate:
     """Fit sigma and the rates to squares (n, rows, columns); `limits` has low, high and step."""
+    y, known = np.ascontiguousarray(y), np.ascontiguousarray(known)
     usable = witnesses(y, known, limits.low, limits.high)
     channels = 3 if len(y) == 3 else 1  # a small colour image is three squares
     if np.count_nonzero(usable) < _SMALLEST * channels:
@@ -57,7 +57,7 @@ def estimate_mixture(
     prediction, variance, inflation, energy, inlier, target = fields
     prediction[:], variance[:] = u, noise.sigma**2 + 1
     for _ in range(_ROUNDS):
-        workers.map(partial(_predict, y, known, fields, noise), chunks)
+        _predict(y, known, fields, noise, workers)
         flat = _lowest(energy, _unclipped(prediction, usable, noise), _FLATTEST)
         chosen = Residuals(*(a.ravel()[flat] for a in (y, prediction, inflation)))
         noise = fit(chosen, noise, given, _REFITS)
@@ -118,24 +118,13 @@ def _first_noise(y: Floats, u: Floats, limits: Mixture) -> Mixture:
     return replace(limits, sigma=max(sigma, LEAST_SIGMA), pepper=pepper, salt=salt, rvin=0.1)
 
 
-def _predict(y: Floats, known: Mask, fields: Floats, noise: Mixture, chunk: slice) -> None:
+def _predict(y: Floats, known: Mask, fields: Floats, noise: Mixture, workers: Workers) -> None:
     """Update `fields`: weigh the samples, predict each from the others, measure the rings."""
-    y, known, fields = y[chunk], known[chunk], fields[:, chunk]
-    _, variance, inflation, energy, _, _ = fields
-    u, v, factor, _, inlier, target = (field.reshape(-1) for field in fields)
-    alone, sums = Workers(), np.empty((3, *y.shape), f32)
-    _weigh(y.ravel(), known.ravel(), u, v, odds_of(noise), inlier, target, sums.reshape(3, -1))
     # The fewer samples can be relied on, the more are needed.
     taps = gaussian_taps(0.8 / math.sqrt(max((1 - noise.spin) * (1 - noise.rvin) ** 2, 0.06)))
-    taps /= taps.max()
-    near = correlate(sums[:2], taps, alone).reshape(2, -1)
-    squared = correlate(sums[2], taps * taps, alone).ravel()
-    _leave_out(near, squared, inlier, target, u, factor, sums.reshape(3, -1))
-    outer, inner = (correlate(sums[:2], np.ones(side, f32), alone) for side in _RING)
-    outer -= inner
-    np.maximum(outer, 0, out=outer)
-    np.divide(outer[1] + f32(1e-3 * (noise.sigma**2 + 1)), outer[0] + f32(1e-3), out=energy)
-    np.multiply(inflation, np.maximum(energy, f32(noise.sigma**2 + LEAST_SIGMA**2)), out=variance)
+    settings = odds_of(noise), taps / taps.max(), f32(noise.sigma**2)
+    starts = range(0, len(y), _CHUNK)
+    workers.map(lambda first: _predict_chunk(first, y, known, fields, *settings), starts)
 
 
 def _unclipped(u: Floats, usable: Mask, noise: Mixture) -> Mask:
@@ -172,7 +161,7 @@ def _neighbours(y: Floats, usable: Mask, mean: Floats, spread: Floats) -> None:
                     spread[n, i, j + 1] = squares - total * total / 8
 
 
-@kernel
+@subroutine
 def _weigh(
     y: Floats,
     known: Mask,
@@ -191,7 +180,7 @@ def _weigh(
         sums[0, i], sums[1, i], sums[2, i] = w, w * value, w * w
 
 
-@kernel
+@subroutine
 def _leave_out(
     near: Floats,
     squared: Floats,
@@ -209,3 +198,33 @@ def _leave_out(
         factor = f32(1) + min(max(squared[i] - w * w, f32(0)) / (mass * mass), f32(1))
         prediction[i], inflation[i] = u, factor
         sums[1, i] = w * (target[i] - u) * (target[i] - u) / factor
+
+
+@subroutine
+def _blurred(planes: Floats, taps: Floats) -> Floats:
+    """`correlate` of a stack, with each plane made flat."""
+    out, line = np.empty(planes.shape, f32), np.zeros(planes.shape[2] + len(taps), f32)
+    correlate_rows(0, planes.shape[1], planes, taps, len(taps) // 2, line, out)
+    return out.reshape(len(planes), -1)
+
+
+@kernel
+def _predict_chunk(
+    first: int, y: Floats, known: Mask, fields: Floats, odds: Odds, taps: Floats, noise: np.float32
+) -> None:
+    """One square at a time, so that its sums stay in the cache."""
+    planes = np.empty((3, y.shape[1], y.shape[2]), f32)
+    sums, flat = planes.reshape(3, -1), fields.reshape(len(fields), len(y), -1)
+    for n in range(first, min(first + _CHUNK, len(y))):
+        u, variance, inflation = flat[0, n], flat[1, n], flat[2, n]
+        energy, inlier, target = flat[3, n], flat[4, n], flat[5, n]
+        _weigh(y[n].ravel(), known[n].ravel(), u, variance, odds, inlier, target, sums)
+        near, squared = _blurred(planes[:2], taps), _blurred(planes[2:], taps * taps)[0]
+        _leave_out(near, squared, inlier, target, u, inflation, sums)
+        outer = _blurred(planes[:2], np.ones(_RING[0], f32))
+        inner = _blurred(planes[:2], np.ones(_RING[1], f32))
+        for i in range(len(u)):
+            mass = max(outer[0, i] - inner[0, i], f32(0))
+            total = max(outer[1, i] - inner[1, i], f32(0))
+            energy[i] = (total + f32(1e-3) * (noise + f32(1))) / (mass + f32(1e-3))
+            variance[i] = inflation[i] * max(energy[i], noise + f32(LEAST_SIGMA**2))

@@ -83,17 +83,15 @@ def find_groups(guide: Floats, search: Search, workers: Workers, turn: int = 0) 
         for side, shift in zip(guide.shape, _SHIFTS[turn % len(_SHIFTS)], strict=True)
     )
     labels, offsets = _window(radius)
+    guide, steps = np.ascontiguousarray(guide, np.float32), offsets[0] * width + offsets[1]
 
     def match_band(these: NDArray[np.int64]) -> Band:
         top, bottom = max(these[0] - radius, 0), min(these[-1] + radius + patch, height)
-        # Blocks of offsets run past the last row and column, by less than LANES.
-        shape = bottom - top + 2 * radius + LANES, width + 2 * radius + LANES
-        padded = np.full(shape, _OUTSIDE, np.float32)
-        inside = padded[radius : radius + bottom - top, radius : radius + width]
-        np.fmax(np.fmin(guide[top:bottom], _LARGEST), -_LARGEST, out=inside)
+        rim = 2 * radius + LANES  # blocks of offsets run past the window, by less than LANES
+        padded = np.empty((bottom - top + rim, width + rim), np.float32)
         corners = np.empty((len(these) * len(columns), search.group), np.int32)
-        keys, steps = aligned_zeros(labels.size), offsets[0] * width + offsets[1]
-        _match(padded, these - top, columns, patch, radius, labels, steps, keys, corners)
+        places, keys = (these - top, columns), aligned_zeros(labels.size)
+        _match(guide[top:bottom], padded, *places, patch, radius, labels, steps, keys, corners)
         return Band(corners, int(top), int(bottom))
 
     bands = np.array_split(rows, min(-(-height // BAND), len(rows)))
@@ -165,8 +163,18 @@ def _limit_of(keys: Pointer, size: int, wanted: int, guess: int) -> int:
         leap = min(2 * leap, _NEVER)
 
 
+@subroutine
+def _pad(guide: Floats, radius: int, padded: Floats) -> None:
+    padded[:], largest = _OUTSIDE, np.float32(_LARGEST)
+    for y in range(len(guide)):
+        source, target = guide[y], padded[y + radius, radius:]
+        for x in range(len(source)):
+            target[x] = max(source[x], -largest) if source[x] < largest else largest
+
+
 @kernel
 def _match(
+    guide: Floats,
     padded: Floats,
     rows: NDArray[np.int64],
     columns: NDArray[np.int64],
@@ -181,9 +189,10 @@ def _match(
 
     So no two keys are equal, and of two equal distances the closer patch wins.
     """
+    _pad(guide, radius, padded)
     image, keys, ranks = pointer_to(padded), pointer_to(scratch), pointer_to(labels)
     row, side, wanted = padded.shape[1], labels.shape[1], corners.shape[1]
-    width, rank_bits, limit = row - 2 * radius - LANES, 1, _NEVER // 2
+    width, rank_bits, limit = guide.shape[1], 1, _NEVER // 2
     while rank_bits < len(steps):
         rank_bits = 2 * rank_bits + 1
     for g in range(len(corners)):
