@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 RWE = [sys.executable, "-m", "rwe_cli"]
 CAMERA = Path(__file__).parents[1] / "examples" / "camera.png"
+RSS_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
 
 # A child's peak memory starts from its parent's, so the pictures are made in another process.
 MAKE = """
@@ -54,7 +55,7 @@ def denoise(*arguments: Path | str) -> Usage:
     seconds = time.perf_counter() - began
     if status:
         sys.exit("rwe failed")
-    return Usage(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), working)
+    return Usage(seconds, usage.ru_maxrss * RSS_UNIT / 2**20, working)
 
 
 def verdict(claim: str, holds: bool) -> bool:

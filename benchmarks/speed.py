@@ -14,7 +14,7 @@ import tempfile
 import time
 from contextlib import chdir
 
-from batch import CAMERA, RWE, verdict
+from batch import CAMERA, RSS_UNIT, RWE, verdict
 
 PEER = "bm3d.bm3d(median_filter(noisy, 3).astype(float), 20)"
 PEER_IMPORTS = "import bm3d; from scipy.ndimage import median_filter"
@@ -38,9 +38,7 @@ def whole_process(command: list[str], runs: int) -> tuple[float, float]:
         times.append(time.perf_counter() - began)
         if status:
             sys.exit(f"{command} failed")
-    return statistics.median(times), usage.ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    ) / 1e6
+    return statistics.median(times), usage.ru_maxrss * RSS_UNIT / 1e6
 
 
 def share(what: str, seconds: float, peer: float, target: float) -> bool:
@@ -64,7 +62,7 @@ def measure() -> list[bool]:
         for preset, target in (("fast", 0.04), ("default", 0.10), ("best", 1.0))
     ]
     seconds, megabytes = whole_process([*RWE, "denoise", "noisy.png", "out.png"], 5)
-    gain = ours("threads=1", 9) / ours("threads=2", 9)
+    gain = statistics.median(ours("threads=1") / ours("threads=2") for _ in range(5))
     help_seconds, _ = whole_process([*RWE, "--help"], 9)
     return [
         *holds,
