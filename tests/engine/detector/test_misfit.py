@@ -88,3 +88,10 @@ def test_a_colour_jpeg_is_recognised():
 )
 def test_pictures_without_such_noise_draw_no_warning(picture):
     assert surveyed(picture).noise.warnings == ()
+
+
+@pytest.mark.parametrize("rvin", [0.05, 0.1])
+@pytest.mark.parametrize("level", [90, 128, 170])
+def test_filled_in_salt_beside_a_random_impulse_is_no_smear(level, rvin):
+    noisy = corrupt(np.full((256, 256), level, np.uint8), 30, 0.3, rvin)
+    assert surveyed(noisy).noise.warnings == ()

@@ -31,6 +31,7 @@ _SPECK_HEIGHT, _SPECK_SCORE = 20.0, 4.0  # a speck's least height: in levels, an
 _SPECK_CALM = 0.3  # its surroundings vary by at most this share of that height
 _SPECKLED = 0.025, 0.17  # the least share of blocks with a speck: of the rarer sign, and of both
 _SHOULDER = 0.15  # a smeared speck lifts a neighbour by this share of its height
+_FEWEST = 12  # specks, to judge that by
 _NEAR = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 _FAR = np.array([(0, 3), (3, 0), (0, -3), (-3, 0), (2, 2), (2, -2), (-2, 2), (-2, -2)])
 _CROP = 128  # the side of the part that is examined for JPEG's grid
@@ -81,24 +82,26 @@ def _is_isotropic(y: Samples) -> bool:
 def _specks(look: Glance) -> tuple[bool, bool]:
     """Whether bright and dark specks are everywhere, unlike stars or dots; and if they are wide."""
     least = max(_SPECK_HEIGHT, _SPECK_SCORE * np.sqrt(np.quantile(look.spectra.fine, 0.1)))
-    (bright, lift), (dark, dent) = (_bright_specks(y, least) for y in (look.y, -look.y))
+    (bright, lift), (dark, dent) = (_bright_specks(s * look.y, look.known, least) for s in (1, -1))
     speckled = min(bright, dark) > _SPECKLED[0] and bright + dark > _SPECKLED[1]
     return speckled, min(lift, dent) > _SHOULDER
 
 
-def _bright_specks(y: Samples, least: float) -> tuple[float, float]:
+def _bright_specks(y: Samples, known: Mask, least: float) -> tuple[float, float]:
     """The share of blocks whose highest sample is a speck, and the typical shoulder of those."""
     places = flat_blocks(y).argmax(1)
     grid = len(y), y.shape[1] // BLOCK, y.shape[2] // BLOCK
     square, top, left = np.unravel_index(np.arange(len(places)), grid)
-    padded = np.pad(y, ((0, 0), (3, 3), (3, 3)), "reflect")
+    padded, known = (np.pad(a, ((0, 0), (3, 3), (3, 3)), "reflect") for a in (y, known))
     i, j = top * BLOCK + places // BLOCK + 3, left * BLOCK + places % BLOCK + 3
     near, far = (padded[square, i + steps[:, :1], j + steps[:, 1:]] for steps in (_NEAR, _FAR))
     ranked = np.sort(far, 0)
     height = padded[square, i, j] - ranked[3:5].mean(0)
     speck = (height > least) & (ranked[-2] - ranked[1] < _SPECK_CALM * height)
-    shoulders = (near.max(0) - far[: len(near)].max(0))[speck] / height[speck]
-    return float(speck.mean()), float(np.median(shoulders)) if speck.any() else 0.0
+    # A lost sample has been filled in from its neighbours, and so would look like a shoulder.
+    whole = speck & known[square, i + _NEAR[:, :1], j + _NEAR[:, 1:]].all(0) & known[square, i, j]
+    shoulders = (near.max(0) - far[: len(near)].max(0))[whole] / height[whole]
+    return float(speck.mean()), float(np.median(shoulders)) if len(shoulders) >= _FEWEST else 0.0
 
 
 def _was_jpeg(planes: Samples) -> bool:
