@@ -67,11 +67,27 @@ def test_a_descriptor_of_this_process_is_read_by_it(eager):
     assert processes(local.run(report_process, tasks(*["/dev/fd/7"] * 8), 2)) == {os.getpid()}
 
 
-def test_processes_write_the_same_bytes_as_one_thread(eager, rwe, put, tree, grey):
+@pytest.mark.parametrize(
+    "command",
+    [
+        "denoise in out",
+        "add-noise in out --sigma 5 --seed 1",
+        "estimate in",
+        "evaluate in in",
+        "evaluate in/0.png in",
+        "evaluate - in",
+    ],
+)
+def test_every_command_gives_what_it_gives_on_one_thread(eager, rwe, put, tree, grey, command):
     for seed in range(10):
-        put(f"in/{seed}.png", add_noise(grey, sigma=10, spin=0.1, seed=seed))
-    assert rwe("denoise in one --threads 1").code == rwe("denoise in two --threads 2").code == 0
-    assert tree("one") == tree("two")
+        last = put(f"in/{seed}.png", add_noise(grey, sigma=10, spin=0.1, seed=seed))
+
+    def results(threads):
+        result = rwe(f"{command} --json --threads {threads}", stdin=last.read_bytes())
+        assert result.code == 0, result.err
+        return [record | {"seconds": None} for record in result.records], tree()
+
+    assert results(1) == results(2)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

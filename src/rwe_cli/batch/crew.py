@@ -29,7 +29,7 @@ class Crew:
         self._here = threading.Lock()
         self._idle: SimpleQueue[_Process] = SimpleQueue()
         self._seconds = 0.0  # what the latest task took
-        self._can_start = True
+        self._can_start = _can_be_sent(job)
 
     def attempt(self, task: Task, threads: int, waiting: int) -> Outcome:
         """As `task.attempt`, with `waiting` more tasks to come."""
@@ -71,9 +71,18 @@ class Crew:
         if self._can_start and self._seconds * load > _WORTH_SECONDS * self._threads:
             try:
                 return _Process(self._job)
-            except (*_LOST, pickle.PicklingError, AttributeError):  # the last: a local function
+            except _LOST:
                 self._can_start = False
         return None
+
+
+def _can_be_sent(job: Job) -> bool:
+    """A job that holds a lock, say, shares something between its tasks and must stay here."""
+    try:
+        pickle.dumps(job)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
 
 
 class _Process:

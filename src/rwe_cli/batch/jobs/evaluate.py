@@ -1,6 +1,7 @@
 """Score one image against its reference."""
 
 import threading
+from contextlib import nullcontext
 from pathlib import Path
 
 from rwe_cli.batch.errors import Failure
@@ -17,7 +18,7 @@ class Evaluate:
     def __init__(self, range: Range | None, max_pixels: int, *, shared: bool) -> None:
         self.range, self.max_pixels, self.shared = range, max_pixels, shared
         self._kept: Picture | None = None
-        self._lock = threading.Lock()
+        self._lock = threading.Lock() if shared else nullcontext()  # a lock keeps it from workers
 
     def __call__(self, work: Work) -> Fields:
         task = work.task
