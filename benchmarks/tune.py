@@ -2,7 +2,7 @@
 
 Each step corrupts a random crop of a clean picture from FOLDER, moves every constant up or down
 at random, denoises with that change and with its opposite, and follows the better one
-(simultaneous perturbation). The score is PSNR + 10 SSIM. Prints the recipe to put in presets.py.
+(simultaneous perturbation). The score is PSNR + 10 SSIM. Prints the recipe to put in tuned.py.
 Tune on pictures that nothing is scored on.
 """
 

@@ -73,10 +73,12 @@ def test_under_impulses_alone_good_samples_keep_their_values(spin, rvin, share):
     assert np.mean(denoise(noisy)[good] == noisy[good]) > share
 
 
-@pytest.mark.parametrize(("sigma", "spin", "rvin"), [(25, 0, 0), (30, 0.5, 0), (10, 0, 0.3)])
-def test_flat_noise_comes_out_flat_without_stripes(sigma, spin, rvin):
+@pytest.mark.parametrize(
+    ("sigma", "spin", "rvin", "bias"), [(25, 0, 0, 0.2), (30, 0.5, 0, 0.45), (10, 0, 0.3, 0.15)]
+)
+def test_flat_noise_comes_out_flat_without_stripes(sigma, spin, rvin, bias):
     error = denoise(corrupted(np.full((192, 192), 120, np.uint8), sigma, spin, rvin)) - 120.0
-    assert abs(error.mean()) < 3 * sigma / np.sqrt(error.size * (1 - spin) * (1 - rvin))
+    assert abs(error.mean()) < bias
     assert error.std() < 0.075 * sigma
     power = abs(np.fft.fft2(error - error.mean())) ** 2
     fine = np.hypot(*np.meshgrid(*[np.fft.fftfreq(192)] * 2)) > 0.08

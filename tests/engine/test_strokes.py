@@ -40,13 +40,13 @@ def test_salt_inside_bold_letters_goes():
     assert psnr(page(60), run(add_noise(page(60), spin=0.02, seed=0))) > 34
 
 
-@pytest.mark.parametrize("white", [1, 3, 15])
-def test_print_of_few_bits_is_denoised_as_its_8_bit_rendering_is(white):
+@pytest.mark.parametrize(("white", "gain"), [(1, 2.2), (3, 4), (15, 4)])
+def test_print_of_few_bits_is_denoised_as_its_8_bit_rendering_is(white, gain):
     clean = np.rint(page(20) / 255 * white).astype(np.uint8)
     noisy, unit = add_noise(clean, spin=0.04, seed=0, range=(0, white)), 255 // white
     result = denoise(noisy, range=(0, white))
     assert np.mean(result != np.rint(denoise(noisy * unit) / unit)) < 0.001
-    assert psnr(clean, result) > psnr(clean, noisy) + 2
+    assert psnr(clean, result) > psnr(clean, noisy) + gain
 
 
 def test_a_small_logo_on_a_gradient_comes_back_unchanged():

@@ -12,6 +12,7 @@ import threading
 from typing import NoReturn
 
 from rwe_cli.batch.task import Job, Task, attempt
+from rwe_cli.files import discard_partial_files
 
 
 def serve() -> NoReturn:
@@ -43,8 +44,7 @@ def serve() -> NoReturn:
 
 
 def _leave() -> NoReturn:
-    if discard := getattr(sys.modules.get("rwe_cli.files"), "discard_partial_files", None):
-        discard()
+    discard_partial_files()
     os._exit(0)
 
 

@@ -46,7 +46,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Recipe:
-    """A whole schedule. The constants are in `presets.py`."""
+    """A whole schedule. The constants are in `tuned.py`."""
 
     weighting: Weighting
     hunt: Stage

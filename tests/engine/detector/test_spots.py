@@ -149,4 +149,4 @@ def test_among_dense_hot_pixels_a_peaked_spot_goes_whole_and_stars_stay():
     frame[46:51, 46:51] += 1500 * star(5, 2.3, 2.2, 0.8)
     spots = spots_in(frame)
     assert spots[47:50, 47:50].all()
-    assert spots[(light > 400) & ~hot].mean() < 0.08  # of the stars' cores, beside hot pixels
+    assert spots[(light > 400) & ~hot].mean() < 0.07  # of the stars' cores, beside hot pixels

@@ -94,7 +94,7 @@ def test_every_iterate_is_that_of_a_plain_transcription():
         ((20, 0, 0), "pareto", 27.3),
         ((0, 0.3, 0), "pareto", 29.3),
         ((10, 0, 0.3), "detect", 25.9),
-        ((10, 0, 0.3), "wesnr", 27.25),
+        ((10, 0, 0.3), "wesnr", 27.3),
         ((10, 0, 0.3), "rcsr", 27.0),
     ],
 )
