@@ -1,146 +1,134 @@
-"""Train a small convolutional net on one core for a given time, and save it as ONNX.
+"""Train a small convolutional net on one core for a given number of steps.
 
-The inner layers take Muon steps (momentum, orthogonalised by a Newton-Schulz iteration), which get
-much further in minutes than Adam's. The first and last layer and the biases take Adam's.
+A run writes only into its own folder: its settings and validation losses, a checkpoint with the
+optimiser, and a running average of the weights as ONNX. `training.install` ships that.
 """
 
-import argparse
 import time
-import warnings
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.random import Generator
 
-from rwe_cli.engine.nets.runtime import sealed
-from training.replay import Example
+from rwe_cli.engine.arrays import Floats
+from training.onnx_files import export, start_from
+from training.optimiser import HAS_BFLOAT16, Optimiser
+from training.pictures import load_pictures
+from training.replay import Example, replayed
+from training.run import CHECKPOINT, WEIGHTS, Run
 
-Loss = Callable[..., torch.Tensor]  # of the net's output and the rest of an example
+Batch = list[torch.Tensor]
 
-_ADAM_RATE, _MUON_RATE, _MOMENTUM, _DECAY = 2e-3, 0.012, 0.95, 2e-4
-_WARM_UP, _COOL_DOWN = 0.03, 0.6  # shares of the run in which the rate rises, and falls to zero
-_NEWTON_SCHULZ = 3.4445, -4.775, 2.0315  # a quintic that drives singular values towards 1
-_SAVE_EVERY = 120.0  # seconds of processor time
-_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # emulated, it is ten times slower
+_WARM_UP, _COOL_DOWN = 0.02, 0.6  # shares of the run in which the rate rises, and falls to zero
+_AVERAGED = 0.015  # the share of the run over which the weights are averaged
+_REPORTS = 20  # in a run; each validates and saves
+_VALIDATION_SEED, _VALIDATION_BATCHES = 12345, 40
 
 
 @dataclass(frozen=True)
-class Run:
-    """What the command line says of a training run."""
+class Recipe:
+    """A net, its examples and its loss."""
 
-    pictures: Path
-    out: Path  # the ONNX file
-    checkpoint: Path
-    minutes: float  # of processor time
-    resume: bool
-    rate: float  # scales both learning rates
-    seed: int
-
-    @classmethod
-    def from_arguments(cls, name: str, minutes: float) -> "Run":
-        """Read the command line of the trainer of the net `name`."""
-        parser = argparse.ArgumentParser(description=f"Train the {name} net.")
-        add, shipped = parser.add_argument, Path("src/rwe_cli/engine/nets", f"{name}.onnx")
-        add("pictures", type=Path, help="a folder of clean PNG pictures")
-        add("--out", type=Path, default=shipped)
-        add("--checkpoint", type=Path, default=Path("build", f"{name}.pt"))
-        add("--minutes", type=float, default=minutes, help="of processor time")
-        add("--resume", action="store_true", help="start from the checkpoint")
-        add("--rate", type=float, default=1.0, help="scales the learning rates")
-        add("--seed", type=int, default=0)
-        return cls(**vars(parser.parse_args()))
+    net: Callable[[], torch.nn.Module]
+    examples: Callable[[Sequence[Floats]], Example]  # from clean pictures
+    loss: Callable[..., torch.Tensor]  # of the net's output and the rest of an example
+    batch: int = 8
+    fresh: float = 1.0  # the share of examples that are new; the others are shown again ...
+    mirrored: bool = False  # ... and may be mirrored
+    muon_rate: float = 0.012
+    inputs: Sequence[str] = ("x",)
+    outputs: Sequence[str] = ("y",)
 
 
-def fit(
-    make_net: Callable[[], torch.nn.Module],
-    example: Example,
-    loss: Loss,
-    run: Run,
-    *,
-    batch: int = 8,
-    inputs: Sequence[str] = ("x",),
-    outputs: Sequence[str] = ("y",),
-) -> None:
-    """Train, saving the checkpoint and the ONNX file every two minutes and at the end."""
+def fit(recipe: Recipe, run: Run) -> None:
+    """Train up to the run's last step, or to the one at which it is to stop."""
     torch.set_num_threads(1)
     torch.manual_seed(run.seed)
-    rng, net = np.random.default_rng(run.seed), make_net()
-    if run.resume:
-        net.load_state_dict(torch.load(run.checkpoint))
-    net.to(memory_format=torch.channels_last)
-    kernels = [p for p in net.parameters() if p.ndim == 4]
-    momenta = {p: torch.zeros_like(p) for p in kernels[1:-1]}
-    adam = torch.optim.Adam([p for p in net.parameters() if p not in momenta])
-    began = saved = time.process_time()
-    done, steps, losses = 0.0, 0, []
-    while done < 1:
-        rate = run.rate * min(1, 0.05 + done / _WARM_UP, (1 - done) / _COOL_DOWN)
-        columns = zip(*(example(rng) for _ in range(batch)), strict=True)
-        tensors = [torch.from_numpy(np.stack(column)) for column in columns]
-        given = [x.contiguous(memory_format=torch.channels_last) for x in tensors[: len(inputs)]]
-        with torch.autocast("cpu", torch.bfloat16, enabled=_HAS_BFLOAT16):
+    pictures, trainer = load_pictures(run.pictures), _Trainer(recipe, run)
+    example = recipe.examples(pictures.training)
+    example = replayed(example, recipe.fresh, recipe.mirrored) if recipe.fresh < 1 else example
+    held_out, rng = recipe.examples(pictures.validation), np.random.default_rng(_VALIDATION_SEED)
+    batches = min(_VALIDATION_BATCHES, run.steps)
+    validation = [_batch(held_out, recipe.batch, rng) for _ in range(batches)]
+    rng, last = np.random.default_rng([run.seed, trainer.done]), run.stop_after or run.steps
+    began = time.process_time()
+    while trainer.done < last:
+        trainer.step(_batch(example, recipe.batch, rng))
+        if trainer.done % max(run.steps // _REPORTS, 10) == 0 or trainer.done == last:
+            loss = trainer.validate(validation)
+            trainer.save(validation[0])
+            counts = {"pictures": sum(map(len, pictures[:2])), "in_manifest": pictures.listed}
+            run.write_settings(**counts, torch=torch.__version__, validation=trainer.losses)
+            minutes = (time.process_time() - began) / 60
+            print(f"step {trainer.done}  validation loss {loss:.4f}  {minutes:.1f} min", flush=True)
+
+
+def _batch(example: Example, size: int, rng: Generator) -> Batch:
+    columns = zip(*(example(rng) for _ in range(size)), strict=True)
+    return [torch.from_numpy(np.stack(column)) for column in columns]
+
+
+class _Trainer:
+    """A net in training, and the running average of its weights."""
+
+    def __init__(self, recipe: Recipe, run: Run) -> None:
+        self._recipe, self._run, self._net = recipe, run, recipe.net()
+        if run.start_from:
+            start_from(self._net, run.start_from)
+        self._net.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self._average = deepcopy(self._net)
+        self._optimiser = Optimiser(self._net, recipe.muon_rate)
+        self.done = 0
+        self.losses: dict[int, float] = {}
+        if run.resume:
+            state = torch.load(run.folder / CHECKPOINT)
+            for name, part in self._parts.items():
+                part.load_state_dict(state[name])
+            self.done, self.losses = state["done"], state["losses"]
+
+    @property
+    def _parts(self) -> dict[str, Any]:
+        return {"net": self._net, "average": self._average, "optimiser": self._optimiser}
+
+    def step(self, batch: Batch) -> None:
+        """Learn from one batch."""
+        share = self.done / self._run.steps
+        self._net.zero_grad()
+        self._loss(self._net, batch).backward()  # type: ignore[no-untyped-call]
+        if torch.nn.utils.clip_grad_norm_(self._net.parameters(), 1.0).isfinite():
+            rate = min(1, 0.05 + share / _WARM_UP, (1 - share) / _COOL_DOWN)
+            self._optimiser.step(self._run.rate * rate)
+        self.done += 1
+        newest = 1 / max(min(_AVERAGED * self._run.steps, self.done / 4), 1)
+        for mean, weights in zip(self._average.parameters(), self._net.parameters(), strict=True):
+            mean.data.lerp_(weights.data, newest)
+
+    @torch.no_grad()
+    def validate(self, batches: Sequence[Batch]) -> float:
+        """Return and record the averaged net's loss."""
+        losses = [self._loss(self._average, batch).item() for batch in batches]
+        self.losses[self.done] = round(float(np.mean(losses)), 4)
+        return self.losses[self.done]
+
+    def save(self, batch: Batch) -> None:
+        """Write the checkpoint and the ONNX file."""
+        folder, inputs = self._run.folder, self._recipe.inputs
+        folder.mkdir(parents=True, exist_ok=True)
+        state = {name: part.state_dict() for name, part in self._parts.items()}
+        torch.save(state | {"done": self.done, "losses": self.losses}, folder / "part")
+        (folder / "part").replace(folder / CHECKPOINT)
+        sample = [x[:1] for x in batch[: len(inputs)]]
+        export(self._average, sample, folder / WEIGHTS, inputs, self._recipe.outputs)
+
+    def _loss(self, net: torch.nn.Module, batch: Batch) -> torch.Tensor:
+        count = len(self._recipe.inputs)
+        given = [x.contiguous(memory_format=torch.channels_last) for x in batch[:count]]
+        with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
             output = net(*given)
-        output = tuple(y.float() for y in output) if len(outputs) > 1 else output.float()
-        value = loss(output, *tensors[len(inputs) :])
-        net.zero_grad()
-        value.backward()
-        if torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0).isfinite():
-            adam.param_groups[0]["lr"] = _ADAM_RATE * rate
-            adam.step()
-            _muon_step(momenta, rate)
-        steps, now = steps + 1, time.process_time()
-        losses.append(value.item())
-        done = (now - began) / 60 / run.minutes
-        if done >= 1 or now - saved > _SAVE_EVERY:
-            print(f"{done:4.0%}  step {steps}  loss {np.mean(losses):.4f}", flush=True)
-            _save(net, [x[:1] for x in given], run, inputs, outputs)
-            saved, losses = now, []
-
-
-@torch.no_grad()
-def _muon_step(momenta: dict[torch.nn.Parameter, torch.Tensor], rate: float) -> None:
-    for weights, momentum in momenta.items():
-        if weights.grad is not None:
-            momentum.mul_(_MOMENTUM).add_(weights.grad)
-            direction = _orthogonalised(weights.grad + _MOMENTUM * momentum)
-            weights.mul_(1 - _DECAY * rate).sub_(direction, alpha=_MUON_RATE * rate)
-
-
-def _orthogonalised(gradient: torch.Tensor) -> torch.Tensor:
-    linear, cubic, quintic = _NEWTON_SCHULZ
-    x = gradient.flatten(1).to(torch.bfloat16 if _HAS_BFLOAT16 else torch.float32)
-    x = x / (x.norm() + 1e-7)
-    for _ in range(5):
-        gram = x @ x.T
-        x = linear * x + (cubic * gram + quintic * gram @ gram) @ x
-    return x.float().view_as(gradient)
-
-
-def _save(
-    net: torch.nn.Module,
-    sample: Sequence[torch.Tensor],
-    run: Run,
-    inputs: Sequence[str],
-    outputs: Sequence[str],
-) -> None:
-    """Every input and output is (batch, channels, rows, columns), of any batch and size."""
-    for path in run.checkpoint, run.out:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    torch.save(net.state_dict(), run.checkpoint)
-    axes = {name: {0: "n", 2: f"{name}_h", 3: f"{name}_w"} for name in (*inputs, *outputs)}
-    unfinished = run.out.with_suffix(".part")
-    with warnings.catch_warnings(action="ignore"):
-        torch.onnx.export(
-            net,
-            tuple(sample),
-            str(unfinished),
-            input_names=inputs,
-            output_names=outputs,
-            dynamic_axes=axes,
-            opset_version=17,
-            dynamo=False,
-        )
-    unfinished.write_bytes(sealed(unfinished.read_bytes()))
-    unfinished.replace(run.out)
+        several = len(self._recipe.outputs) > 1
+        output = tuple(y.float() for y in output) if several else output.float()
+        return self._recipe.loss(output, *batch[count:])

@@ -1,13 +1,12 @@
-"""Train the smear net: `python -m training.noise.train_smears PICTURES`."""
+"""Train the smear net: `python -m training.noise.train_smears PICTURES...`."""
 
 from functools import partial
 
 from torch import Tensor, nn
 
-from training.fit import Run, fit
+from training.fit import Recipe, fit
 from training.noise.examples import smear_example
-from training.pictures import load_pictures
-from training.replay import replayed
+from training.run import Run
 
 _WIDTH = 32
 
@@ -32,7 +31,9 @@ def loss(logits: Tensor, smears: Tensor) -> Tensor:
     return 10 * nn.functional.binary_cross_entropy_with_logits(logits, smears)
 
 
+RECIPE = Recipe(
+    SmearNet, lambda pictures: partial(smear_example, pictures), loss, batch=12, fresh=0.3
+)
+
 if __name__ == "__main__":
-    run = Run.from_arguments("smears", minutes=8)
-    example = replayed(partial(smear_example, load_pictures(run.pictures)), fresh=0.3)
-    fit(SmearNet, example, loss, run, batch=12)
+    fit(RECIPE, Run.from_arguments("smears", steps=12000))
