@@ -7,17 +7,17 @@ from numpy.random import Generator
 from rwe_cli.engine.arrays import Floats
 
 Example = Callable[[Generator], Sequence[Floats]]  # the net's inputs, then what the loss needs
-_KEPT = 2000
+_FIRST = 480  # examples that are all new
 
 
-def replayed(example: Example, fresh: float, mirrored: bool = False) -> Example:
+def replayed(example: Example, fresh: float, mirrored: bool = False, kept: int = 2000) -> Example:
     """Only the share `fresh` of the examples is new. The others may be `mirrored` at random."""
     recent: list[Sequence[Floats]] = []
 
     def draw(rng: Generator) -> Sequence[Floats]:
-        if len(recent) < _KEPT // 10 or rng.random() < fresh:
+        if len(recent) < _FIRST or rng.random() < fresh:
             recent.append(example(rng))
-            del recent[:-_KEPT]
+            del recent[:-kept]
             return recent[-1]
         down, across = rng.choice([-1, 1], 2) if mirrored else (1, 1)
         return [planes[:, ::down, ::across] for planes in recent[rng.integers(len(recent))]]

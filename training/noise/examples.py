@@ -1,4 +1,4 @@
-"""Simulated files as the two nets' inputs and answers."""
+"""Simulated files as the inputs and answers of the noise net and the smear net."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,38 +13,41 @@ from training.noise.simulator import KINDS, any_kind, mended, shoot
 
 f32 = np.float32
 _NOISE_SIDE, _SMEAR_SIDE = 128, 64
-_NOTICEABLE = 1.0  # levels: the deviation from which a picture counts as noisy
+_NOTICEABLE = 1.0  # levels: the standard deviation from which an image counts as noisy ...
+_DOMINANT = 0.4  # ... as it does from this multiple of the scene's own
 _WHITE = 1.45  # the most by which the energy of white noise differs between bands, by chance
-_MENDED = 0.4  # the share of pictures with impulses that are shown once those are filled
-_SMEARED_KINDS = ["resaved"] * 5 + ["camera"] * 4 + ["clean"] * 2 + ["instrument"]
+_MENDED = 0.3  # the share of images with impulses that are shown once those are filled
+_SMEARED_KINDS = ["resaved"] * 5 + ["camera", "smoothed", "gritty"] * 2 + ["clean", "instrument"]
+UNKNOWN = -1.0  # an answer that the loss ignores
 
 
 def noise_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, ...]:
-    """Detail, log energies and no context; then the noise's log energies, and the verdicts.
-
-    Those are for each cell: whether the picture is noisy, whether the cell has smeared impulses,
-    and whether the picture's noise is white.
-    """
+    """Return the net's inputs, then the noise's log energies and the `Judgement`'s log odds."""
     kind = any_kind(rng)
     shot = shoot(rng, pictures, kind, _NOISE_SIDE)
-    if kind.impulses and rng.random() < _MENDED and shot.smears.any():
+    had_impulses, original = shot.impulses, shot.noise
+    if rng.random() < _MENDED and shot.smears.any():
         shot = mended(shot, rng.uniform(0.4, 0.9))
     gain = gain_for(shot.noisy, shot.step)
     noise = to_opponent(shot.noise) * f32(gain)
     cells = _NOISE_SIDE // CELL
     energies = np.zeros((3, BANDS, cells, cells), f32)
     energies[: len(noise)] = band_energies(noise)
-    spoilt = shot.smears.max(0).reshape(cells, CELL, cells, CELL).max((1, 3)) > 0.9
-    spoilt &= shot.smeared
-    noisy = noise.std() > _NOTICEABLE and kind is not KINDS["grainy"]
-    white = unevenness(energies[: len(noise)].mean((2, 3))) < _WHITE
-    verdicts = np.stack(np.broadcast_arrays(noisy, spoilt, white)).astype(f32)
+    smeared = shot.smears.max(0).reshape(cells, CELL, cells, CELL).max((1, 3)) > 0.9
+    smeared &= shot.smeared
+    sigma = float(original.std())
+    noisy = sigma * gain > _NOTICEABLE or sigma > max(_DOMINANT * shot.clean.std(), 0.15)
+    noisy = noisy and kind is not KINDS["grainy"]
+    white = shot.plain or unevenness(energies[: len(noise)].mean((2, 3))) < _WHITE
+    kinds = (white, shot.plain) if noisy or had_impulses else (UNKNOWN, UNKNOWN)
+    verdicts = np.broadcast_arrays(noisy, smeared, *kinds, shot.impulses, shot.hot)
     logs = np.log(energies + f32(FLOOR)).reshape(-1, cells, cells)
-    return *noise_inputs(shot.noisy, gain), np.zeros((CONTEXT + 1, 1, 1), f32), logs, verdicts
+    inputs = *noise_inputs(shot.noisy, gain, shot.step), np.zeros((CONTEXT + 1, 1, 1), f32)
+    return *inputs, logs, np.stack(verdicts).astype(f32)
 
 
 def smear_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, ...]:
-    """The smear net's input, and how much of each sample is spoilt."""
+    """Return the smear net's input, and how much of each pixel is corrupted."""
     kind = replace(KINDS[str(rng.choice(_SMEARED_KINDS))], impulses=0.75, sharp=0.08)
     shot = shoot(rng, pictures, kind, _SMEAR_SIDE)
     return smear_input(shot.noisy), np.broadcast_to(shot.smears, (3, *shot.smears.shape[1:]))

@@ -18,11 +18,15 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
     if rng.random() < lab:
         maker = (specimen, star_field, terrain, phantom)[rng.choice(4, p=[0.5, 0.2, 0.14, 0.16])]
         return maker(rng, pictures, side)
+    if rng.random() < 0.05 * (1 - soft):  # a page, whose paper lies at a clipping limit
+        page = lettered(rng, np.ones((side, side, 3), f32))
+        page = (page - page.min()) / (np.ptp(page) + f32(1e-6))
+        return page if rng.random() < 0.8 else 1 - page
     zoom = log_uniform(rng, 0.2, 1) if rng.random() < soft else max(log_uniform(rng, 0.6, 3.5), 1)
     picture = photograph(rng, pictures, side, zoom)
-    if rng.random() < 0.27:
+    if rng.random() < 0.17:
         picture = textured(rng, picture)
-    elif rng.random() < 0.07:
+    elif rng.random() < 0.05:
         picture = ridged(rng, picture)
     if rng.random() < 0.07:
         picture = lettered(rng, picture)
@@ -40,7 +44,7 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
 
 def photograph(rng: Generator, pictures: Sequence[Floats], side: int, zoom: float) -> Floats:
     """A crop, `zoom` of its pixels to one of ours; or four from one picture, as a sample has."""
-    picture = pictures[rng.integers(len(pictures))]
+    picture, aliased = pictures[rng.integers(len(pictures))], rng.random() < 0.4
 
     def crop(size: int) -> Floats:
         cut = min(max(round(size * zoom), 4), *picture.shape[:2])
@@ -48,7 +52,8 @@ def photograph(rng: Generator, pictures: Sequence[Floats], side: int, zoom: floa
         part = picture[top : top + cut, left : left + cut]
         if zoom < 1:  # the film's own grain, once enlarged, would be a camera's noise
             part = np.asarray(cv2.bilateralFilter(part, 7, 0.09, 2.5), f32)
-        return resize(part, size)
+        # Cameras and web sites often reduce an image without a proper filter.
+        return resize(part, size, cv2.INTER_CUBIC if aliased else None)
 
     if rng.random() < 0.45:
         whole = np.vstack([np.hstack([crop((side + 1) // 2) for _ in "lr"]) for _ in "tb"])
@@ -172,3 +177,33 @@ def phantom(rng: Generator, _: Sequence[Floats], side: int) -> Floats:
         cover = region(rng, side, rng.uniform(0.03, 0.6), log_uniform(rng, 30, 3000))
         picture += cover * ((rng.random() + rng.normal(0, 0.1, 3)).astype(f32) - picture)
     return picture.clip(0, 1)
+
+
+def crowded_sky(rng: Generator, side: int) -> Floats:
+    """Light (side, side, 1) with a median of 1: so many sharp stars that they pass for noise."""
+    count, fine = int(side**2 * log_uniform(rng, 0.01, 0.6)), np.zeros((2 * side, 2 * side, 1), f32)
+    fluxes = rng.pareto(rng.uniform(0.7, 1.4), (count, 1)).clip(0, 3000) + 1
+    fine[tuple(rng.integers(2 * side, size=(2, count)))] = fluxes
+    stars = resize(blur(fine, 2 * log_uniform(rng, 0.28, 1.1)), side)
+    stars = stars * (0.3 + field(rng, side, 4).clip(0))
+    light = stars / np.quantile(stars[::2, ::2], 0.9).clip(1e-3) + log_uniform(rng, 0.05, 1)
+    return np.asarray(light / np.median(light), f32)
+
+
+def overlay(rng: Generator, side: int) -> Floats:
+    """The ink (side, side, 1) of figures, traces, rings and ticks that an instrument draws."""
+    ink, edge = np.zeros((side, side), np.uint8), int(rng.choice([cv2.LINE_AA, cv2.LINE_8]))
+    for _ in range(rng.integers(1, 5)):
+        x, y, other_x, other_y = map(int, rng.integers(side, size=4))
+        if (kind := rng.integers(4)) == 0:
+            text = "".join(rng.choice(list("0123456789ABCMIHz.. "), 8))
+            cv2.putText(ink, text, (x - 20, y), 0, log_uniform(rng, 0.3, 0.7), (255,), 1, edge)
+        elif kind == 1:
+            cv2.line(ink, (x, y), (other_x, other_y), (255,), 1, edge)
+        elif kind == 2:
+            cv2.circle(ink, (x, y), int(rng.integers(2, 14)), (255,), 1, edge)
+        else:
+            size, pitch = int(rng.integers(1, 4)), int(rng.integers(5, 14))
+            for left in range(x % pitch, side, pitch):
+                ink[y : y + size, left : left + size] = 255
+    return ink[..., None] / f32(255)

@@ -35,10 +35,12 @@ def fine_film(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Fl
     return grainy, grainy
 
 
-def camera(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
+def camera(
+    rng: Generator, clean: Floats, impulses: bool, smoothed: bool = False
+) -> tuple[Floats, Floats]:
     """Shot and read noise through a mosaic, white balance, colour matrix and tone curve.
 
-    Half the cameras also smooth it, more in colour than in brightness and less along edges.
+    A camera may also smooth it, more in colour than in brightness and less along edges.
     """
     side, toe = len(clean), log_uniform(rng, 3e-4, 6e-3)
     black = toe ** (1 / _GAMMA)
@@ -46,8 +48,7 @@ def camera(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Float
     sites = np.tile([[0, 1], [1, 2]], (side // 2 + 1,) * 2)[:side, :side]
     gains = np.array([rng.uniform(1.2, 2.6), 1, rng.uniform(1.2, 2.6)], f32)[sites]
     light = np.take_along_axis(0.7 * linear + 0.3 * grey_of(linear), sites[..., None], 2)[..., 0]
-    smoothed = rng.random() < 0.5
-    shot = log_uniform(rng, 1e-4, 1e-2) if smoothed else log_uniform(rng, 6e-5, 3e-2)
+    shot = log_uniform(rng, 8e-5, 5e-3) if smoothed else log_uniform(rng, 6e-5, 3e-2)
     variance = shot * light.clip(0) * gains + (shot * log_uniform(rng, 0.1, 2.5) * gains) ** 2
     raw = rng.standard_normal((side, side), f32) * np.sqrt(variance)
     if rng.random() < 0.25:  # the lens's falloff was corrected, or shadows were lifted
@@ -57,9 +58,9 @@ def camera(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Float
     demosaic, keeps_detail = _DEMOSAICS[rng.integers(2)], rng.random() ** 2 * (rng.random() < 0.6)
     matrix = np.eye(3) - rng.uniform(0, 1, (3, 3)) * rng.uniform(0.05, 0.6) * (1 - np.eye(3))
     matrix = (matrix + np.diag(1 - matrix.sum(1))).astype(f32)
-    widths = log_uniform(rng, 0.8, 7), log_uniform(rng, 0.6, 3)
-    colour_left, fine_left = log_uniform(rng, 0.02, 0.4) * (rng.random() < 0.5), rng.uniform(0.1, 1)
-    coarse_left = rng.uniform(0, 2.5) * (rng.random() < 0.6)
+    widths = log_uniform(rng, 1.2, 7), log_uniform(rng, 0.6, 3)
+    colour_left, fine_left = log_uniform(rng, 0.02, 0.4) * (rng.random() < 0.3), rng.uniform(0.1, 1)
+    coarse_left = rng.uniform(0, 2.5) * (rng.random() < 0.8)
     sharpening = rng.uniform(0, 1.2) * (rng.random() < 0.5)
     detail = abs(grey_of(clean) - blur(grey_of(clean), 1.5))
     edges = np.minimum(blur(detail, 1.5) * log_uniform(rng, 5, 150), 1)
@@ -88,6 +89,11 @@ def camera(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Float
     hot = rng.random(raw.shape, f32) < log_uniform(rng, 1e-4, 6e-3)
     heights = (0.2 + rng.standard_exponential(raw.shape, f32)) * log_uniform(rng, 0.15, 1.5)
     return noisy, developed(raw + hot * heights)
+
+
+def smoothing_camera(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
+    """A camera that reduces its noise before it saves a JPEG, which leaves wide blotches."""
+    return camera(rng, clean, impulses, smoothed=True)
 
 
 def photon_counter(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
@@ -128,7 +134,7 @@ def instrument(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, F
 
 def gaussian(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
     """The paper's noise."""
-    noisy = clean + rng.standard_normal(clean.shape, f32) * log_uniform(rng, 5, 45) / 255
+    noisy = clean + rng.standard_normal(clean.shape, f32) * log_uniform(rng, 4, 55) / 255
     return noisy, struck(rng, noisy) if impulses else noisy
 
 

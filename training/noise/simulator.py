@@ -1,7 +1,7 @@
 """A simulated file: a scene, a sensor's noise, then what was done to it before it was saved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -11,13 +11,15 @@ from PIL import Image
 from rwe_cli.engine.arrays import Floats
 from rwe_cli.engine.kernels.inpainting import inpaint
 from training.noise import sensors
-from training.noise.imaging import grey_of, jpeg, region, resize
+from training.noise.continuum import Exposure, any_exposure
+from training.noise.imaging import blur, grey_of, jpeg, region, resize
 from training.noise.scenes import scene
 from training.pictures import log_uniform
 
 f32 = np.float32
 _MARGIN = 16  # cut off again, so that JPEG's grid falls anywhere
 _CORE = 2.5  # deviations of the noise from which an impulse's share of a sample is worth losing
+_HOT = 0.16  # the share of the continuum's files that have hot pixels
 _LEAST_DEVIATION = 3.0  # levels; smaller errors are no impulses, even in a clean picture
 
 
@@ -25,7 +27,7 @@ _LEAST_DEVIATION = 3.0  # levels; smaller errors are no impulses, even in a clea
 class Kind:
     """A sensor, and the chance of each thing that befalls its pictures."""
 
-    sensor: sensors.Sensor
+    sensor: sensors.Sensor | None  # None for the continuum, which only `sharp` bears on
     share: float
     grey: float
     soft: float
@@ -35,16 +37,20 @@ class Kind:
     jpeg: float
     impulses: float  # before resizing or JPEG, which smear them
     sharp: float  # impulses in the finished file
+    tries: int = 1  # of so many scenes, the one with the most fine detail all over is taken
 
 
 KINDS = {
-    "clean": Kind(sensors.perfect, 0.18, 0.45, 0.15, 0.2, 0.2, 0.1, 0.5, 0.06, 0.08),
-    "grainy": Kind(sensors.fine_film, 0.13, 0.35, 0.0, 0.0, 0.0, 0.0, 0.6, 0.0, 0.08),
-    "camera": Kind(sensors.camera, 0.34, 0.06, 0.8, 0.05, 0.05, 0.12, 0.5, 0.08, 0.04),
-    "photons": Kind(sensors.photon_counter, 0.09, 0.9, 0.6, 0.75, 0.2, 0.04, 0.04, 0.0, 0.03),
-    "instrument": Kind(sensors.instrument, 0.11, 0.7, 0.7, 0.45, 0.35, 0.1, 0.25, 0.04, 0.06),
-    "resaved": Kind(sensors.gaussian, 0.09, 0.5, 0.15, 0.05, 0.05, 0.6, 0.65, 0.5, 0.0),
-    "gaussian": Kind(sensors.gaussian, 0.06, 0.65, 0.15, 0.05, 0.0, 0.0, 0.0, 0.0, 0.4),
+    "clean": Kind(sensors.perfect, 0.09, 0.35, 0.2, 0.2, 0.2, 0.1, 0.5, 0.05, 0.15),
+    "gritty": Kind(sensors.perfect, 0.09, 0.3, 0.0, 0.0, 0.0, 0.0, 0.7, 0.02, 0.08, tries=3),
+    "grainy": Kind(sensors.fine_film, 0.07, 0.45, 0.0, 0.0, 0.0, 0.0, 0.45, 0.0, 0.3),
+    "camera": Kind(sensors.camera, 0.11, 0.08, 0.85, 0.03, 0.08, 0.12, 0.35, 0.06, 0.07),
+    "smoothed": Kind(sensors.smoothing_camera, 0.15, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
+    "photons": Kind(sensors.photon_counter, 0.04, 0.9, 0.6, 0.8, 0.2, 0.04, 0.04, 0.0, 0.05),
+    "instrument": Kind(sensors.instrument, 0.06, 0.75, 0.6, 0.25, 0.2, 0.1, 0.35, 0.04, 0.1),
+    "resaved": Kind(sensors.gaussian, 0.06, 0.5, 0.15, 0.05, 0.05, 0.6, 0.65, 0.6, 0.0),
+    "gaussian": Kind(sensors.gaussian, 0.12, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62),
+    "continuum": Kind(None, 0.21, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
 }
 
 
@@ -57,7 +63,10 @@ class Shot:
     noise: Floats  # all that differs from `clean`, sharp impulses aside
     smears: Floats  # from 0 to 1: how much of each sample impulses have spoilt
     smeared: bool  # whether the impulses came before something that spread them
-    step: float  # 1 if the samples are whole numbers, else 0
+    step: float  # between neighbouring values; 0 if they are continuous
+    plain: bool  # whether the noise is the paper's: Gaussian, white and equally strong everywhere
+    impulses: bool = False  # whether the finished file has SPIN or RVIN
+    hot: bool = False  # whether it has hot pixels or tracks
 
 
 def any_kind(rng: Generator) -> Kind:
@@ -68,19 +77,38 @@ def any_kind(rng: Generator) -> Kind:
 
 def shoot(rng: Generator, pictures: Sequence[Floats], kind: Kind, side: int) -> Shot:
     """One file of this kind."""
-    grey, deep, resized, compressed, impulses, sharp = rng.random(6) < (
-        (kind.grey, kind.deep, kind.resized, kind.jpeg, kind.impulses, kind.sharp)
-    )
-    if impulses and not resized and kind.sensor is not sensors.camera:
+    if kind.sensor:
+        shot = _photographed(rng, pictures, kind, kind.sensor, side)
+    else:
+        shot = _measured(any_exposure(rng, pictures, side))
+    if rng.random() < kind.sharp:
+        return _with_impulses(rng, shot, dense=shot.plain)
+    return shot if kind.sensor or rng.random() > _HOT else _with_hot_pixels(rng, shot)
+
+
+def _measured(exposure: Exposure) -> Shot:
+    clean, noisy = (np.ascontiguousarray(a.transpose(2, 0, 1), f32) for a in exposure[:2])
+    none = np.zeros_like(clean)
+    return Shot(clean, noisy, noisy - clean, none, False, exposure.step, exposure.plain)
+
+
+def _photographed(
+    rng: Generator, pictures: Sequence[Floats], kind: Kind, sensor: sensors.Sensor, side: int
+) -> Shot:
+    chances = kind.grey, kind.deep, kind.resized, kind.jpeg, kind.impulses
+    grey, deep, resized, compressed, impulses = rng.random(5) < chances
+    mosaic = sensor in (sensors.camera, sensors.smoothing_camera)
+    if impulses and not resized and not mosaic:
         compressed = True
     whole = side + _MARGIN
     first = round(whole / log_uniform(rng, 0.55, 2.4)) if resized else whole
-    clean = scene(rng, pictures, first, kind.soft, kind.lab)
-    if grey and kind.sensor is not sensors.camera:
+    scenes = [scene(rng, pictures, first, kind.soft, kind.lab) for _ in range(kind.tries)]
+    clean = max(scenes, key=lambda one: np.median(abs(np.diff(one[::8, :, 1]))))
+    if grey and not mosaic:
         clean = grey_of(clean)
     if rng.random() < 0.1:
         clean = clean * log_uniform(rng, 0.15, 0.6)
-    noisy, struck = kind.sensor(rng, clean, impulses)
+    noisy, struck = sensor(rng, clean, impulses)
     versions = [clean, noisy, struck][: 3 if impulses else 2]
     if rng.random() < 0.17:  # a lamp, a border or a caption has no noise, and proves nothing
         cover = region(rng, first, rng.uniform(0.02, 0.4), log_uniform(rng, 5, 200))
@@ -107,21 +135,51 @@ def shoot(rng: Generator, pictures: Sequence[Floats], kind: Kind, side: int) -> 
         np.ascontiguousarray(a[top : top + side, left : left + side].transpose(2, 0, 1), f32)
         for a in versions
     )
-    noise = rest[-1] - clean
-    if sharp:
-        last = rest[-1].transpose(1, 2, 0) / f32(255)
-        for _ in range(1 + (rng.random() < 0.3)):
-            last = sensors.struck(rng, last, 0.5)
-        rest.append(np.ascontiguousarray(last.transpose(2, 0, 1)) * f32(255))
-    spoilt = impulses or sharp
-    smears = _smears(clean, rest[0], rest[-1]) if spoilt else np.zeros_like(clean)
-    return Shot(clean, rest[-1], noise, smears, bool(impulses), 0.0 if deep else 1.0)
+    smears = _smears(clean, rest[0], rest[-1]) if impulses else np.zeros_like(clean)
+    plain = sensor is sensors.gaussian and not (resized or compressed)
+    plain = plain or (sensor in (sensors.perfect, sensors.fine_film) and not impulses)
+    return Shot(clean, rest[-1], rest[-1] - clean, smears, bool(impulses), float(not deep), plain)
+
+
+def _with_impulses(rng: Generator, shot: Shot, dense: bool) -> Shot:
+    """RVIN, SPIN or both, as the paper has them; or salt alone."""
+    shape = shot.noisy.shape if rng.random() < 0.9 else (1, *shot.noisy.shape[1:])
+    most, noisy = 0.6 if dense else 0.25, shot.noisy
+    rvin, spin = (
+        rng.uniform(0.02, most) if rng.random() < 0.55 else log_uniform(rng, 0.002, 0.1)
+        for _ in "rs"
+    )
+    if (kind := rng.random()) < 0.6:
+        values = rng.random(shape, f32) * 255
+        values = np.rint(values) if shot.step == 1 else values
+        noisy = np.where(rng.random(shape, f32) < rvin, values, noisy)
+    if kind > 0.35:
+        low, high = min(float(noisy.min()), 0), max(float(noisy.max()), 255)
+        values = np.where(rng.random(shape, f32) < (0.5 if kind < 0.93 else 1), high, low)
+        noisy = np.where(rng.random(shape, f32) < spin, values.astype(f32), noisy)
+    smears = np.maximum(shot.smears, _smears(shot.clean, shot.noisy, noisy))
+    return replace(shot, noisy=noisy, smears=smears, impulses=True)
+
+
+def _with_hot_pixels(rng: Generator, shot: Shot) -> Shot:
+    """Bright pixels of any height, some of which spread to their neighbours."""
+    shape, unit = shot.noisy.shape, max(float(shot.noise.std()), 0.02)
+    heights = rng.standard_exponential(shape, f32) * f32(unit * log_uniform(rng, 6, 100))
+    added = heights * (rng.random(shape, f32) < log_uniform(rng, 1e-3, 0.1))
+    if rng.random() < 0.4:
+        added = np.stack(
+            [blur(plane[..., None], log_uniform(rng, 0.2, 0.5), 0.3) for plane in added]
+        )
+    noisy = shot.noisy + added.reshape(shape)
+    noisy = np.rint(noisy.clip(0, 255)) if shot.step == 1 else noisy
+    return replace(shot, noisy=noisy, smears=_smears(shot.clean, shot.noisy, noisy), hot=True)
 
 
 def mended(shot: Shot, least: float) -> Shot:
     """As the engine leaves it once the samples that are spoilt by this share are filled."""
     noisy = inpaint(shot.noisy, shot.smears < least)
-    return Shot(shot.clean, noisy, noisy - shot.clean, np.zeros_like(noisy), False, shot.step)
+    none = np.zeros_like(noisy)
+    return Shot(shot.clean, noisy, noisy - shot.clean, none, False, shot.step, shot.plain)
 
 
 def _resampled(picture: Floats, side: int, method: int) -> Floats:

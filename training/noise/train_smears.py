@@ -36,4 +36,4 @@ RECIPE = Recipe(
 )
 
 if __name__ == "__main__":
-    fit(RECIPE, Run.from_arguments("smears", steps=12000))
+    fit(RECIPE, Run.from_arguments("smears", steps=8000))

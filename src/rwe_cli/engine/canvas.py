@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 
 from rwe_cli.engine.analysis.diagnosis import Diagnosis
-from rwe_cli.engine.analysis.policy import why_unchanged
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.model.results import Progress, Restored, Step
 from rwe_cli.engine.output import Outcome
 from rwe_cli.engine.tiles import Part, Window
-
-_NOT_NOISE = "what would have been removed does not look like noise"
 
 
 class Canvas:
@@ -24,7 +21,6 @@ class Canvas:
         self,
         diagnosis: Diagnosis,
         parts: int,
-        schedule: list[int],
         progress: Progress | None,
         keep_weights: bool,
         keep_mask: bool,
@@ -36,27 +32,27 @@ class Canvas:
         self._mended = np.empty(shape, bool) if keep_mask else None
         self._diagnosis, self._progress, self._parts = diagnosis, progress, parts
         self._painted, self._defects, self._changed = 0, 0, False
-        self._doubts: tuple[str, ...] = ()
-        self._counts = [
+
+    def paint(
+        self, part: Part, schedule: list[int], iterations: Iterator[Callable[[], Outcome]]
+    ) -> None:
+        """Report each of a part's iterations, and keep the outcome of the last."""
+        counts = [
             (outer, len(schedule), inner, inners)
             for outer, inners in enumerate(schedule, 1)
             for inner in range(1, inners + 1)
         ]
-
-    def paint(self, part: Part, iterations: Iterator[Callable[[], Outcome]]) -> None:
-        """Report each of a part's iterations, and keep the outcome of the last."""
         self._painted += 1
         window = self._window(part)
         for done, finish in enumerate(iterations, 1):
             if self._progress:
-                place = done, len(self._counts), self._painted, self._parts
+                place = done, len(counts), self._painted, self._parts
                 preview = partial(self._preview, finish, part)
-                self._progress(Step(*self._counts[done - 1], *place, window, preview))
+                self._progress(Step(*counts[done - 1], *place, window, preview))
         outcome = finish()
         self._image[window] = self._kept(outcome.samples, part)
         self._defects += int(np.count_nonzero(self._kept(outcome.defects, part)))
         self._changed |= bool(self._kept(outcome.changed, part).any())
-        self._doubts = self._doubts or outcome.warnings
         if self._weights is not None:
             self._weights[window] = np.sqrt(self._kept(outcome.squared_weights, part))
         if self._mended is not None:
@@ -65,9 +61,7 @@ class Canvas:
     def restored(self, dtype: np.dtype[Any]) -> Restored:
         """The finished image."""
         image, noise = self._image.astype(dtype, copy=False), self._diagnosis.noise
-        reason = _NOT_NOISE if self._doubts else why_unchanged(self._diagnosis)
-        warnings = noise.warnings + self._doubts
-        noise = replace(noise, reason=None if self._changed else reason, warnings=warnings)
+        noise = replace(noise, reason=None if self._changed else self._diagnosis.why_unchanged)
         return Restored(image, noise, self._weights, self._mended, self._defects)
 
     def _window(self, part: Part) -> Window:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rwe_cli.engine.analysis.description import Description, Light
 from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.analysis.flat_regions import in_constant_squares
-from rwe_cli.engine.analysis.noise_fit import Light
+from rwe_cli.engine.analysis.nodata import equal_to
 from rwe_cli.engine.arrays import Floats, Mask, Samples
-from rwe_cli.engine.check import Doubts, check
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.problem import Problem, State
+from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.problem import State
 from rwe_cli.engine.tiles import Part, Window
 from rwe_cli.engine.totals import rounded_to_totals, with_totals_kept
 
@@ -31,6 +32,7 @@ class Tile:
     known: Mask  # measurements, which may change
     bad: Mask  # those that the caller wants mended
     good: Mask  # those that are neither bad nor impulses for certain
+    noise: Description
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,6 @@ class Outcome:
     changed: Mask
     mended: Mask  # as impulses or defects
     defects: Mask
-    warnings: tuple[str, ...] = ()  # of the last check
 
 
 def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
@@ -52,60 +53,68 @@ def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
     known = np.isfinite(samples) & ~part.of(frame.missing, frame.planes.shape)
     bad = known & part.of(frame.bad, frame.planes.shape)
     good = known & ~bad
-    if diagnosis.lost_values:
-        good &= ~np.isin(samples, diagnosis.lost_values)
-    return Tile(part.solved, samples, known, bad, good)
+    noise = diagnosis.descriptions[part.solved[0].start]
+    if noise.lost_values:
+        good &= ~np.isin(samples, noise.lost_values)
+    return Tile(part.solved, samples, known, bad, good, noise)
 
 
-def untouched(tile: Tile, diagnosis: Diagnosis) -> Outcome:
+def untouched(tile: Tile, options: Options) -> Outcome:
     """The outcome for a tile that has nothing to remove."""
     none = np.zeros(tile.samples.shape, bool)
-    return Outcome(_typed(tile.samples, diagnosis), tile.known.astype(np.float32), none, none, none)
+    return Outcome(_typed(tile.samples, options), tile.known.astype(np.float32), none, none, none)
 
 
 def outcome_of(
-    tile: Tile,
-    problem: Problem,
-    state: State,
-    values: Samples,
-    diagnosis: Diagnosis,
-    workers: Workers,
+    tile: Tile, y: Floats, trusted: Mask, state: State, diagnosis: Diagnosis, workers: Workers
 ) -> Outcome:
-    """The tile with `values`, the solver's state in the file's values, wherever they may go."""
-    options, light, defects = diagnosis.options, diagnosis.light, tile.known & ~problem.known
-    free = tile.bad | (tile.known & _moved(tile.samples, problem, state.image, light))
-    impulses = (state.squared_weights < _IMPULSE) & bool(problem.noise.spin or problem.noise.rvin)
-    doubts = Doubts()
-    if diagnosis.checked:
-        removed = diagnosis.scale.forward(tile.samples) - diagnosis.scale.forward(values)
-        doubts = check(problem, state.image, removed, impulses)
-    if doubts.where is not None:
-        free = free & (defects | ~doubts.where)
-    mended = free & (defects | impulses)
+    """Return the tile with the state's values wherever they may go. `y` is the repaired input."""
+    options, noise, defects = diagnosis.options, tile.noise, tile.known & ~trusted
+    moved = defects | (abs(state.image - y) > np.float32(_PRECISION)) & bool(
+        noise.sigma or noise.impulses
+    )
+    free = tile.bad | (tile.known & moved & ~_without_noise(tile.samples, noise.light))
+    mended = free & (defects | ((state.squared_weights < _IMPULSE) & noise.impulses))
+    values, light = noise.scale.inverse(state.image), noise.light
     if light:
         values = with_totals_kept(tile.samples, values, free & ~mended, light.zero, workers)
     if options.only == "impulses":
         free = mended
     if options.saturation is not None:
         free = free & (mended | (tile.samples < np.float64(options.saturation)))
-    before = _typed(tile.samples, diagnosis)
-    if light and light.rate and before.dtype.kind != "f":
-        values = rounded_to_totals(np.clip(values, *diagnosis.limits), before, free)
-    after = _stored(before, values, free, diagnosis.limits)
-    changed = free & (after != before)
-    return Outcome(after, state.squared_weights, changed, mended, free & defects, doubts.warnings)
+    before = _typed(tile.samples, options)
+    if light and light.counted and before.dtype.kind != "f":
+        values = rounded_to_totals(np.clip(values, *noise.limits), before, free)
+    after = _stored(before, values, free, noise.limits)
+    _avoid(after, values, free, diagnosis.frame.nodata)
+    return Outcome(after, state.squared_weights, free & (after != before), mended, free & defects)
 
 
-def _typed(samples: Samples, diagnosis: Diagnosis) -> Samples:
+def _typed(samples: Samples, options: Options) -> Samples:
     with np.errstate(over="ignore"):
-        return samples.astype(diagnosis.options.dtype or samples.dtype, copy=False)
+        return samples.astype(options.dtype or samples.dtype, copy=False)
 
 
-def _moved(samples: Samples, problem: Problem, solved: Floats, light: Light | None) -> Mask:
-    """The samples that take a new value. Areas without any noise stay as they were."""
-    unmoved = problem.known & (abs(solved - problem.y) <= np.float32(_PRECISION))
-    side = math.sqrt(_EXPECTED / light.rate) if light and light.rate else 0
-    return ~unmoved & ~in_constant_squares(samples, max(math.ceil(side), _CONSTANT))
+def _without_noise(samples: Samples, light: Light | None) -> Mask:
+    """Return the constant areas, which stay as they were."""
+    side = math.sqrt(_EXPECTED / light.rate) if light else 0
+    return in_constant_squares(samples, max(math.ceil(side), _CONSTANT))
+
+
+def _avoid(result: Samples, values: Samples, free: Mask, nodata: tuple[float, ...]) -> None:
+    """Move results that equal a no-data value to the nearest value that does not, in place."""
+    if (marked := equal_to(result, nodata)) is None or not (landed := marked & free).any():
+        return
+    start, whole = result[landed], result.dtype.kind != "f"
+    limits = np.iinfo(result.dtype) if whole else np.finfo(result.dtype)
+    up = ((values[landed] >= start) | (start == limits.min)) & (start != limits.max)
+    for _ in nodata:
+        if whole:
+            beside = np.where(up, start + 1, start - 1)
+        else:
+            beside = np.nextafter(start, np.where(up, limits.max, limits.min).astype(start.dtype))
+        start = np.where(equal_to(start, nodata), beside, start)  # type: ignore[arg-type]
+    result[landed] = start
 
 
 def _stored(samples: Samples, values: Samples, where: Mask, limits: tuple[float, float]) -> Samples:

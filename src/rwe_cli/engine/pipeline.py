@@ -1,24 +1,25 @@
-"""A picture's one way: analyse, transform, mend defects, solve, transform back, check."""
+"""An image's one way: describe the noise, then repair, solve and blend each tile."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import repeat
 
 import numpy as np
 
 from rwe_cli.engine import tiles
-from rwe_cli.engine.analysis.diagnosis import Diagnosis
-from rwe_cli.engine.analysis.policy import analyse
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.analysis.diagnosis import Diagnosis, analyse
+from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.canvas import Canvas
+from rwe_cli.engine.defects.smears import find_smears
+from rwe_cli.engine.denoising import Denoiser
+from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.problem import Problem, Solver, State
+from rwe_cli.engine.model.problem import State
 from rwe_cli.engine.model.results import Noise, Progress, Restored
 from rwe_cli.engine.output import Outcome, Tile, outcome_of, tile_of, untouched
-from rwe_cli.engine.presets import choose_solver
-from rwe_cli.engine.solvers.sites import BySite
-from rwe_cli.engine.transforms.base import Chain
+
+_SITES = [[0, 1, 2], [0, 3, 2]]  # a mosaic's planes as two RGB images that share red and blue
 
 
 def estimate(
@@ -47,45 +48,56 @@ def restore(
     """
     with Workers(options.threads) as workers:
         diagnosis = analyse(_numeric(planes, missing, bad), missing, options, workers, bad)
-        frame, solver = diagnosis.frame, choose_solver(options, diagnosis.mixture)
-        solver = BySite(solver) if frame.mosaic else solver
-        parts = tiles.parts(frame.planes.shape, bool(frame.mosaic) or _is_rgb(planes, solver))
-        canvas = Canvas(diagnosis, len(parts), solver.schedule, progress, keep_weights, keep_mask)
+        frame = diagnosis.frame
+        parts = tiles.parts(frame.planes.shape, bool(frame.mosaic) or diagnosis.joint)
+        canvas = Canvas(diagnosis, len(parts), progress, keep_weights, keep_mask)
         for part in parts:
-            canvas.paint(part, _restore_tile(tile_of(diagnosis, part), diagnosis, solver, workers))
+            tile = tile_of(diagnosis, part)
+            denoiser = Denoiser.of(tile.noise, options)
+            canvas.paint(part, denoiser.schedule, _restore_tile(tile, diagnosis, denoiser, workers))
     return canvas.restored(np.dtype(options.dtype or planes.dtype))
 
 
-def _restore_tile(
-    tile: Tile, diagnosis: Diagnosis, solver: Solver, workers: Workers
-) -> Iterator[Callable[[], Outcome]]:
-    """For each of the solver's iterations, a function that finishes the tile from there."""
-    scale, detector = diagnosis.scale, diagnosis.detector
-    y, trusted = detector.mend(
-        scale.forward(tile.samples), tile.good, tile.bad, tile.place, workers
-    )
-    if not diagnosis.noisy and np.array_equal(trusted, tile.known):
-        return repeat(partial(untouched, tile, diagnosis), sum(solver.schedule))
-    stabiliser, levels = diagnosis.stabiliser_of(y, tile.known, tile.place[0].start)
-    problem = Problem(
-        stabiliser.forward(y), trusted, diagnosis.mixture, diagnosis.options.init, levels
-    )
+def repaired(tile: Tile, diagnosis: Diagnosis, workers: Workers) -> tuple[Floats, Mask]:
+    """Return the tile in working units with its gaps and defects filled, and what to trust."""
+    y, bad = tile.noise.scale.forward(tile.samples), tile.bad
+    if (needed := tile.noise.smear_odds) is not None:
+        bad = bad | (tile.good & find_smears(inpaint(y, tile.good), needed, workers))
+    return diagnosis.detector.mend(y, tile.good, bad, tile.place)
 
-    def finish(state: State) -> Outcome:
-        solved = detector.keep_flux(problem, state.image, workers)
-        if levels is not None:  # whitening weighs the mean so little that the solver lets it drift
-            solved = solved + np.mean(problem.y - solved, (1, 2), keepdims=True)
-        values = Chain((scale, stabiliser)).inverse(solved)
-        state = State(solved, state.squared_weights)
-        return outcome_of(tile, problem, state, values, diagnosis, workers)
+
+def _restore_tile(
+    tile: Tile, diagnosis: Diagnosis, denoiser: Denoiser, workers: Workers
+) -> Iterator[Callable[[], Outcome]]:
+    """Yield, for each of the solver's iterations, a function that finishes the tile from there."""
+    (y, trusted), detector = repaired(tile, diagnosis, workers), diagnosis.detector
+    if not denoiser.has_work and np.array_equal(trusted, tile.known):
+        return repeat(partial(untouched, tile, diagnosis.options), sum(denoiser.schedule))
+    groups = [list(range(len(y)))]
+    if len(y) == 4:
+        groups = _SITES if diagnosis.joint else [[0], [1], [2], [3]]
+
+    def finish(states: Sequence[Callable[[], State]]) -> Outcome:
+        state = _merged([state() for state in states], groups)
+        return outcome_of(tile, y, trusted, state, diagnosis, workers)
 
     if detector.flips:  # print of two values is whole once mended, and a solver would add grey
-        return repeat(partial(finish, State(y, trusted.astype(np.float32))), sum(solver.schedule))
-    return (partial(finish, state) for state in solver.solve(detector.trim(problem), workers))
+        whole = [partial(State, y[group], trusted[group].astype(np.float32)) for group in groups]
+        return repeat(partial(finish, whole), sum(denoiser.schedule))
+    runs = (denoiser.iterations(y[group], trusted[group], detector, workers) for group in groups)
+    return (partial(finish, states) for states in zip(*runs, strict=True))
 
 
-def _is_rgb(planes: Samples, solver: Solver) -> bool:
-    return solver.joint and len(planes) == 3
+def _merged(states: Sequence[State], groups: Sequence[list[int]]) -> State:
+    """Return the mean of the states that each plane is part of."""
+    if len(states) == 1:
+        return states[0]
+    shares = (1 / np.bincount(np.ravel(groups))).astype(np.float32)[:, None, None]
+    image, weights = np.zeros((2, len(shares), *states[0].image.shape[1:]), np.float32)
+    for group, state in zip(groups, states, strict=True):
+        image[group] += state.image
+        weights[group] += state.squared_weights
+    return State(image * shares, weights * shares)
 
 
 def _numeric(planes: Samples, *masks: Mask | None) -> Samples:

@@ -36,6 +36,14 @@ def choose_solver(options: Options, noise: Mixture | None = None) -> Solver:
     return assemble(_with_iterations(solver, options), options)
 
 
+def impulse_solver(options: Options) -> Solver:
+    """Return the stage that settles the weights, for noise that is whitened afterwards."""
+    solver = replace(
+        SOLVERS["fast" if options.preset == "fast" else "default"], refinement_stages=()
+    )
+    return _overridden(_with_iterations(solver, options), options)
+
+
 def assemble(solver: Schedule, options: Options) -> Solver:
     """The solver that the preset makes of these settings."""
     if sizes := SIZES.get(options.preset):

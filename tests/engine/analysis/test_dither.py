@@ -3,7 +3,7 @@ import pytest
 from frames import photograph
 from PIL import Image
 
-from rwe_cli.engine.analysis.policy import DITHERED
+from rwe_cli.engine.analysis.diagnosis import DITHERED
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.pipeline import restore
 

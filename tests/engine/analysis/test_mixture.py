@@ -18,7 +18,7 @@ def found(clean, sigma, spin, rvin):
 
 
 def white(noisy, **options):
-    return measure(noisy[None], None, Options(**options), Workers()).white.noise
+    return measure(noisy[None], None, Options(**options)).fit(Workers()).noise
 
 
 def assert_near(noise, sigma, spin, rvin, ridge=1.0):

@@ -1,16 +1,30 @@
 """The outcome of the analysis: all that the tiles of one image share."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
 
-from rwe_cli.engine.analysis.frame import Frame
-from rwe_cli.engine.analysis.noise_fit import Light
-from rwe_cli.engine.arrays import Floats, Mask
+import numpy as np
+
+from rwe_cli.engine.analysis.describe import describe
+from rwe_cli.engine.analysis.description import Description
+from rwe_cli.engine.analysis.frame import Frame, frame_of
+from rwe_cli.engine.analysis.impulses import plan_defects
+from rwe_cli.engine.analysis.sampling import are_colours
+from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.model.results import Noise
-from rwe_cli.engine.transforms.base import Chain, TileTransform, Transform
-from rwe_cli.engine.transforms.scale import Scale
+from rwe_cli.ranges import default_range, sigma_warning
+
+DITHERED = (
+    "the image is dithered, which hides any noise, so it is left as it is;"
+    " give sigma, spin or rvin to denoise it all the same"
+)
+_CLEAN = "no noise found (give --noise-model correlated or --sigma to force)"
+_NOT_SPECKLE = "speckle needs positive samples, so one sigma is used for the whole image"
+_NOT_SHOT = "the noise does not measurably grow with brightness, so no gain is used"
 
 
 @dataclass(frozen=True)
@@ -20,22 +34,96 @@ class Diagnosis:
     frame: Frame
     options: Options
     noise: Noise  # as reported, in the file's values
-    mixture: Mixture  # as solved for, after both transforms
-    scale: Scale
-    limits: tuple[float, float]  # results stay within these, in the file's values
-    lost_values: tuple[float, ...] = ()  # samples equal to these are impulses for certain
-    stabiliser: Transform = field(default_factory=Chain)  # makes the noise equal and white
-    detector: Detector = field(default_factory=Detector)
-    checked: bool = False  # whether what was removed is tested for looking like noise
-    light: Light | None = None  # if local totals are to be kept
-    for_tile: TileTransform | None = None
-
-    def stabiliser_of(self, y: Floats, known: Mask, first: int) -> tuple[Transform, Floats | None]:
-        """With the noise's levels, for a tile in working units whose channels start at `first`."""
-        return self.for_tile(y, known, first) if self.for_tile else (self.stabiliser, None)
+    descriptions: tuple[Description, ...]  # of each channel; colours share one
+    joint: bool  # whether the channels are colours that are solved together
+    detector: Detector
 
     @property
-    def noisy(self) -> bool:
-        """Whether there is work for the solver where no sample is a defect."""
-        sigma = self.mixture.sigma if self.options.only != "impulses" else 0.0
-        return bool(sigma or self.mixture.spin or self.mixture.rvin)
+    def why_unchanged(self) -> str:
+        """The reason to give if no pixel has changed."""
+        reasons = {
+            "dithered (give --sigma to force)": self.frame.dither is not None,
+            "no two measured samples differ": all(np.ptp(d.limits) == 0 for d in self.descriptions),
+            "no impulses or defects found": self.options.only == "impulses",
+            "the noise is too faint to change a sample (give --sigma to force)": any(
+                d.sigma for d in self.descriptions
+            ),
+        }
+        return next((text for text, holds in reasons.items() if holds), _CLEAN)
+
+
+def analyse(
+    planes: Samples,
+    missing: Mask | None,
+    options: Options,
+    workers: Workers,
+    bad: Mask | None = None,
+) -> Diagnosis:
+    """Diagnose a (channels, height, width) image."""
+    frame = frame_of(planes, missing, bad, options)
+    planes, raw, paper = frame.planes, bool(frame.mosaic), options.preset == "paper"
+    ignored = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
+    joint = not paper and options.color != "separate"
+    joint = joint and (raw or options.color == "joint" or are_colours(planes, ignored))
+    joint = joint and (raw or len(planes) == 3)
+    size, measured = len(planes) if joint or paper or raw else 1, _to_measure(options, frame)
+    found = [
+        describe(planes[own], None if ignored is None else ignored[own], measured, workers, raw)
+        for own in (slice(c, c + size) for c in range(0, len(planes), size))
+    ]
+    detector = Detector()
+    if options.only == "noise":
+        found = [_without_impulses(description) for description in found]
+    else:
+        found, detector = plan_defects(frame, found, measured, workers)
+    report = _pooled([description.report for description in found])
+    report = replace(
+        report,
+        sigma=report.sigma if options.sigma is None else options.sigma,
+        warnings=_warnings(frame, found, measured, report) + detector.warnings,
+        mosaic=frame.mosaic.pattern if frame.mosaic else None,
+        nodata=frame.nodata,
+    )
+    descriptions = tuple(description for description in found for _ in range(size))
+    return Diagnosis(frame, options, report, descriptions, joint, detector)
+
+
+def _to_measure(options: Options, frame: Frame) -> Options:
+    """Return the options as they bear on the frame's planes."""
+    if options.sigma == 0 and options.preset != "paper":
+        options = replace(options, sigma=None)  # the noise stays, but impulses are told from it
+    if options.gain is not None or options.read_noise is not None:
+        options = replace(options, noise_model="poisson")
+    if frame.mosaic and options.psf_fwhm:
+        options = replace(options, psf_fwhm=options.psf_fwhm / 2)
+    return options
+
+
+def _without_impulses(found: Description) -> Description:
+    """Sigma is fitted beside the impulses even where they are to stay, lest they inflate it."""
+    mixture = replace(found.mixture, pepper=0.0, salt=0.0, rvin=0.0)
+    report = replace(found.report, spin=0.0, rvin=0.0)
+    return replace(found, mixture=mixture, report=report, smear_odds=None)
+
+
+def _pooled(reports: Sequence[Noise]) -> Noise:
+    """Return the report of the channel with the median sigma, with the channels' mean rates."""
+    typical = sorted(reports, key=lambda noise: noise.sigma)[len(reports) // 2]
+    return replace(
+        typical, spin=fmean(r.spin for r in reports), rvin=fmean(r.rvin for r in reports)
+    )
+
+
+def _warnings(
+    frame: Frame, found: Sequence[Description], options: Options, report: Noise
+) -> tuple[str, ...]:
+    if frame.dither and frame.dither.part is None:
+        return (DITHERED,)
+    planes = frame.planes
+    values = np.array([d.limits for d in found]) if planes.dtype.kind == "f" else planes
+    warnings = (
+        sigma_warning(options.sigma, options.range or default_range(values), planes.dtype),
+        _NOT_SHOT if options.noise_model == "poisson" != report.model else None,
+        _NOT_SPECKLE if options.noise_model == "speckle" != report.model else None,
+    )
+    return tuple(filter(None, warnings))

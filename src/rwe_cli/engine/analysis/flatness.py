@@ -1,10 +1,11 @@
-"""A quick test for white noise, which spares most simulated and raw pictures the noise net."""
+"""A quick test for the paper's noise, which spares most simulated images the nets."""
 
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.model.bands import (
     CELL,
+    TERMS,
     band_energies,
     cell_means,
     to_opponent,
@@ -14,14 +15,18 @@ from rwe_cli.engine.model.bands import (
 
 _CALM = 0.3  # the share of cells, from the calmest up, in which the spectrum is measured
 _VARIED = 1e-6  # squared working units; a cell with less is blank, and says nothing
-_KNOWN = 0.9  # nor does one with a smaller share of its samples known
+_KNOWN = 0.9  # nor does one with a smaller share of its pixels known
 _FLAT = 1.4  # the highest unevenness of that spectrum that still counts as white
+_FINE = (TERMS >= 16) * TERMS / TERMS[TERMS >= 16].sum()  # the bands with the least of a scene
+_EVEN = 1.45  # the most by which their energy differs between the quarters of cells
+_CLIPPED = 1.5  # standard deviations from a limit, within which a cell has lost some of its noise
+_FEWEST_CELLS = 12
 
 
-def has_flat_spectrum(squares: Floats, known: Mask, channels: int) -> bool:
-    """Whether the calm parts of (channels x n, rows, columns) squares look like white noise.
+def is_white_and_even(squares: Floats, known: Mask, channels: int) -> bool:
+    """Test whether (channels x n, rows, columns) squares evidently hold such noise.
 
-    Independent impulses do too. A photograph's own detail falls off with frequency, and so does
+    Independent impulses pass too. A photograph's own detail falls off with frequency, and so does
     noise that was interpolated, filtered or compressed.
     """
     rows, columns = (side // CELL * CELL for side in squares.shape[1:])
@@ -31,8 +36,17 @@ def has_flat_spectrum(squares: Floats, known: Mask, channels: int) -> bool:
     y, known = (a[:, :rows, :columns].reshape(shape) for a in (squares, known))
     energies = band_energies(to_opponent(y - y.mean()))
     variance = variance_of(energies).mean(0)
-    usable = (variance > _VARIED) & (cell_means(known.astype(np.float32)).min(0) > _KNOWN)
-    if not usable.any():
+    usable = variance > _VARIED
+    if not known.all():
+        usable &= cell_means(known.astype(np.float32)).min(0) > _KNOWN
+    if usable.sum() < _FEWEST_CELLS:
         return False
     calm = usable & (variance <= np.quantile(variance[usable], _CALM))
-    return unevenness(energies[:, :, calm].mean(2), slopes=False) < _FLAT
+    if unevenness(energies[:, :, calm].mean(2), slopes=False) > _FLAT:
+        return False
+    fine, means = np.tensordot(_FINE, energies.mean(0), 1)[usable], cell_means(y)[:, usable]
+    room = np.minimum(means - y.min(), y.max() - means).min(0) > _CLIPPED * np.sqrt(fine)
+    fine, brightness = (a[room if room.sum() >= _FEWEST_CELLS else ...] for a in (fine, means.T))
+    by_brightness = np.array_split(fine[np.argsort(brightness.sum(1))], 4)
+    levels = [np.sort(part)[len(part) // 4] for part in by_brightness]
+    return bool(max(*levels, np.median(fine) / 1.1) < _EVEN * min(levels))

@@ -46,12 +46,13 @@ def frame_of(planes: Samples, missing: Mask | None, bad: Mask | None, options: O
     markers = find_markers(planes, frame.ignored) if look and not options.nodata else ()
     frame = replace(frame, nodata=options.nodata + markers).without(equal_to(planes, markers))
     if options.saturation is not None:
-        frame = frame.without(in_squares(planes >= np.float64(options.saturation), _SATURATED_AREA))
+        clipped = in_squares(planes >= np.float64(options.saturation), _SATURATED_AREA)
+        frame = frame.without(clipped if bad is None else clipped & ~bad)
     if options.mosaic in PATTERNS:
         return _by_site(frame, options.mosaic)
     if not _names_noise(options) and (dither := find_dither(planes, frame.ignored)):
         part = np.ones(planes.shape[1:], bool) if dither.part is None else dither.part
-        frame = replace(frame, dither=dither).without(part)
+        frame = replace(frame, dither=dither).without(part if bad is None else part & ~bad)
     pattern = find_pattern(planes, frame.ignored) if look and options.mosaic == "auto" else None
     return _by_site(frame, pattern) if pattern else frame
 

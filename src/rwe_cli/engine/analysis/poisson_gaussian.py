@@ -28,6 +28,7 @@ _LEAST_EVIDENCE = 12.0  # by this much must the line's misfit be below a constan
 _MOST_MISFIT = 0.55  # and it must be no more than this share of it
 _MOST_COLOUR = 10.0  # noise has at most this many times more energy at low frequencies
 _PEDESTAL = 0.7  # dark parts with less than this share of the stated variance sit on a pedestal
+_SUBTRACTED = 2.0  # and with so many times more, a background has been subtracted from them
 
 
 class _Points(NamedTuple):
@@ -74,7 +75,7 @@ def complete_law(
 ) -> ShotNoise | None:
     """The law of a detector whose gain or read noise is known. `black` is the file's value 0.
 
-    The variance at `black` is that of the read noise, unless the data show a pedestal above it.
+    The variance at `black` is that of the read noise, unless the data show that their zero has moved.
     """
     floor = (read or 0.0) ** 2
     points = None if spectra is None else _measure(spectra, limits)
@@ -89,8 +90,8 @@ def complete_law(
     lines = np.maximum(gain * (points.level - zeros[:, None]), 1e-12)
     fitted = ShotNoise(gain, float(zeros[_misfit(points, lines).argmin()]), floor)
     stated, darkest = replace(fitted, zero=black - floor / gain), points.level.min()
-    pedestal = fitted.variance(darkest) < _PEDESTAL * stated.variance(darkest)
-    return fitted if read is None or pedestal else stated
+    share = fitted.variance(darkest) / max(stated.variance(darkest), 1e-30)
+    return stated if read is not None and _PEDESTAL < share < _SUBTRACTED else fitted
 
 
 def _measure(spectra: Spectra, limits: Mixture) -> _Points:

@@ -11,6 +11,7 @@ SIDE = 64
 _WINDOW, _WINDOWS = 128, 24  # of a collage: the side that the noise net learned on, and how many
 _WHOLE = _WINDOWS * _WINDOW**2  # pixels
 _GRID = 16
+_MIN_CORRELATION = 0.3  # of a colour's shapes with those of one of the other two
 
 
 def sample_squares(planes: Samples, missing: Mask | None, count: int = 64) -> tuple[Samples, Mask]:
@@ -59,6 +60,22 @@ def collage(planes: Samples, missing: Mask | None) -> tuple[Samples, Mask]:
     axis = 1 if height >= _WINDOW else 2
     samples, known = (np.concatenate(arrays, axis) for arrays in zip(*chosen, strict=True))
     return samples, known
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def are_colours(planes: Samples, missing: Mask | None) -> bool:
+    """Test whether three channels show one scene. A detector's may each show a stain of its own."""
+    if len(planes) != 3 or planes.itemsize == 1 or min(planes.shape[1:]) < 2 * _GRID:
+        return len(planes) == 3
+    squares, known = sample_squares(planes, missing)
+    values = blocks(np.where(known, squares, np.nan).astype(float), 4)
+    means, noise = values.mean(-1), np.diff(values, 2).var(-1).reshape(3, -1) / (6 * 16)
+    shapes = (means - means.mean((1, 2), keepdims=True)).reshape(3, -1)
+    if (whole := np.isfinite(shapes).all(0)).sum() < SIDE:
+        return True
+    shown = shapes[:, whole].var(1) > 2 * noise[:, whole].mean(1)
+    likeness = (abs(np.corrcoef(shapes[:, whole])) - np.eye(3)).max(1)
+    return not (shown & (likeness < _MIN_CORRELATION)).any()
 
 
 def _lattice(height: int, width: int, places: int, size: int = SIDE) -> tuple[Samples, Samples]:

@@ -9,7 +9,6 @@ from rwe_cli.engine.defects.fill import fill_along_structure
 from rwe_cli.engine.defects.flipped_bits import flipped_bits
 from rwe_cli.engine.defects.flux import with_flux_kept
 from rwe_cli.engine.defects.search import Search
-from rwe_cli.engine.defects.smears import find_smears
 from rwe_cli.engine.defects.tails import trimmed
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.workers import Workers
@@ -26,7 +25,6 @@ class Detector:
     """What counts as a defect in one image. By default only what the caller names does."""
 
     search: Search | None = None
-    smear_odds: float | None = None  # that a smeared impulse needs, if there are any
     flips: Mixture | None = None  # the salt and pepper in print that has only two values
     tails: tuple[int, ...] = ()  # the sides on which faint defects abound
 
@@ -36,12 +34,10 @@ class Detector:
         return (TOO_SHARP,) if self.search and self.search.too_sharp else ()
 
     def mend(
-        self, y: Floats, good: Mask, bad: Mask, place: tuple[slice, ...], workers: Workers
+        self, y: Floats, good: Mask, bad: Mask, place: tuple[slice, ...]
     ) -> tuple[Floats, Mask]:
         """The tile at `place` with its gaps and defects filled, and the samples to trust."""
         lost = bad | (good & self.search.mask[place]) if self.search else bad
-        if self.smear_odds is not None:
-            lost = lost | (good & find_smears(inpaint(y, good), self.smear_odds, workers))
         if self.flips:
             return _unflipped(y, good, lost, bad, self.flips)
         trusted = good & ~lost

@@ -7,7 +7,16 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.nets.inputs import smear_input
 from rwe_cli.engine.nets.runtime import run_net
 
+DENSE_SMEARS = 0.01  # the share of corrupted pixels from which their rims are weighed too
+_SURE_ODDS = 6.5  # log odds that glints and heavy noise stay under
+_RARE_TO_COMMON = 2e-5, 5e-4  # shares of pixels with such odds
 _STRIP, _REACH = 192, 12  # rows that are judged at once, and how far the net sees
+
+
+def odds_needed(odds: Floats) -> float:
+    """Return the log odds that a smear needs: among sure ones, a doubtful one is no glint."""
+    sure = np.mean(odds > _SURE_ODDS) + 1e-9
+    return float(np.interp(np.log(sure), np.log(_RARE_TO_COMMON), (_SURE_ODDS, 0)))
 
 
 def find_smears(planes: Floats, needed: float, workers: Workers) -> Mask:

@@ -10,6 +10,8 @@ from typing import Protocol
 from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.kernels.workers import Workers
 
+UNBOUNDED = 1e7  # the clipping limit of values that a transform has mixed
+
 
 @dataclass(frozen=True)
 class Mixture:
@@ -43,7 +45,7 @@ class Problem:
     known: Mask
     noise: Mixture
     init: str = "auto"
-    levels: Floats | None = None  # of uneven noise: each sample's variance over sigma squared
+    levels: Floats | None = None  # variances over sigma squared; one map, or three opponent ones
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,14 @@
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats
+from rwe_cli.engine.kernels.jit import kernel
 from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, to_opponent, variance_of
 
 FLOOR = 0.05  # a variance, in squared levels, that no longer matters
-CONTEXT = 384  # numbers in which the noise net sums up a whole picture
+CONTEXT = 576  # numbers in which the noise net sums up a whole picture
+STATISTICS = 8  # of each cell; see `_cell_statistics`
 _VISIBLE = 2.0  # levels; a finely graded picture is amplified until its calm cells vary so much
-_MOST_GAIN = 64.0
+_MOST_GAIN = 512.0
 _CALM = 0.25  # the quantile of cells that is taken for calm
 _KNEE = 2.0  # levels; detail above this is compressed
 
@@ -27,8 +29,8 @@ def gain_for(planes: Floats, step: float) -> float:
     return float(np.clip(_VISIBLE / calm, 1, most))
 
 
-def noise_inputs(planes: Floats, gain: float) -> tuple[Floats, Floats]:
-    """Of one or three planes of whole cells, in working units: their detail, and log energies.
+def noise_inputs(planes: Floats, gain: float, step: float) -> tuple[Floats, Floats, Floats]:
+    """Return the detail, log energies and statistics of one or three planes of whole cells.
 
     The detail is (15, height / 2, width / 2): the four samples of each 2x2 square less their
     surroundings, compressed, and their mean. The energies are (3 BANDS, cells down, across).
@@ -46,7 +48,40 @@ def noise_inputs(planes: Floats, gain: float) -> tuple[Floats, Floats]:
     energies = np.zeros((3, BANDS, height // CELL, width // CELL), f32)
     energies[:channels] = band_energies(opponent) * f32(gain**2)
     logs = np.log(energies + f32(FLOOR))
-    return detail.reshape(-1, *detail.shape[2:]), logs.reshape(-1, *logs.shape[2:])
+    statistics = np.empty((STATISTICS, *logs.shape[2:]), f32)
+    _cell_statistics(np.ascontiguousarray(planes), planes.min(), planes.max(), statistics)
+    statistics[-1] = np.log(step * gain + 0.05) / 3
+    return detail.reshape(-1, *detail.shape[2:]), logs.reshape(-1, *logs.shape[2:]), statistics
+
+
+@kernel
+def _cell_statistics(planes: Floats, low: np.float32, high: np.float32, out: Floats) -> None:
+    """Measure what energies do not show of each cell, and leave the last plane for the step.
+
+    These are the shares of pixels at the lowest and at the highest value, of those that are there
+    alone, and of those equal to their neighbour; and the skewness and kurtosis of the detail.
+    """
+    zero, count = f32(0), f32(len(planes) * (CELL - 2) ** 2)
+    for top in range(0, planes.shape[1], CELL):
+        for left in range(0, planes.shape[2], CELL):
+            dark = bright = lone_dark = lone_bright = ties = first = second = third = zero
+            for plane in planes:
+                for i in range(top + 1, top + CELL - 1):
+                    above, row, below = plane[i - 1, left:], plane[i, left:], plane[i + 1, left:]
+                    for j in range(1, CELL - 1):
+                        y, a, b, c, d = row[j], row[j - 1], row[j + 1], above[j], below[j]
+                        dark, bright = dark + f32(y <= low), bright + f32(y >= high)
+                        lone_dark += f32((y <= low) & (min(min(a, b), min(c, d)) > low))
+                        lone_bright += f32((y >= high) & (max(max(a, b), max(c, d)) < high))
+                        rise = y - f32(0.25) * (a + b + c + d)
+                        ties, first = ties + f32(y == a), first + abs(rise)
+                        second, third = second + rise * rise, third + rise * rise * rise
+            cell = out[:, top // CELL, left // CELL]
+            for k, total in enumerate((dark, bright, lone_dark, lone_bright, ties)):
+                cell[k] = 2 * np.sqrt(total / count)
+            variance = second / count + 1e-12
+            cell[5] = np.arcsinh(third / count / variance**1.5)
+            cell[6] = np.log(variance / ((first / count) ** 2 + 1e-12)) - 0.45
 
 
 def smear_input(planes: Floats) -> Floats:

@@ -1,6 +1,7 @@
-"""Asking the noise net: how much of each band of each cell is noise, and of what kind it is."""
+"""Asking the noise net: how much of each band of each cell is noise, and what it is like."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,34 +13,47 @@ from rwe_cli.engine.nets.runtime import run_net
 _FEWEST_CELLS = 4  # along either axis; a smaller picture is repeated until it has so many
 
 
+class Chances(NamedTuple):
+    """The probabilities that an image has each property. The defaults are the paper's model."""
+
+    noisy: float = 1.0  # it has noise to remove, impulses aside
+    smeared: float = 0.0  # a typical cell surely has impulses that JPEG or resizing has smeared
+    white: float = 1.0  # the noise is independent between pixels and channels
+    plain: float = 1.0  # it is also Gaussian, and equally strong everywhere
+    impulses: float = 1.0  # there is SPIN or RVIN
+    hot: float = 0.0  # there are hot pixels
+
+
 @dataclass(frozen=True)
 class Judgement:
-    """The net's answer for one picture. Chances are (cells down, cells across)."""
+    """The net's answer for one image."""
 
     noise: Floats  # (channels, BANDS, cells down, cells across), in squared working units
-    seen: Floats  # the picture's own energies, of the same shape
-    noisy: Floats  # the chance that the picture is noisy, as seen from each cell
-    spoilt: Floats  # that the cell has smeared impulses
-    white: Floats  # that the noise is independent between samples
-    summary: Floats  # what a part of this picture needs to know of the whole
+    seen: Floats  # the image's own energies, of the same shape
+    chances: Floats  # (properties, cells down, cells across), as seen from each cell
+    summary: Floats  # what a part of this image needs to know of the whole
 
 
-def judge(planes: Floats, gain: float, summary: Floats | None = None) -> Judgement:
+def judge(planes: Floats, gain: float, step: float, summary: Floats | None = None) -> Judgement:
     """Judge one or three planes in working units, on their own or as part of a summarised whole."""
     down, across = (-(-side // CELL) for side in planes.shape[1:])
     whole = planes.take(_whole_cells(planes.shape[1]), 1).take(_whole_cells(planes.shape[2]), 2)
-    detail, logs = noise_inputs(whole, gain)
+    detail, logs, statistics = noise_inputs(whole, gain, step)
     context = np.zeros(CONTEXT + 1, np.float32) if summary is None else np.append(summary, 1)
-    noise, verdicts, own = run_net(
-        "noise", detail=detail[None], logs=logs[None], context=context.reshape(1, -1, 1, 1)
+    noise, odds, own = run_net(
+        "noise",
+        detail=detail[None],
+        logs=logs[None],
+        statistics=statistics[None],
+        context=context.reshape(1, -1, 1, 1),
     )
 
     def energies(logs: Floats) -> Floats:
         cells = logs.reshape(3, BANDS, *logs.shape[-2:])[: len(planes), :, :down, :across]
         return np.asarray(np.maximum(np.exp(cells) - FLOOR, 0) / gain**2, np.float32)
 
-    noisy, spoilt, white = 0.5 + 0.5 * np.tanh(verdicts[0, :, :down, :across] / 2)
-    return Judgement(energies(noise), energies(logs), noisy, spoilt, white, own.ravel())
+    chances = np.asarray(0.5 + 0.5 * np.tanh(odds[0, :, :down, :across] / 2), np.float32)
+    return Judgement(energies(noise), energies(logs), chances, own.ravel())
 
 
 def _whole_cells(length: int) -> Samples:

@@ -33,6 +33,7 @@ def low_rank(
     rule: Rule,
     workers: Workers,
     *,
+    levels: Floats | None = None,
     pilot: Floats | None = None,
     chroma: float = 1.0,
     taper: float = 0.0,
@@ -42,7 +43,8 @@ def low_rank(
     """U = sum R_p^T shrink(R_p Z) / coverage, for (channels, height, width) arrays.
 
     `variance` is that of z's noise; of a map, each group reads the centre of its reference. RGB is
-    shrunk in opponent space, with `chroma` times the variance in the two colours. A patch's edge
+    shrunk in opponent space, with `chroma` times the variance in the two colours; `levels` scales
+    it further, with one map or one for each opponent channel. A patch's edge
     counts exp(-taper) times as much as its centre. For `distrust`, see `Task`.
     """
     channels, height, width = z.shape
@@ -55,6 +57,8 @@ def low_rank(
         band, channel = job
         noise = _at_references(variance, band, groups.patch)
         noise *= chroma if channel else 1
+        if levels is not None:
+            noise *= _at_references(levels[channel % len(levels)], band, groups.patch)
         plane = _band_of(z, band, basis[channel])
         guide = None if pilot is None else _band_of(pilot, band, basis[channel])
         return shrinker(Task(plane, guide, width, band.corners, taps, noise, distrust), rule)

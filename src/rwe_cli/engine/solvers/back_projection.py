@@ -93,9 +93,10 @@ class BackProjection:
         return low_rank(
             between(u, target, this.step),
             groups,
-            variance if levels is None else levels * f32(variance),
+            variance,
             this.rule,
             workers,
+            levels=levels,
             pilot=u if isinstance(this.rule, Wiener) else None,
             chroma=this.chroma,
             taper=self.taper,

@@ -62,7 +62,7 @@ class Refinement:
                 variance + f32(_LEAST_NOISE) + self.discount * (1 - weights.inlier) * weights.error
             )
             noise /= weights.squared + f32(_LEAST_WEIGHT)
-            noise *= 1 if problem.levels is None else problem.levels
+            noise *= 1 if problem.levels is None else problem.levels.mean(0)
             found = condition(u, weights.target, noise, ridge, groups, self.model, workers)
             u = u + f32(self.blend) * (found.mean - u)
             sums = np.stack([np.ones_like(u), variance + found.variance])

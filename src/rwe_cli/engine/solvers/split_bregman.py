@@ -214,7 +214,7 @@ def _update_x(
     """Z, and the variance of its noise."""
     sigma = problem.noise.sigma
     z, variance = impute(r, weights, sigma, step, stage.reach, stage.error_share, workers)
-    return z, variance if problem.levels is None else variance * problem.levels
+    return z, variance if problem.levels is None else variance * problem.levels.mean(0)
 
 
 def _regroup(

@@ -1,10 +1,9 @@
 """What a transform is, and how several become one."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.arrays import Samples
 
 
 class Transform(Protocol):
@@ -18,11 +17,6 @@ class Transform(Protocol):
 
         After a curve this differs from the algebraic inverse by the bias that noise brings.
         """
-
-
-# Of a tile in working units, the samples that are known, and the number of its first channel:
-# its transform, and the `Problem.levels` after it.
-TileTransform = Callable[[Floats, Mask, int], tuple[Transform, Floats]]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data
 
-from rwe_cli.engine.analysis.policy import analyse
+from rwe_cli.engine.analysis.diagnosis import analyse
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 

@@ -1,0 +1,214 @@
+"""Describe the noise of an image: its impulses, its dependence on brightness, and what remains.
+
+Each step takes out what it has found, and the noise net then looks again. What the caller states
+overrides the net, and the paper's preset never asks it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rwe_cli.engine.analysis.description import Description, Light
+from rwe_cli.engine.analysis.flatness import is_white_and_even
+from rwe_cli.engine.analysis.impulse_evidence import find_impulses
+from rwe_cli.engine.analysis.measurements import DEEP, Measurements, measure
+from rwe_cli.engine.analysis.mixture import Estimate
+from rwe_cli.engine.analysis.noise_field import NoiseField
+from rwe_cli.engine.analysis.sampling import collage
+from rwe_cli.engine.analysis.stabilisers import Stabilised, balanced, stabilised
+from rwe_cli.engine.analysis.survey import Survey
+from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.bands import cell_means, variance_of
+from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.problem import Mixture
+from rwe_cli.engine.model.results import Noise
+from rwe_cli.engine.transforms.base import Chain
+
+# Probabilities that the noise net gives:
+_MIN_NOISY = 0.4  # from which an image is denoised
+_DOUBTFUL = 0.3, 0.8  # between which the spectrum, or the levels, are drawn to flat ones
+_SPREADS = 2.0, 4.0  # ratios of the cells' variances, between which noise ceases to be even
+_RIM_RATE = 0.2  # the rate of RVIN that stands for the rims and the ringing of dense smears
+_EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as this
+_EVIDENT_RATE = 0.01  # of both salt and pepper; no other noise reaches both limits so often
+_GRAIN_SIGMA = 6.0  # levels; in a busy photograph, a sigma below about this is its own texture
+_CLARITIES = 0.3, 0.7  # between which that allowance fades
+_SKEWED, _GROWING = 0.35, 0.1  # sigma over the mean light, from which local totals are kept
+_MAX_COUNTS = 25.0  # in a typical pixel; rounding more to whole ones costs under 2%
+_SPECKLE_POWER = 1.5  # the variance of photon noise has a power of 1, and that of speckle 2
+
+
+def describe(
+    planes: Samples, missing: Mask | None, options: Options, workers: Workers, raw: bool = False
+) -> Description:
+    """Describe one channel, three colours, or the four planes of a `raw` mosaic.
+
+    `missing` has the shape of `planes`. The paper's preset takes any number of channels.
+    """
+    image = measure(planes, missing, options)
+    if image.limits[0] == image.limits[1]:
+        return _described(image, Stabilised(image), image.blank, options)
+    if options.preset == "paper":
+        return _by_the_paper(image, options, workers)
+    if not raw and (found := _evident(image, len(planes), options, workers)):
+        return _described(image, Stabilised(image), _above_grain(found, image), options)
+    colours = len(planes) > 1 and options.color != "separate"
+    seen = slice(0, 3) if colours else slice(len(planes) // 3, len(planes) // 3 + 1)
+    samples, known = collage(planes[seen], None if missing is None else missing[seen])
+    known &= ~np.isin(samples, image.lost_values)
+    survey = Survey.of(image.scale.forward(samples), known, image.blank.step)
+    return _with_the_net(image, survey, options, workers, raw)
+
+
+def _by_the_paper(image: Measurements, options: Options, workers: Workers) -> Description:
+    found, stable = image.fit(workers), Stabilised(image)
+    if options.noise_model != "auto":
+        stable = stabilised(image, found.noise, options, raw=False)
+    if stable.report:
+        return _described(image, stable, stable.image.fit(workers).noise, options)
+    return _described(image, stable, _above_grain(found, image), options, found.noise.sigma)
+
+
+def _evident(
+    image: Measurements, channels: int, options: Options, workers: Workers
+) -> Estimate | None:
+    """Return the paper's noise if it is stated or evident, where the nets would change little."""
+    if options.noise_model not in ("auto", "gaussian"):
+        return None
+    if options.sigma is not None and (options.spin, options.rvin) != (None, None):
+        return image.fit(workers)
+    if image.deep and options.preset != "fast" and options.sigma is None:
+        return None
+    if not is_white_and_even(image.y, image.known, channels):
+        return None
+    noise = (found := image.fit(workers)).noise
+    salted = min(noise.salt, noise.pepper) > max(_EVIDENT_RATE, noise.spin / 3)
+    return found if salted or (noise.intact == 1 and noise.sigma >= _EVIDENT_SIGMA) else None
+
+
+def _with_the_net(
+    image: Measurements, survey: Survey, options: Options, workers: Workers, raw: bool
+) -> Description:
+    stated = options.noise_model == "gaussian" or options.gain is not None
+    stated = stated or (options.sigma is not None and options.noise_model == "auto")
+    survey, impulses = find_impulses(image, survey, options, stated or raw, workers)
+    found, linear = impulses.found, survey
+    noisy = survey.chances.noisy > _MIN_NOISY or impulses.dense_smears > 0
+    if found and impulses.sharp and survey.chances.white > 0.5:
+        noisy = _above_grain(found, image).sigma > 0
+    wanted = noisy or options.noise_model not in ("auto", "gaussian")
+
+    stable = Stabilised(image if found else image.without_impulses())
+    if (wanted and survey.chances.white > 0.5) or raw or options.noise_model != "auto":
+        stable = stabilised(stable.image, found.noise if found else image.blank, options, raw)
+    if not stable.report and wanted and not (stated or raw or impulses.sharp):
+        stable = balanced(stable.image, survey)
+    if not isinstance(stable.curve, Chain):
+        step, found = min(stable.image.blank.step, 1), None
+        survey = Survey.of(stable.curve.forward(survey.y), survey.known, step)
+
+    chances = survey.chances._replace(noisy=linear.chances.noisy)
+    evenness = float(np.interp(chances.plain, _DOUBTFUL, (0, 1)))
+    evenness = min(evenness, float(np.interp(survey.spread, _SPREADS, (1, 0))))
+    whiteness = max(float(np.interp(chances.white, _DOUBTFUL, (0, 1))), evenness)
+    if stated or (impulses.sharp and (chances.plain > 0.5 or not noisy)):
+        whiteness = evenness = 1.0
+    if options.noise_model == "correlated":
+        whiteness = evenness = 0.0
+    field = NoiseField.of(survey, whiteness, evenness) if evenness < 1 else None
+
+    mixture = replace(stable.image.blank, sigma=survey.sigma)
+    if impulses.found or evenness:  # the mixture fit measures white noise more exactly than the net
+        found = found or stable.image.fit(workers)
+        mixture = found.noise if impulses.sharp else replace(mixture, sigma=found.noise.sigma)
+    sigma = mixture.sigma**evenness * survey.sigma ** (1 - evenness)
+    result = _described(image, stable, mixture, options, sigma, field)
+    if stable.image.given.sigma is not None:
+        sigma = stable.image.given.sigma
+    elif found and impulses.sharp and not (field or stable.report):
+        sigma = _above_grain(found, image).sigma
+    elif not wanted:
+        sigma = 0.0
+    if impulses.dense_smears:
+        holes = max(impulses.dense_smears, mixture.holes)
+        mixture = replace(mixture, sigma=sigma, rvin=_RIM_RATE, holes=holes)
+    return replace(
+        result,
+        mixture=mixture,
+        sigma=sigma,
+        chances=chances,
+        blend=noisy and stable.image.given.sigma is None and not (impulses.sharp and not field),
+        light=result.light or _light(image, linear, field, bool(stable.report)),
+        smear_odds=impulses.smear_odds,
+        outliers=found.noise.rvin if found and not impulses.sharp else 0.0,
+    )
+
+
+def _described(
+    image: Measurements,
+    stable: Stabilised,
+    mixture: Mixture,
+    options: Options,
+    measured: float | None = None,
+    field: NoiseField | None = None,
+) -> Description:
+    """`measured` is the sigma to report, if that is not the mixture's."""
+    scale, holes = image.scale, image.blank.holes
+    sigma = (mixture.sigma if measured is None else measured) * scale.unit
+    report = stable.report or _named(Noise(sigma, 0.0, 0.0), field, image)
+    spin = holes + (1 - holes) * mixture.spin if options.spin is None else options.spin
+    report = replace(report, spin=spin, rvin=mixture.rvin)
+    return Description(
+        scale=scale,
+        limits=image.limits,
+        report=report,
+        mixture=mixture,
+        stabiliser=stable.curve,
+        field=field,
+        sigma=mixture.sigma,
+        light=Light(0.0, np.inf, False) if stable.report and report.model == "speckle" else None,
+        lost_values=image.lost_values,
+        step=image.blank.step,
+    )
+
+
+def _named(report: Noise, field: NoiseField | None, image: Measurements) -> Noise:
+    """Return the report with the name of the model that describes the field best."""
+    if not field or field.evenness > 0.5:
+        return report
+    if field.whiteness < 0.5:
+        return replace(report, model="correlated")
+    ends = np.quantile(cell_means(field.survey.y).mean(0), [0.1, 0.9]).astype(np.float32)
+    (dark, bright), variances = image.scale.inverse(ends), field.level_at(ends) * report.sigma**2
+    if variances[1] < 1.5 * variances[0]:
+        return report
+    if field.law.power > _SPECKLE_POWER:
+        return replace(report, model="speckle")
+    gain = float((variances[1] - variances[0]) / (bright - dark))
+    return replace(report, model="poisson", gain=gain, offset=float(variances[0] - gain * dark))
+
+
+def _above_grain(found: Estimate, image: Measurements) -> Mixture:
+    """Lower a sigma that may be a photograph's own grain, which impulses hide from the net."""
+    noise = found.noise
+    if image.given.sigma is not None or (noise.step < DEEP and noise.intact > 0.995):
+        return noise
+    grain = _GRAIN_SIGMA * float(np.interp(found.clarity, _CLARITIES, (1, 1e-6)))
+    share = float(np.interp(noise.sigma / grain, (0.7, 1.1), (0, 1)))
+    return replace(noise, sigma=noise.sigma * share)
+
+
+def _light(
+    image: Measurements, survey: Survey, field: NoiseField | None, curved: bool
+) -> Light | None:
+    """Return the light to keep, if the noise is that of few events. A camera's colours are not."""
+    chances, low = survey.chances, image.blank.low
+    if not (curved or field) or (len(survey.y) == 3 and chances.white < 0.5):
+        return None
+    mean = float(survey.mean(cell_means(survey.y)).mean()) - low
+    variance = float(survey.mean(variance_of(survey.judgement.noise)).mean())
+    growing = curved or (field is not None and field.law.power > 0.5)
+    if mean <= 0 or variance < (mean * (_GROWING if growing else _SKEWED)) ** 2:
+        return None
+    return Light(image.limits[0], mean**2 / variance, mean * image.scale.unit < _MAX_COUNTS)

@@ -1,0 +1,107 @@
+"""What the noise net finds in windows from all over an image."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from rwe_cli.engine.analysis.flat_regions import in_squares
+from rwe_cli.engine.analysis.prediction import predict
+from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.kernels.inpainting import inpaint
+from rwe_cli.engine.kernels.square_median import square_median
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.bands import CELL, TERMS, band_energies, known_shares, variance_of
+from rwe_cli.engine.model.problem import Mixture
+from rwe_cli.engine.nets.inputs import gain_for
+from rwe_cli.engine.nets.noise_net import Chances, Judgement, judge
+
+f32 = np.float32
+_LEAST_VARIANCE = 1e-4  # in the units that the net sees; keeps logarithms and ratios finite
+_SURE = 0.85  # a probability that glints and pits stay under
+_WIDE = 5  # pixels across a gap
+_ROUNDS = 3  # of weighing pixels and predicting them anew
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Windows of one channel or of three colours in working units, and the net's answer."""
+
+    y: Floats
+    known: Mask
+    step: float
+    gain: float  # by which the net saw them amplified
+    judgement: Judgement
+    weights: Floats  # of the cells, adding up to 1: each counts for the pixels that it has
+
+    @classmethod
+    def of(cls, y: Floats, known: Mask, step: float) -> Self:
+        """Ask the net. What is not `known` may hold any value."""
+        y, shares = _patched(y, known), known_shares(known)[0] + f32(1e-6)
+        gain = gain_for(y, step)
+        return cls(y, known, step, gain, judge(y, gain, step), shares / shares.sum())
+
+    @property
+    def chances(self) -> Chances:
+        """The net's verdicts on the whole image."""
+        cells = self.judgement.chances
+        means = Chances(*map(float, self.mean(cells)))
+        return means._replace(smeared=float(self.mean((cells[1] > _SURE).astype(f32))))
+
+    @property
+    def spectrum(self) -> Floats:
+        """The noise's mean variance in each band, as (channels, BANDS)."""
+        return self.mean(self.judgement.noise) + f32(_LEAST_VARIANCE / self.gain**2)
+
+    @property
+    def sigma(self) -> float:
+        """The noise's standard deviation, as a root mean square over the image."""
+        return float(np.sqrt(variance_of(self.spectrum).mean()))
+
+    @property
+    def spread(self) -> float:
+        """The noise's variance in the noisier cells over that in the calmer ones."""
+        variances = variance_of(self.judgement.noise).sum(0)[self.weights > self.weights.max() / 2]
+        low, high = np.quantile(variances, [0.25, 0.9]) + _LEAST_VARIANCE / self.gain**2
+        return float(high / low)
+
+    def mean(self, cells: Floats) -> Floats:
+        """Average over the last two axes."""
+        result: Floats = np.tensordot(cells, self.weights, 2)
+        return result
+
+    def channel_sigmas(self) -> Floats:
+        """Compare the noise of R, G and B, in the cells and bands that hold little else."""
+        down, across = (side // CELL for side in self.y.shape[1:])
+        if not down or not across:
+            return np.ones(3, f32)
+        energies = band_energies(self.y[:, : down * CELL, : across * CELL])
+        noise, seen = (a.sum(0) for a in (self.judgement.noise, self.judgement.seen))
+        share = np.minimum(noise / (seen + f32(1e-9)), 1) ** 4 * TERMS[:, None, None] * self.weights
+        totals = np.tensordot(energies, share[:, :down, :across], 3) + f32(1e-12)
+        return np.asarray(np.sqrt(totals / totals.mean()), f32)
+
+    def without(self, lost: Mask) -> Self:
+        """Ask the net again, with these pixels filled from their neighbours."""
+        return self.of(inpaint(self.y, ~lost), self.known, self.step)
+
+    def outliers(self, noise: Mixture, workers: Workers) -> Mask:
+        """Return the pixels that are likelier impulses than not under this mixture."""
+        fields = np.empty((6, *self.y.shape), f32)
+        fields[0], fields[1] = square_median(self.y), noise.sigma**2 + 1
+        for _ in range(_ROUNDS):
+            predict(self.y, np.ascontiguousarray(self.known), fields, noise, workers)
+        result: Mask = self.known & (fields[4] < 0.5)
+        return result
+
+
+def _patched(y: Floats, known: Mask) -> Floats:
+    """Wide gaps get copies of other parts. A smooth fill would pass for a lack of noise."""
+    gaps, y = in_squares(~known, _WIDE), inpaint(y, known)
+    for step, sign, axis in product((1, 2, 4, 8, 16), (1, -1), (1, 2)):
+        if not gaps.any():
+            break
+        taken = gaps & ~np.roll(gaps, sign * step * CELL, axis)
+        y, gaps = np.where(taken, np.roll(y, sign * step * CELL, axis), y), gaps & ~taken
+    return np.ascontiguousarray(y)

@@ -1,0 +1,136 @@
+"""A tile's one path: stabilise, weigh out impulses, whiten, solve, undo the transforms, blend."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rwe_cli.engine.analysis.description import Description
+from rwe_cli.engine.analysis.measurements import LARGEST_SIGMA
+from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, State
+from rwe_cli.engine.nets.blend_net import COARSE, Hints, blend
+from rwe_cli.engine.presets import choose_solver, impulse_solver
+from rwe_cli.engine.solvers.steps import between
+from rwe_cli.engine.transforms.base import Chain, Transform
+from rwe_cli.engine.transforms.whitening import Whitening
+
+f32 = np.float32
+_WHITENED_SIGMA = 10.0  # working units: what the solver is told, and so which patch size it takes
+_MARGIN = 1.3  # the solver is told so many times the sigma of correlated noise
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A tile after one iteration, in working units."""
+
+    solved: Floats
+    squared_weights: Floats
+    y: Floats  # the input, with its impulses replaced if the solver has weighed them out first
+    levels: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Denoiser:
+    """The solvers for one description of noise, with the caller's options applied."""
+
+    noise: Description
+    options: Options
+    mixture: Mixture  # as the last solver is told it
+    solvers: tuple[Solver, ...]  # of two, the first only weighs out impulses
+
+    @classmethod
+    def of(cls, noise: Description, options: Options) -> "Denoiser":
+        """Choose the solvers. A blended result is weakened afterwards, and not by a lower sigma."""
+        strength = max(options.strength, 1) if noise.blend else options.strength
+        mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, LARGEST_SIGMA))
+        if not (noise.field and noise.impulses):
+            return cls(noise, options, mixture, (choose_solver(options, mixture),))
+        mixture = replace(mixture, pepper=0.0, salt=0.0, rvin=0.0, holes=0.0)
+        solvers = impulse_solver(options), choose_solver(options, mixture)
+        return cls(noise, options, mixture, solvers)
+
+    @property
+    def schedule(self) -> list[int]:
+        """The number of inner iterations in each outer one."""
+        return [inner for solver in self.solvers for inner in solver.schedule]
+
+    @property
+    def has_work(self) -> bool:
+        """Whether there is anything to remove where no pixel is a defect."""
+        return self.noise.impulses or bool(self.noise.sigma and self.options.only != "impulses")
+
+    def iterations(
+        self, y: Floats, known: Mask, detector: Detector, workers: Workers
+    ) -> Iterator[Callable[[], State]]:
+        """Yield, for each iteration, a function that gives the tile. The last one blends it."""
+        last = sum(self.schedule)
+        for done, finish in enumerate(self.solutions(y, known, detector, workers), 1):
+            yield partial(self._state, finish, self.noise.blend and done == last, workers)
+
+    def solutions(
+        self, y: Floats, known: Mask, detector: Detector, workers: Workers
+    ) -> Iterator[Callable[[], Solution]]:
+        """Yield, for each iteration, a function that undoes the transforms."""
+        noise, weights = self.noise, None
+        z = np.ascontiguousarray(noise.stabiliser.forward(y))
+
+        def solution(state: State, problem: Problem, whitening: Transform) -> Solution:
+            solved = state.image
+            if problem.levels is None:
+                solved = detector.keep_flux(problem, solved, workers)
+            if isinstance(whitening, Whitening):  # it weighs the mean so little that this drifts
+                solved = solved + np.mean(problem.y - solved, (1, 2), keepdims=True)
+            solved = np.asarray(Chain((noise.stabiliser, whitening)).inverse(solved), f32)
+            found = state.squared_weights if weights is None else weights
+            return Solution(solved, found, y, problem.levels)
+
+        if len(self.solvers) > 1:
+            problem = Problem(z, known, noise.mixture, self.options.init)
+            for state in self.solvers[0].solve(problem, workers):
+                yield partial(solution, state, problem, Chain())
+            weights, filled = state.squared_weights, noise.stabiliser.inverse(state.image)
+            z = state.image + weights * (z - state.image)
+            y = np.asarray(filled + weights * (y - filled), f32)
+        problem, whitening = self._whitened(z, known, workers)
+        seen = detector.trim(problem) if problem.levels is None else problem
+        for state in self.solvers[-1].solve(seen, workers):
+            yield partial(solution, state, problem, whitening)
+
+    def blend_inputs(self, solution: Solution) -> tuple[Floats, Floats, Floats, Hints]:
+        """Return what the blend net sees. Training makes its examples with the same code."""
+        noise, coarse = self.noise, np.s_[:, ::COARSE, ::COARSE]
+        levels = 1.0 if solution.levels is None else solution.levels[coarse].mean(0)
+        z, sigma = noise.stabiliser.forward(solution.solved[coarse]), noise.sigma * np.sqrt(levels)
+        rise = noise.stabiliser.inverse(z + sigma) - noise.stabiliser.inverse(z - sigma)
+        sigmas = np.asarray(abs(rise).mean(0, keepdims=True) / 2, f32)
+        hints = Hints(noise.step, noise.chances.noisy, noise.chances.white, noise.chances.plain)
+        return solution.y, solution.solved, sigmas, hints
+
+    def _whitened(self, z: Floats, known: Mask, workers: Workers) -> tuple[Problem, Transform]:
+        """Return the problem with white noise, and the transform that led there."""
+        field, mixture, init = self.noise.field, self.mixture, self.options.init
+        if not (field and mixture.sigma):
+            return Problem(z, known, mixture, init), Chain()
+        levels = field.levels(z, known, workers)
+        if field.whiteness == 1:
+            return Problem(z, known, mixture, init, levels), Chain()
+        told = _WHITENED_SIGMA + field.whiteness * max(mixture.sigma - _WHITENED_SIGMA, 0)
+        gain = _MARGIN ** (1 - field.whiteness) * mixture.sigma / told
+        whitening = Whitening.of(field.spectrum * f32(gain**2), z.shape, workers)
+        white = Mixture(told, low=-UNBOUNDED, high=UNBOUNDED, step=0.0, holes=mixture.holes)
+        return Problem(whitening.forward(z), known, white, init, levels), whitening
+
+    def _state(self, finish: Callable[[], Solution], blended: bool, workers: Workers) -> State:
+        """A strength under 1 scales what is removed. One over 1 lessens the net's say."""
+        solution, strength = finish(), self.options.strength
+        image = solution.solved
+        if blended:
+            weighed = blend(*self.blend_inputs(solution), workers)
+            image = between(image, weighed, min(1 / strength**2, 1))
+            image = between(solution.y, image, min(strength, 1))
+        return State(image, solution.squared_weights)

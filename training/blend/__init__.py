@@ -1,0 +1,1 @@
+"""The blend net: its examples, which the engine itself makes, and its trainer."""
