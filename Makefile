@@ -7,7 +7,7 @@ TRAIN_VENV ?= .venv-train
 BIN = $(VENV)/bin
 WORKERS ?= --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-oldest lint train bench targets
+.PHONY: demo test test-oldest lint train install-weights test-training bench targets
 
 # Corrupt, denoise and score an example; the pictures land in build/demo.
 demo: $(VENV)/.product
@@ -37,15 +37,24 @@ targets: $(BENCH_VENV)/.peers
 	missed=0; for part in speed gaussian defects earlier batch; do \
 		"$(BENCH_VENV)/bin/python" benchmarks/$$part.py || missed=1; done; exit $$missed
 
-# New weights for the nets, from a folder of clean PNG photographs. NETS=noise makes only one.
-NETS ?= noise smears defects
+# New weights from folders of clean pictures, into build/training. NET is noise, smears, defects or
+# blend. `make install-weights` then ships them.
+NET ?= blend
 TRAINER_noise = training.noise.train_noise
 TRAINER_smears = training.noise.train_smears
 TRAINER_defects = training.defects.train
+TRAINER_blend = training.blend.train
 train: $(if $(PICTURES),$(TRAIN_VENV)/.torch)
 	@test -n "$(PICTURES)" || { echo "name the pictures: make train PICTURES=folder" >&2; exit 2; }
+	"$(TRAIN_VENV)/bin/python" -m $(TRAINER_$(NET)) "$(PICTURES)" $(FLAGS)
+
+install-weights: $(VENV)/.product
+	"$(BIN)/python" -m training.install build/training/$(NET)
+
+# The types of the training code, and a few steps of each trainer.
+test-training: $(TRAIN_VENV)/.torch
 	"$(TRAIN_VENV)/bin/mypy" training
-	$(foreach net,$(NETS),"$(TRAIN_VENV)/bin/python" -m $(TRAINER_$(net)) "$(PICTURES)" $(FLAGS) &&) true
+	"$(TRAIN_VENV)/bin/python" -m pytest tests/training
 
 $(addsuffix /pyvenv.cfg,$(VENV) $(OLDEST_VENV) $(TRAIN_VENV)):
 	$(PYTHON) -m venv "$(@D)"
@@ -77,6 +86,5 @@ $(BENCH_VENV)/.peers: pyproject.toml | $(BENCH_VENV)/pyvenv.cfg
 
 # PyTorch is no dependency of rwe, so it too has an environment of its own.
 $(TRAIN_VENV)/.torch: pyproject.toml | $(TRAIN_VENV)/pyvenv.cfg
-	"$(@D)/bin/python" -m pip install --quiet --editable . \
-		torch==2.13.0 onnx matplotlib opencv-python-headless mypy scipy-stubs
+	"$(@D)/bin/python" -m pip install --quiet --editable ".[dev]" torch==2.13.0 onnx
 	touch "$@"

@@ -5,8 +5,9 @@ import pytest
 from skimage import data
 
 from rwe_cli.engine.model.bands import BANDS
-from rwe_cli.engine.nets.inputs import CONTEXT
+from rwe_cli.engine.nets.inputs import CONTEXT, STATISTICS
 from training.noise import sensors
+from training.noise.continuum import any_exposure
 from training.noise.examples import noise_example, smear_example
 from training.noise.simulator import KINDS, shoot
 
@@ -63,10 +64,18 @@ def test_photon_noise_grows_with_the_light():
     assert noise[128:].var() / noise[64:128].var() == pytest.approx(4, rel=0.25)
 
 
+def test_the_continuum_calls_only_white_and_even_noise_plain():
+    exposures = [any_exposure(np.random.default_rng(seed), PICTURES, 48) for seed in range(150)]
+    likeness = np.array([neighbour_correlation((e.noisy - e.clean)[..., 0]) for e in exposures])
+    plain = np.array([e.plain for e in exposures])
+    assert np.median(abs(likeness[plain])) < 0.05
+    assert np.mean(likeness[~plain] > 0.3) > 0.2
+
+
 def test_examples_have_the_shapes_that_the_nets_take():
     rng = np.random.default_rng(0)
-    cells = 3 * BANDS, 8, 8
+    cells, context = (3 * BANDS, 8, 8), (CONTEXT + 1, 1, 1)
     for _ in range(10):
         shapes = [a.shape for a in noise_example(PICTURES, rng)]
-        assert shapes == [(15, 64, 64), cells, (CONTEXT + 1, 1, 1), cells, (3, 8, 8)]
+        assert shapes == [(15, 64, 64), cells, (STATISTICS, 8, 8), context, cells, (6, 8, 8)]
         assert [a.shape for a in smear_example(PICTURES, rng)] == [(6, 64, 64), (3, 64, 64)]

@@ -52,8 +52,13 @@ def test_each_preset_removes_colour_noise(preset):
     assert gain(rwe_cli.denoise(noisy, channel_axis=-1, preset=preset), noisy, COLOUR) > 3
 
 
-def test_mildly_correlated_noise_is_whitened_though_a_white_fit_explains_most_of_it():
-    assert diagnosed(grainy(data.astronaut()[:256, 100:356], 0.5, 11)).noise.model == "correlated"
+@pytest.mark.parametrize(
+    "clean",
+    [data.coffee()[:256, 100:356, 1], data.astronaut()[:256, 100:356]],
+    ids=["grey", "colour"],
+)
+def test_mildly_correlated_noise_is_whitened_though_a_white_fit_explains_most_of_it(clean):
+    assert diagnosed(grainy(clean, 0.5, 11)).noise.model == "correlated"
 
 
 def test_white_noise_on_a_busy_texture_is_not():
@@ -156,7 +161,7 @@ def test_the_papers_noise_keeps_its_own_path(picture):
 def test_sparse_bright_photons_are_not_mended_as_smears():
     light = 0.05 + 2 * (CLEAN / 255) ** 3
     noisy = (60 * np.random.default_rng(0).poisson(light)).clip(0, 255).astype(np.uint8)
-    assert diagnosed(noisy, noise_model="correlated").detector.smear_odds is None
+    assert diagnosed(noisy, noise_model="correlated").descriptions[0].smear_odds is None
     assert gain(denoised(noisy, noise_model="correlated"), noisy, 60 * light) > 3
 
 

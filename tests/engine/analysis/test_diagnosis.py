@@ -5,9 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data
 
+from rwe_cli.engine import tiles
 from rwe_cli.engine.analysis.diagnosis import analyse
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.output import tile_of
+from rwe_cli.engine.pipeline import repaired
 
 ELECTRONS = 2 + 100 * (photograph() / 255) ** 2
 FRAME, TRUTH = expose(ELECTRONS, 8, 400, 10).round().astype(np.uint16), 400 + 8 * ELECTRONS
@@ -116,13 +119,14 @@ def test_any_frame_enters_finite_and_comes_back(shape, dtype, photons, lost, mod
     planes = np.where(rng.random(shape) < 0.01, 250, planes).astype(dtype)
     missing = rng.random(shape[1:]) < lost
     found = analyse(planes, missing, Options(noise_model=model), Workers())
-    known = np.broadcast_to(~missing, shape).copy()
-    y, trusted = found.detector.mend(
-        found.scale.forward(planes), known, known & False, np.s_[:, :, :], Workers()
-    )
-    y = found.stabiliser.forward(y)
     assert np.isfinite([found.noise.sigma, found.noise.spin, found.noise.rvin]).all()
-    assert np.isfinite(y).all()
-    assert not trusted[:, missing].any()
-    back = np.clip(found.scale.inverse(found.stabiliser.inverse(y)), *found.limits)
-    assert abs(back - planes)[trusted].max(initial=0) <= 1e-3 + (found.noise.gain or 0) / 2
+    for part in tiles.parts(shape, found.joint):
+        tile = tile_of(found, part)
+        (y, trusted), noise = repaired(tile, found, Workers()), tile.noise
+        y = noise.stabiliser.forward(y)
+        assert np.isfinite(y).all()
+        assert not trusted[:, missing].any()
+        back = np.clip(noise.scale.inverse(noise.stabiliser.inverse(y)), *noise.limits)
+        assert (
+            abs(back - tile.samples)[trusted].max(initial=0) <= 1e-3 + (noise.report.gain or 0) / 2
+        )

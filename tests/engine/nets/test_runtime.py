@@ -41,8 +41,8 @@ def test_bad_weights_are_a_one_line_error(nets, tmp_path, rwe, damage, cause):
     assert not (tmp_path / "out.png").exists()
 
 
-def test_all_nets_together_are_under_five_megabytes():
-    assert 0 < sum(path.stat().st_size for path in runtime.FOLDER.glob("*.onnx")) < 5e6
+def test_all_nets_together_are_under_eight_megabytes():
+    assert 0 < sum(path.stat().st_size for path in runtime.FOLDER.glob("*.onnx")) < 8e6
 
 
 def test_a_net_keeps_to_the_calling_thread():

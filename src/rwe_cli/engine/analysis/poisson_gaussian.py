@@ -75,7 +75,7 @@ def complete_law(
 ) -> ShotNoise | None:
     """The law of a detector whose gain or read noise is known. `black` is the file's value 0.
 
-    The variance at `black` is that of the read noise, unless the data show that their zero has moved.
+    The variance at `black` is that of the read noise, unless the data's zero has moved.
     """
     floor = (read or 0.0) ** 2
     points = None if spectra is None else _measure(spectra, limits)
