@@ -125,3 +125,11 @@ def test_a_masked_array_keeps_its_mask_and_what_is_under_it():
     assert not np.shares_memory(noisy.mask, image.mask)
     assert (set(noisy.data[gaps]), set(noisy.data[~gaps])) == ({-9999}, {0, 1})
     assert noisy.fill_value == -9999
+
+
+def test_the_mask_and_floats_in_python():
+    clean = np.ma.masked_array(np.full((64, 64), 100, np.uint8), np.eye(64, dtype=bool))
+    noisy, mask = add_noise(clean, sigma=1, spin=0.3, seed=0, dtype="float32", return_mask=True)
+    assert noisy.dtype == np.float32
+    assert np.array_equal(mask, np.isin(noisy.data, (0, 255)))
+    assert not mask.diagonal().any()

@@ -2,17 +2,41 @@
 
 import math
 import warnings
+from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from rwe_cli.engine.arrays import Samples
+from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.model.options import OptionError, check_noise, check_range
 from rwe_cli.engine.model.results import NoiseWarning
 from rwe_cli.masked import masked_like, unmasked
 from rwe_cli.ranges import Range, default_range, sigma_warning
 
 _BLOCK = 1 << 20  # samples corrupted at a time; changing it changes what a seed gives
+
+
+class _Keywords(TypedDict, total=False):
+    """Those of `add_noise`, so that a type checker can tell its result by `return_mask`."""
+
+    sigma: float
+    spin: float
+    rvin: float
+    seed: int | np.random.Generator | None
+    range: Range | None
+    dtype: DTypeLike | None
+
+
+@overload
+def add_noise(
+    image: ArrayLike, *, return_mask: Literal[False] = ..., **keywords: Unpack[_Keywords]
+) -> Samples: ...
+
+
+@overload
+def add_noise(
+    image: ArrayLike, *, return_mask: Literal[True], **keywords: Unpack[_Keywords]
+) -> tuple[Samples, Mask]: ...
 
 
 def add_noise(
@@ -23,7 +47,9 @@ def add_noise(
     rvin: float = 0,
     seed: int | np.random.Generator | None = None,
     range: Range | None = None,
-) -> Samples:
+    dtype: DTypeLike | None = None,
+    return_mask: bool = False,
+) -> Samples | tuple[Samples, Mask]:
     """Return a noisy copy of `image`, of the same shape and type.
 
     Every sample is hit independently, whatever the axes mean. NaN, infinity and the samples that
@@ -42,6 +68,10 @@ def add_noise(
         The same seed gives the same noise. None gives fresh noise.
     range
         (low, high). By default the integer type's; for floats 0..1 if the data fit, else their own.
+    dtype
+        "float32" returns floats in the image's own values, neither rounded nor clipped.
+    return_mask
+        Return (noisy, mask). The mask is True at the impulses.
     """
     check_noise(sigma, spin, rvin)
     check_range(range)
@@ -51,10 +81,13 @@ def add_noise(
     limits = default_range(samples if gaps is None else samples[~gaps]) if range is None else range
     if warning := sigma_warning(sigma, limits, samples.dtype):
         warnings.warn(warning, NoiseWarning, stacklevel=2)
-    noisy = corrupt(samples, sigma, spin, rvin, limits, np.random.default_rng(seed))
+    if dtype is not None and np.dtype(dtype) != np.float32:
+        raise OptionError("dtype", f"must be float32, not {np.dtype(dtype).name}")
+    random = np.random.default_rng(seed)
+    noisy, impulses = corrupt(samples, sigma, spin, rvin, limits, random, dtype is not None)
     if gaps is not None:
-        noisy[gaps] = samples[gaps]
-    return masked_like(image, noisy)
+        noisy[gaps], impulses[gaps] = samples[gaps], False
+    return (masked_like(image, noisy), impulses) if return_mask else masked_like(image, noisy)
 
 
 def corrupt(
@@ -64,19 +97,21 @@ def corrupt(
     rvin: float,
     limits: Range,
     random: np.random.Generator,
-) -> Samples:
-    """`add_noise` for checked arguments."""
-    low, high = _storable(limits, samples)
-    noisy = np.array(samples, order="C")
-    flat = noisy.reshape(-1)
+    unclipped: bool = False,
+) -> tuple[Samples, Mask]:
+    """`add_noise` for checked arguments, with its mask. `unclipped` gives float32."""
+    noisy = np.array(samples, np.float32 if unclipped else None, order="C")
+    (low, high), impulses = _storable(limits, noisy), np.zeros(noisy.shape, bool)
+    flat, bounds = noisy.reshape(-1), (-np.inf, np.inf) if unclipped else (low, high)
     for start in range(0, flat.size, _BLOCK):
         block = flat[start : start + _BLOCK]
         finite = np.isfinite(block)
-        values = block[finite]
+        values, struck = block[finite], np.zeros(np.count_nonzero(finite), bool)
         if sigma:
-            values[:] = _shift(values, random.normal(0, sigma, values.size), low, high)
+            values[:] = _shift(values, random.normal(0, sigma, values.size), *bounds)
         if rvin:
             hit = np.flatnonzero(random.random(values.size) < rvin)
+            struck[hit] = True
             if values.dtype.kind == "f":
                 values[hit] = random.uniform(low, high, hit.size)
             else:
@@ -87,8 +122,9 @@ def corrupt(
             draw = random.random(values.size)
             values[draw < spin] = high
             values[draw < spin / 2] = low
-        block[finite] = values
-    return noisy
+            struck |= draw < spin
+        block[finite], impulses.reshape(-1)[start : start + _BLOCK][finite] = values, struck
+    return noisy, impulses
 
 
 def _storable(limits: Range, samples: Samples) -> Range:

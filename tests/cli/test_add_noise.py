@@ -97,3 +97,21 @@ def test_each_file_of_a_folder_has_noise_fixed_by_the_seed_and_its_name(rwe, put
     rwe("add-noise in/b.png other/ --sigma 9 --seed 4")
     assert len(set(tree("all").values())) == 3
     assert tree("all")["b.png"] == tree("one")["b.png"] != tree("other")["b.png"]
+
+
+def test_the_saved_mask_marks_the_impulses_and_changes_no_noise(rwe, put, get):
+    put("in/a.png", np.full((64, 64, 3), 128, np.uint8))
+    rwe("add-noise in plain --sigma 2 --spin 0.1 --rvin 0.2 --seed 1")
+    rwe("add-noise in out --sigma 2 --spin 0.1 --rvin 0.2 --seed 1 --save-mask masks")
+    noisy, mask = get("out/a.png"), get("masks/a.png") > 0
+    assert np.array_equal(noisy, get("plain/a.png"))
+    assert mask.mean() == pytest.approx(1 - 0.9 * 0.8, abs=0.015)
+    assert abs(noisy[~mask] - 128.0).max() < 12
+
+
+def test_float_noise_is_neither_rounded_nor_clipped(rwe, put):
+    put("in.png", np.full((128, 128), 250, np.uint8))
+    rwe("add-noise in.png out.npy --sigma 30 --seed 1 --dtype float32")
+    expected = 250 + np.random.default_rng(1).normal(0, 30, (128, 128))
+    assert np.array_equal(np.load("out.npy"), expected.astype(np.float32))
+    assert "holds no floats" in rwe("add-noise in.png out.png --sigma 3 --dtype float32").error(2)

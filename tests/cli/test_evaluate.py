@@ -151,3 +151,16 @@ def test_luma_takes_grey_as_it_is_stored_and_refuses_inks(rwe, put, grey):
     plain, rgb = (rwe(f"evaluate a.{e} b.{e} --luma --json").records[0] for e in ("png", "tif"))
     assert (plain["psnr"], rgb["psnr"]) == pytest.approx((48.13, 49.45), abs=0.005)  # 255 / 219
     assert "--luma needs" in rwe("evaluate inks.tif inks.tif --luma").error(1)
+
+
+def test_each_folder_gets_its_own_mean(rwe, put):
+    for name in "1.png", "sub/2.png":
+        for folder, level in ("clean", 100), ("a", 101), ("b", 110):
+            put(f"{folder}/{name}", np.full((16, 16), level, np.uint8))
+    means = [
+        line.split()[:4] for line in rwe("evaluate clean a b -r").out.splitlines() if "mean" in line
+    ]
+    assert means == [
+        ["mean", "of", "a/", "48.13"],
+        ["mean", "of", "b/", "28.13"],
+    ]  # 20 log(255 / error)

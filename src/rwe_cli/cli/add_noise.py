@@ -7,7 +7,7 @@ import click
 from rwe_cli.cli import flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
-from rwe_cli.engine.model.options import check_noise, check_range
+from rwe_cli.engine.model.options import DTYPES, check_noise, check_range
 
 EXAMPLES = """\b
 Examples:
@@ -25,6 +25,17 @@ _KEYS = ("sigma", "spin", "rvin", "seed", "range", "backups")
 @flags.noise(default="0")
 @flags.seed("The same seed gives the same noise. Default: random, and reported.")
 @flags.value_range
+@click.option(
+    "--dtype",
+    type=click.Choice(DTYPES),
+    help="Write floats, in the file's own units, so that the noise is neither rounded nor clipped.",
+)
+@click.option(
+    "--save-mask",
+    type=flags.FILE,
+    metavar="PATH",
+    help="Write where the impulses are. A folder for several images.",
+)
 @flags.recursive
 @flags.writing
 @flags.common
@@ -36,6 +47,8 @@ def add_noise(
     rvin: float | None,
     seed: int | None,
     range: tuple[float, float] | None,
+    dtype: str | None,
+    save_mask: str | None,
     recursive: bool,
     skip_existing: bool,
     dry_run: bool,
@@ -61,15 +74,22 @@ def add_noise(
     flags.check_output_pipe(output, as_json, example)
 
     from rwe_cli.batch.jobs.add_noise import AddNoise, Corruption
-    from rwe_cli.batch.plan import make_folder, plan_outputs
+    from rwe_cli.batch.jobs.inspection import Inspection, refuse_clashes
+    from rwe_cli.batch.jobs.masks import plan_masks
+    from rwe_cli.batch.plan import make_folder, plan_outputs, refuse_integer_formats
     from rwe_cli.cli.records import show_written
     from rwe_cli.cli.running import Run
 
     plan = plan_outputs(
         inputs, output, recursive=recursive, extension=extension, skip_existing=skip_existing
     )
+    if dtype:
+        refuse_integer_formats(plan)
+    masks = plan_masks(plan, None, save_mask)
+    refuse_clashes(plan, Inspection(), masks)
     seed = int.from_bytes(os.urandom(4)) if seed is None else seed
-    job = AddNoise(Corruption(sigma or 0, spin or 0, rvin or 0, seed, range), quality, max_pixels)
+    noise = Corruption(sigma or 0, spin or 0, rvin or 0, seed, range, unclipped=bool(dtype))
+    job = AddNoise(noise, quality, max_pixels, masks)
     with Run(Console(quiet), plan) as run:
         if sigma is None and spin is None and rvin is None:
             run.console.warn("no noise was asked for; give --sigma, --spin or --rvin")

@@ -1,11 +1,16 @@
 """`rwe evaluate`."""
 
+from typing import TYPE_CHECKING
+
 import click
 
 from rwe_cli.cli import flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
 from rwe_cli.engine.model.options import check_range
+
+if TYPE_CHECKING:
+    from rwe_cli.batch.task import Fields, Task
 
 EXAMPLES = """\b
 Examples:
@@ -50,7 +55,8 @@ def evaluate(
 ) -> int:
     """Print the PSNR and SSIM of each IMAGE against REFERENCE, and the range used.
 
-    Two folders are paired by relative name. Alpha, NaN and infinity are left out.
+    Folders are paired by relative name, and each gets its own mean.
+    Alpha, NaN and infinity are left out.
     """
     from rwe_cli.batch.jobs.evaluate import Evaluate
     from rwe_cli.batch.jobs.scoring import means
@@ -69,7 +75,8 @@ def evaluate(
     columns = [Column("reference", "reference"), Column("image", "image"), PSNR, SSIM]
     columns.append(Column("range", "range", lambda ends: "{:.10g}..{:.10g}".format(*ends)))
     with Run(Console(quiet), plan) as run:
-        rows, scores = Rows(run.console, columns[style == "table" :], style), []
+        rows = Rows(run.console, columns[style == "table" :], style)
+        scores: dict[str, list[Fields]] = {}
         job = Evaluate(range, max_pixels, shared=not paired, luma=luma, crop=crop)
         for outcome in run.here(job, threads):
             names = {
@@ -78,8 +85,16 @@ def evaluate(
             }
             rows.add(record(outcome, names, ("psnr", "ssim", "range")))
             if outcome.status == "ok":
-                scores.append(outcome.fields)
-    if paired and len(scores) > 1 and style == "table":
-        rows.add({"image": "mean"} | means(scores, ("psnr", "ssim")))
+                scores.setdefault(_folder_of(outcome.task), []).append(outcome.fields)
+    for folder, some in scores.items():
+        if paired and len(some) > 1 and style == "table":
+            name = f"mean of {folder}" if len(scores) > 1 else "mean"
+            rows.add({"image": name} | means(some, ("psnr", "ssim")))
     rows.close()
     return run.finish()
+
+
+def _folder_of(task: "Task") -> str:
+    """Return the folder that was named for this image, or else the one that holds it."""
+    depth = str(task.name).count("/")
+    return f"{task.source.parents[depth]}/" if task.source else "-"

@@ -32,7 +32,10 @@ def choose_style(as_json: bool, as_csv: bool = False) -> str:
 
 
 class Rows:
-    """JSON and CSV are printed row by row; a table when all its rows are known."""
+    """JSON and CSV are printed row by row; a table when all its rows are known.
+
+    Those two leave out a failed row, unless their last column is the status.
+    """
 
     def __init__(self, console: Console, columns: Sequence[Column], style: str) -> None:
         self._console, self._columns, self._style = console, columns, style
@@ -41,7 +44,7 @@ class Rows:
     def add(self, row: Fields) -> None:
         if self._style == "json":
             self._console.json(row)
-        elif row.get("status") != "failed":
+        elif row.get("status") != "failed" or self._columns[-1].key == "status":
             if self._style == "csv":
                 cells = _csv_cells(row, self._columns)
                 text = io.StringIO()
@@ -60,7 +63,7 @@ class Rows:
 def _csv_cells(row: Fields, columns: Sequence[Column]) -> Fields:
     cells = {}
     for column in columns:
-        value = row[column.key]
+        value = row.get(column.key)
         if column.key == "range":
             cells["range_low"], cells["range_high"] = value
         elif isinstance(value, list):

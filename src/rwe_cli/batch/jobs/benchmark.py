@@ -1,35 +1,48 @@
-"""Corrupt, denoise and score one clean image, in memory."""
+"""Corrupt, denoise and score one clean image, with one seed or several."""
 
-import time
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from rwe_cli import files
 from rwe_cli.batch.errors import Failure
 from rwe_cli.batch.jobs.add_noise import Corruption
-from rwe_cli.batch.jobs.denoise import restore_planes
-from rwe_cli.batch.jobs.scoring import score
-from rwe_cli.batch.jobs.storage import load
+from rwe_cli.batch.jobs.methods import Method, Trial, bare
+from rwe_cli.batch.jobs.scoring import score, summed_up
+from rwe_cli.batch.jobs.storage import blame, load, prepare_target, save
 from rwe_cli.batch.task import Fields, Work
-from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.pipeline import restore
 
-_WARM_UP = 32  # side of the corner that is denoised off the clock
+NOISY = "noisy"  # the folder of the inputs, beside those of the methods
 
 
 @dataclass(frozen=True)
 class Benchmark:
     noise: Corruption
-    options: Options
+    method: Method
     max_pixels: int
+    repeats: int = 1  # the seeds count up from the noise's
+    folder: Path | None = None  # for this method's results
 
     def __call__(self, work: Work) -> Fields:
-        clean = load(work.task.source, self.max_pixels)
-        samples, ranges = self.noise.apply(work, clean)
-        # The first call of a kernel loads or compiles it, which is not the method's time.
-        restore(samples[0][:, :_WARM_UP, :_WARM_UP], replace(self.options, threads=1))
-        noisy, began = clean.with_samples(samples), time.perf_counter()
-        results = restore_planes(work, noisy, self.options)
-        seconds = time.perf_counter() - began
-        scores = score(clean.planes, [result.image for result in results], ranges)
-        if scores["psnr"] is None:
-            raise Failure(f"{work.task.source}: nothing to score; all is NaN or transparent")
-        return scores | {"seconds": seconds}
+        clean, runs = load(work.task.source, self.max_pixels), []
+        for seed in range(self.noise.seed, self.noise.seed + self.repeats):
+            noise = replace(self.noise, seed=seed)
+            samples, _, ranges = noise.apply(work, clean)
+            noisy = clean.with_samples(samples)
+            results, seconds = self.method(work, Trial(noisy, noise, ranges))
+            scores = score(clean.planes, results, ranges)
+            if scores["psnr"] is None:
+                raise Failure(f"{work.task.source}: nothing to score; all is NaN or transparent")
+            runs.append(scores | {"seconds": seconds})
+            if self.folder:
+                planes = [files.Plane(samples) for samples in results]
+                self._save(work, noisy, self.folder.with_name(NOISY), seed)
+                self._save(work, files.Picture(planes, "NPY"), self.folder, seed)
+        return summed_up(runs) | ({"runs": runs} if self.repeats > 1 else {})
+
+    def _save(self, work: Work, picture: files.Picture, folder: Path, seed: int) -> None:
+        picture, extension = bare(picture)
+        name = str(work.task.name).removesuffix(f".{extension}")
+        path = folder / f"{name}{f'.seed{seed}' * (self.repeats > 1)}.{extension}"
+        with blame(path):
+            prepare_target(path, in_folder=True)
+        save(picture.with_history("benchmark"), path, files.format_for(extension), None)

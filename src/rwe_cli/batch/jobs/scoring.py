@@ -69,3 +69,12 @@ def score(
 
 def means(scores: Sequence[Fields], keys: Sequence[str]) -> Fields:
     return {key: sum(fields[key] for fields in scores) / len(scores) for key in keys}
+
+
+def summed_up(runs: Sequence[Fields]) -> Fields:
+    """Return the mean scores of runs with different seeds, and their standard deviations."""
+    result = means(runs, ("psnr", "ssim", "seconds"))
+    for key in ("psnr", "ssim") if len(runs) > 1 else ():
+        values = np.array([run[key] for run in runs])
+        result[f"{key}_sd"] = float(values.std(ddof=1)) if np.isfinite(values).all() else None
+    return result

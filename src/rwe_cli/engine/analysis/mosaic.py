@@ -9,6 +9,7 @@ _BLOCKS = 10  # down and across, at most
 _FEWEST = 4  # blocks
 _STANDS_OUT = 0.04  # a site a third of a deviation above its neighbours scores this ...
 _BY_CHANCE = 0.25  # ... and noise, with n blocks, stays below this over the root of n
+_STRIPED = 0.8  # under stripes both diagonals differ by all the contrast, and two greens do not
 _ALIKE = 0.03  # two diagonals whose sites differ by no more than this could both be green
 
 
@@ -27,6 +28,9 @@ def find_pattern(planes: Samples, missing: Mask | None) -> str | None:
     # The halves of a block have independent noise, so chance adds nothing to their product.
     score = (across[:, 0] * down[:, 1] + across[:, 1] * down[:, 0]).mean(0) / 2
     if score.max() < max(_STANDS_OUT, _BY_CHANCE / np.sqrt(len(y))):
+        return None
+    sites = np.nanmean(y[:, 1:-1, 1:-1].reshape(-1, 2, _BLOCK // 2, 2), (0, 2))
+    if abs(sites[0] - sites[1, ::-1]).min() > _STRIPED * np.ptp(sites):
         return None
     corners = y[:, :-2, :-2] + y[:, :-2, 2:] + y[:, 2:, :-2] + y[:, 2:, 2:]
     unlike = _signs_by_site(2 * middle - corners).prod(1).mean(0)
