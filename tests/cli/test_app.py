@@ -278,7 +278,7 @@ def test_no_color_is_honoured(spawn, put, grey, terminal):
     assert "\x1b" not in screen
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_stops_a_long_run_and_keeps_the_old_output(spawn, finish, put, tree, grey, number):
     put("in.png", add_noise(grey, sigma=20, spin=0.2, seed=0))
     put("later/in.png", grey)

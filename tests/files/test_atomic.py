@@ -1,7 +1,9 @@
 import os
 import stat
+import struct
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -117,3 +119,71 @@ def test_the_data_reach_the_disk_before_the_rename(tmp_path, monkeypatch):
     )
     files.write_bytes(path, b"whole")
     assert seen == [(5, False)]
+
+
+ACCESS_LIST = "system.posix_acl_access"
+AS_A_USER = "os.geteuid() or os.setuid(65534)"  # root may write anywhere
+
+
+def set_access_list(path, name=ACCESS_LIST):
+    """The owner and user 12345 may read and write; the group and others may not."""
+    nobody = 2**32 - 1
+    entries = [(1, 6, nobody), (2, 6, 12345), (4, 0, nobody), (16, 6, nobody), (32, 0, nobody)]
+    value = struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *entry) for entry in entries)
+    try:
+        os.setxattr(path, name, value)
+    except (AttributeError, OSError):
+        pytest.skip("this file system has no access lists")
+    return value
+
+
+def test_the_access_list_and_the_users_attributes_are_kept(target):
+    wanted = set_access_list(target)
+    os.setxattr(target, "user.rating", b"5")
+    files.write_bytes(target, b"new")
+    assert (os.getxattr(target, ACCESS_LIST), os.getxattr(target, "user.rating")) == (wanted, b"5")
+    assert stat.S_IMODE(target.stat().st_mode) == 0o660
+
+
+def test_a_replaced_file_does_not_inherit_its_folders_access_list(target):
+    set_access_list(target.parent, "system.posix_acl_default")
+    files.write_bytes(target, b"new")
+    assert ACCESS_LIST not in os.listxattr(target)
+
+
+def test_the_group_stays_out_if_the_access_list_cannot_be_copied(target, monkeypatch):
+    set_access_list(target)
+    monkeypatch.setattr(os, "setxattr", lambda *_: os.stat(target.with_name("gone")))
+    files.write_bytes(target, b"new")
+    assert stat.S_IMODE(target.stat().st_mode) == 0o600
+
+
+@pytest.fixture
+def in_read_only_folder():
+    with tempfile.TemporaryDirectory() as folder:  # only its owner may enter pytest's own
+        path = Path(folder, "out.png")
+        path.write_bytes(b"old")
+        path.chmod(0o666)
+        path.parent.chmod(0o555)
+        yield path
+
+
+@pytest.mark.parametrize("old", [b"old", b"old" * 5000], ids=len)
+def test_a_writable_file_in_a_read_only_folder_is_written(in_read_only_folder, old):
+    in_read_only_folder.write_bytes(old)
+    check = "files.check_writable(pathlib.Path(sys.argv[1]))"
+    assert write_in_a_process(in_read_only_folder, f"{AS_A_USER}; {check}").stderr == ""
+    assert in_read_only_folder.read_bytes() == bytes(9000)
+
+
+def test_writing_in_place_without_room_leaves_the_old_file(in_read_only_folder):
+    limit = "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert "too large" in write_in_a_process(in_read_only_folder, f"{AS_A_USER}; {limit}").stderr
+    assert in_read_only_folder.read_bytes() == b"old"
+
+
+def test_a_file_with_a_second_name_is_never_written_in_place(in_read_only_folder):
+    with tempfile.TemporaryDirectory() as folder:
+        os.link(in_read_only_folder, backup := Path(folder, "out.png~"))
+        assert "Permission denied" in write_in_a_process(in_read_only_folder, AS_A_USER).stderr
+        assert backup.read_bytes() == b"old"

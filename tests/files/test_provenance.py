@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
-from files.helpers import mirror, noise, npy, opened, rewritten, saved, shown, smooth, tiff
+from files.helpers import dicom, mirror, noise, npy, opened, rewritten, saved, shown, smooth, tiff
+from PIL.PngImagePlugin import PngInfo
 
 import rwe_cli
 from rwe_cli import files
@@ -102,3 +103,37 @@ def test_what_cannot_be_read_has_no_mark(tmp_path):
     assert not any(
         map(files.written_by_rwe, [b"", b"II", b"\x1f\x8b..", cut, tmp_path, tmp_path / "gone"])
     )
+
+
+def with_users_text(text):
+    """Files in which `text` is wherever a user may write."""
+    notes = PngInfo()
+    notes.add_text("Comment", text)
+    yield saved(smooth(), "PNG", pnginfo=notes)
+    yield saved(smooth(), "WEBP", xmp=text.encode())
+    yield from (saved(smooth(), format, comment=text.encode()) for format in ("JPEG", "GIF"))
+    yield tiff(smooth(), description=text)
+    yield dicom(noise((5, 6)), ImageComments=text)
+    yield fits.PrimaryHDU(header=fits.Header([("COMMENT", text)])).header.tostring().encode()
+    row = np.frombuffer(text.encode() + b" ", np.uint8)[None]  # even the pixels may spell it
+    for format in "PGM", "NPY", "FITS", "NIfTI", "gzipped NIfTI", "MRC", "TGA":
+        yield rewritten(npy(row), format=format)
+
+
+def test_the_mark_counts_only_in_its_own_field():
+    assert not any(map(files.written_by_rwe, with_users_text(f"{LINE}: white noise")))
+
+
+@pytest.mark.parametrize("format", ["NIfTI", "gzipped NIfTI", "MRC", "tile-compressed FITS"])
+def test_volumes_and_compressed_files_are_known_by_their_mark(format):
+    assert files.written_by_rwe(marked(sample("NPY"), format=format))
+
+
+@pytest.mark.parametrize("text", ["rwe 0.1.0 is to be run later", "to be cleaned: rwe 0.1.0 mask"])
+def test_a_note_in_the_marks_field_is_no_mark_and_is_kept(text):
+    stream = io.BytesIO()
+    fits.writeto(stream, noise((5, 6)), fits.Header([("HISTORY", text)]))
+    netpbm = f"P5\n# {text}\n2 1\n255\n\1\2".encode()
+    for data in stream.getvalue(), netpbm, tiff(smooth(), software=text):
+        assert not files.written_by_rwe(data)
+        assert text.encode() in marked(marked(data))

@@ -4,6 +4,7 @@ import os
 import sys
 
 from rwe_cli.engine.model.options import OptionError
+from rwe_cli.memory import is_out_of_memory
 
 
 class PlanError(Exception):
@@ -23,7 +24,7 @@ def explain(error: BaseException) -> str:
     nets = sys.modules.get("rwe_cli.engine.nets.runtime")  # only what is loaded can have raised
     if nets and isinstance(error, nets.WeightsError):
         return str(error)
-    if isinstance(error, MemoryError):
+    if is_out_of_memory(error):
         return "not enough memory; try fewer --threads or a larger machine"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror.lower()

@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor
 from typing import NoReturn
@@ -15,7 +16,7 @@ from typing import NoReturn
 from rwe_cli.batch.task import Job, Outcome, Task, attempt
 from rwe_cli.files import discard_partial_files
 
-_STOPS = signal.SIGINT, signal.SIGTERM
+_STOPS = signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if sys.platform != "win32" else [])
 
 _job: Job  # in a worker process
 
@@ -24,9 +25,9 @@ class Worker:
     """A process that does one job on one task at a time."""
 
     def __init__(self, job: Job) -> None:
+        _block_stops()  # Python's resource tracker must outlive a hang-up to free the semaphores
         self._executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start)
-        if hasattr(signal, "pthread_sigmask"):  # inherited, so Ctrl-C cannot break its start-up
-            signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
+        _block_stops()  # starting the tracker unblocks Ctrl-C, which would break a start-up
         try:
             self._executor.submit(_take, pickle.dumps(job)).result()
         except BaseException:
@@ -38,6 +39,12 @@ class Worker:
 
     def close(self) -> None:
         self._executor.shutdown()
+
+
+def _block_stops() -> None:
+    """Block the signals in this thread, and so in each process that it starts."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
 
 
 def _start() -> None:

@@ -23,7 +23,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 def main() -> NoReturn:
     """Take over the process, run the command line, and exit. `app.run` does the middle part."""
-    for number in signal.SIGINT, signal.SIGTERM:
+    hangup = [signal.SIGHUP] if sys.platform != "win32" else []
+    for number in signal.SIGINT, signal.SIGTERM, *hangup:
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, _stop)
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))

@@ -6,12 +6,12 @@ import math
 import os
 import sys
 import textwrap
-import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TextIO
 
 from rwe_cli.batch.errors import Failure, explain, printable
+from rwe_cli.streams import PRINTING
 
 
 class Console:
@@ -20,7 +20,6 @@ class Console:
     def __init__(self, quiet: bool = False) -> None:
         self.quiet = quiet
         self.make_room: Callable[[], AbstractContextManager[object]] = nullcontext
-        self._lock = threading.Lock()
 
     def error(self, message: str) -> None:
         self._write(sys.stderr, _fitted(f"rwe: error: {message}", sys.stderr))
@@ -48,7 +47,7 @@ class Console:
 
     def _write(self, stream: TextIO, text: str) -> None:
         encoding = stream.encoding or "utf-8"
-        with self._lock, self.make_room():
+        with PRINTING, self.make_room():
             stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
             stream.flush()
 

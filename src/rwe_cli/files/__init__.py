@@ -8,8 +8,8 @@ from rwe_cli.files.codec import encode, read, write
 from rwe_cli.files.errors import FileError
 from rwe_cli.files.formats import EXTENSIONS, extension_of, format_for, is_dicom, is_lossy
 from rwe_cli.files.losses import check_conversion
+from rwe_cli.files.marks import written_by_rwe
 from rwe_cli.files.picture import Metadata, Picture, Plane, from_samples
-from rwe_cli.files.provenance import written_by_rwe
 
 __all__ = [
     "EXTENSIONS",

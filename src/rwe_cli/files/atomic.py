@@ -15,9 +15,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rwe_cli.files.errors import FileError
+from rwe_cli.files.permissions import copy_permissions
 
 _in_flight: set[Path] = set()
 
+# The folder is read-only or sticky, or the file is mounted on its own, as in a container.
+_NOT_REPLACEABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
 _REMEDIES = {
     errno.ENOSPC: "free some space or write elsewhere",
     errno.EDQUOT: "free some space or write elsewhere",
@@ -37,22 +40,32 @@ def write_bytes(path: Path, data: bytes) -> None:
                 stream.write(data)
             return
         target = Path(os.path.realpath(path))
-        with _temporary(target) as (temporary, stream):
-            if old:
-                _copy_permissions(old, temporary)
-            stream.write(data)
-            _flush_to_disk(stream)
-            stream.close()
-            os.replace(temporary, target)
+        try:
+            with _temporary(target) as (temporary, stream):
+                if old:
+                    copy_permissions(target, temporary)
+                stream.write(data)
+                _flush_to_disk(stream)
+                stream.close()
+                os.replace(temporary, target)
+        except OSError as error:
+            if not _may_overwrite(old, error):
+                raise
+            _overwrite(target, data)
 
 
 def check_writable(path: Path) -> None:
     """Raise now what `write_bytes` would raise after the work. Nothing is left behind."""
     with _explained():
-        if not _is_stream(path, _existing(path)):
+        if _is_stream(path, old := _existing(path)):
+            return
+        try:
             with _temporary(Path(os.path.realpath(path))) as (temporary, stream):
                 stream.close()
                 temporary.unlink()
+        except OSError as error:
+            if not _may_overwrite(old, error):
+                raise
 
 
 def discard_partial_files() -> None:
@@ -99,13 +112,30 @@ def _flush_to_disk(stream: BinaryIO) -> None:
             raise
 
 
-def _copy_permissions(old: os.stat_result, temporary: Path) -> None:
-    if sys.platform != "win32":
-        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
-            with suppress(OSError):  # only root may give a file away
-                os.chown(temporary, owner, group)
-    with suppress(OSError):  # FAT and some network shares have no permissions
-        os.chmod(temporary, old.st_mode & 0o777)
+def _may_overwrite(old: os.stat_result | None, error: OSError) -> bool:
+    """Whether a file that cannot be replaced may be written into. A second name may be a backup."""
+    return old is not None and old.st_nlink == 1 and error.errno in _NOT_REPLACEABLE
+
+
+def _overwrite(path: Path, data: bytes) -> None:
+    """Write in place. The file grows first, so that a full disk leaves the old content."""
+    with open(os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0)), "wb", 0) as stream:
+        length = stream.seek(0, os.SEEK_END)
+        try:
+            _write_all(stream, memoryview(data)[length:])
+            _flush_to_disk(stream)
+        except OSError:
+            stream.truncate(length)
+            raise
+        stream.seek(0)
+        _write_all(stream, memoryview(data)[:length])
+        stream.truncate(len(data))
+        _flush_to_disk(stream)
+
+
+def _write_all(stream: BinaryIO, data: memoryview) -> None:
+    while data:  # an unbuffered stream may take only a part
+        data = data[stream.write(data) :]
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Reading and writing: find the format's module, and turn every failure into a `FileError`."""
 
 import io
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +21,7 @@ from rwe_cli.files.formats import (
 )
 from rwe_cli.files.losses import check_floats, check_refusals
 from rwe_cli.files.picture import Picture
+from rwe_cli.memory import is_out_of_memory
 
 
 class Codec(Protocol):
@@ -29,6 +31,9 @@ class Codec(Protocol):
 
     def encode(self, picture: Picture, quality: int | None) -> bytes:
         """`picture.original` is a file of this format, or None after a conversion to it."""
+
+    def mark_fields(self, stream: BinaryIO) -> Iterable[bytes | None]:
+        """Only where the format is marked: the contents of the fields that `encode` may mark."""
 
     def declared_length(self, stream: BinaryIO, max_pixels: int) -> int:
         """Only where the format may be gzipped: the file's length, by its headers."""
@@ -64,13 +69,15 @@ def encode(picture: Picture, format: str, *, quality: int | None = None) -> byte
         return picture.packed
     try:
         data = picture.original if copied else None
-        data = data or _codec(inner).encode(convert(picture, inner), quality)
+        data = data or codec_of(inner).encode(convert(picture, inner), quality)
         if target.holds:
-            return gzipped.deflate(data) if target.gzip else _codec(inner).compress(data)
+            return gzipped.deflate(data) if target.gzip else codec_of(inner).compress(data)
         return data
     except FileError:
         raise
     except Exception as error:  # each library has exceptions of its own
+        if is_out_of_memory(error):
+            raise FileError("not enough memory to write it; free some memory") from error
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise FileError(f"cannot be encoded as {format} ({cause}); try another format") from error
 
@@ -80,7 +87,8 @@ def write(picture: Picture, path: Path, format: str, *, quality: int | None = No
     write_bytes(path, encode(picture, format, quality=quality))
 
 
-def _codec(format: str) -> Codec:
+def codec_of(format: str) -> Codec:
+    """Import a format's module."""
     return cast(Codec, import_module(f"rwe_cli.files.formats.{FORMATS[format].module}"))
 
 
@@ -90,10 +98,12 @@ def _decode(stream: BinaryIO, max_pixels: int) -> Picture:
     try:
         if start.startswith(gzipped.MAGIC):
             return _decode_gzipped(stream, max_pixels)
-        picture = _codec(identify(start)).decode(stream, max_pixels)
+        picture = codec_of(identify(start)).decode(stream, max_pixels)
     except (FileError, MemoryError):
         raise
     except Exception as error:  # each library has exceptions of its own
+        if is_out_of_memory(error):
+            raise MemoryError from error
         raise damaged(error) from error
     stream.seek(0)
     return replace(picture, original=stream.read())
@@ -101,7 +111,7 @@ def _decode(stream: BinaryIO, max_pixels: int) -> Picture:
 
 def _decode_gzipped(stream: BinaryIO, max_pixels: int) -> Picture:
     format = identify_gzipped(gzipped.start(stream, SIGNATURE_BYTES))
-    codec = _codec(format)
+    codec = codec_of(format)
     original = gzipped.inflate(stream, lambda inner: codec.declared_length(inner, max_pixels))
     picture = codec.decode(io.BytesIO(original), max_pixels)
     stream.seek(0)

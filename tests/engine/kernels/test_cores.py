@@ -27,5 +27,14 @@ def test_a_containers_quota_bounds_the_cores(tmp_path, monkeypatch, group, limit
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     monkeypatch.setattr(cores, "_ROOT", tmp_path)
+    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
+    assert cores.usable_cores() == expected
+
+
+@pytest.mark.parametrize(("text", "expected"), [("4", 4), ("64", 16), ("0", 16), ("2(x3)", 16)])
+def test_a_slurm_jobs_share_bounds_the_cores(tmp_path, monkeypatch, text, expected):
+    monkeypatch.setattr(cores, "_ROOT", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", text)
     assert cores.usable_cores() == expected

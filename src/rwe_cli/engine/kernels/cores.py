@@ -10,9 +10,15 @@ _ROOT = Path("/")
 
 
 def usable_cores() -> int:
-    """The number of cores that this process may run on, and that a container's quota pays for."""
+    """The number of cores that this process may run on, within a container's or job's share."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([allowed or 1, *_quotas()])
+    return min([allowed or 1, *_quotas(), *_job_share()])
+
+
+def _job_share() -> list[int]:
+    """What Slurm granted to each task. Not every cluster binds a job to its cores."""
+    text = os.environ.get("SLURM_CPUS_PER_TASK", "").strip()
+    return [int(text)] if text.isdecimal() and int(text) > 0 else []
 
 
 def _quotas() -> Iterator[int]:

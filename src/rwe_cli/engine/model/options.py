@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 PRESETS = ("fast", "default", "best", "paper")
 INITS = ("auto", "amf", "acwmf", "amf+acwmf")
@@ -66,6 +67,17 @@ def check_range(limits: tuple[float, float] | None) -> None:
         raise OptionError("range", f"needs a finite low value and a higher one, not {limits}")
 
 
+def _plain(value: Any) -> Any:
+    """Turn NumPy's scalars into Python's, whose precision and overflow the engine expects."""
+    if isinstance(value, tuple | list):
+        return tuple(map(_plain, value))
+    return _plain(value.tolist()) if getattr(value, "ndim", None) == 1 else _scalar(value)
+
+
+def _scalar(value: Any) -> Any:
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """One field per flag of `rwe denoise`. None leaves a value to the estimate or the preset.
@@ -101,6 +113,8 @@ class Options:
     threads: int | None = None
 
     def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            object.__setattr__(self, name, _plain(value))
         self._check_values()
         if self.sigma == 0 and self.only is None:
             object.__setattr__(self, "only", "impulses")

@@ -29,10 +29,13 @@ class Format:
     derived: bool = False  # written only from a file of its own kind, and then always anew
     holds: str | None = None  # the format that this one is a compressed form of
     gzip: bool = False
+    marked: bool = False  # whether it has a field for rwe's mark
 
 
 _TAGGED = ("icc", "exif", "xmp", "dpi")
-_NETPBM = Format("pnm", "", b"", ("uint8", "uint16"), "any", "any", metadata=("comment",))
+_NETPBM = Format(
+    "pnm", "", b"", ("uint8", "uint16"), "any", "any", metadata=("comment",), marked=True
+)
 _JPEG2000 = Format("stills", "", b"", ("uint8", "uint16"), alpha=True)
 # TGA has no signature, so it comes last: a kind of image that fits its colour map, then a depth.
 _TGA_HEADER = rb".(\0[\x02\x03\n\x0b].....|\x01[\x01\t]....[\x0f\x10\x18 ]).{8}[\x01\x08\x10\x18 ]"
@@ -57,6 +60,7 @@ FORMATS = {
         alpha=True,
         metadata=(*_TAGGED, "gamma", "chromaticities", "comment"),
         max_side=1_000_000,
+        marked=True,
     ),
     "TIFF": Format(
         "tiff",
@@ -69,6 +73,7 @@ FORMATS = {
         alpha=True,
         metadata=(*_TAGGED, "chromaticities", "comment"),
         max_dpi=4e9,
+        marked=True,
     ),
     "JPEG": Format(
         "jpeg",
@@ -79,6 +84,7 @@ FORMATS = {
         max_side=65500,
         max_dpi=65535,
         max_block=65000,
+        marked=True,
     ),
     "WebP": Format(
         "webp",
@@ -89,6 +95,7 @@ FORMATS = {
         alpha=True,
         metadata=_TAGGED,
         max_side=16383,
+        marked=True,
     ),
     "BMP": Format(
         "bmp",
@@ -107,6 +114,7 @@ FORMATS = {
         models=("rgb",),
         alpha=True,
         metadata=("icc", "comment"),
+        marked=True,
         max_side=65535,
     ),
     "PBM": replace(_NETPBM, extensions=".pbm", signature=rb"P[14][\s#]", models=("grey",)),
@@ -133,6 +141,7 @@ FORMATS = {
         tops="any",
         pages="any",
         needs=("astropy", "fits"),
+        marked=True,
     ),
     "DICOM": Format(
         "dicom",
@@ -141,6 +150,7 @@ FORMATS = {
         types=("uint8", "uint16"),
         needs=("pydicom", "dicom"),
         derived=True,
+        marked=True,
     ),
     "NIfTI": Format(
         "nifti",
@@ -151,6 +161,7 @@ FORMATS = {
         pages="array",
         models=("grey",),
         needs=("nibabel", "nifti"),
+        marked=True,
     ),
     "MRC": Format(
         "mrc",
@@ -161,6 +172,7 @@ FORMATS = {
         pages="array",
         models=("grey",),
         needs=("mrcfile", "mrc"),
+        marked=True,
     ),
     "JPEG 2000": replace(_JPEG2000, extensions=".jp2", signature=rb"\0\0\0\x0cjP  \r\n"),
     "J2K": replace(_JPEG2000, extensions=".j2k .j2c", signature=rb"\xff\x4f\xff\x51"),

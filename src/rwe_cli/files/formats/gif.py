@@ -5,6 +5,7 @@ Pillow's own writer merges equal frames and drops application blocks.
 
 import io
 import struct
+import sys
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import BinaryIO, NamedTuple
@@ -94,6 +95,11 @@ def encode(picture: Picture, quality: int | None) -> bytes:
         parts += [_extension((_CONTROL, [control])), b",", place, table if number else b""]
         parts.append(_compressed(indices))
     return b"".join([*parts, b";"])
+
+
+def mark_fields(stream: BinaryIO) -> list[bytes]:
+    extensions = _parse(stream, sys.maxsize).extensions
+    return [b"".join(blocks[1:]) for _, blocks in extensions if blocks[:1] == [_MARK]]
 
 
 def _parse(stream: BinaryIO, max_pixels: int) -> _File:

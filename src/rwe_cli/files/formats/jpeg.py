@@ -114,6 +114,10 @@ def encode(picture: Picture, quality: int | None) -> bytes:
     return b"".join([*parts, file[position:]])
 
 
+def mark_fields(stream: BinaryIO) -> list[bytes]:
+    return _Image.at(stream, 0).find(_APP15, _OURS)
+
+
 def _images(stream: BinaryIO) -> list[_Image]:
     """The first image and the further views of a multi-picture file; not previews or gain maps."""
     first = _Image.at(stream, 0)

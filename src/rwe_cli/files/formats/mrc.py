@@ -55,6 +55,11 @@ def encode(picture: Picture, quality: int | None) -> bytes:
     return b"".join([header.tobytes(), extended, data.astype(_dtype(header)).tobytes(), trailer])
 
 
+def mark_fields(stream: BinaryIO) -> list[bytes]:
+    header = _read_header(stream)
+    return list(header.label[: max(int(header.nlabl), 0)])
+
+
 def _read_header(stream: BinaryIO, max_pixels: int | None = None) -> Header:
     block = bytearray(take(stream, HEADER_DTYPE.itemsize))
     order = "<"  # of files from before the machine stamp

@@ -21,6 +21,7 @@ from rwe_cli.files.scaling import Scaling
 _LABELS, _CIFTI = (1002, 1003), range(3000, 3100)  # intent codes
 _COMMENT = 6  # an extension's code
 _EXTENDER = 4  # bytes after the header; the first says whether extensions follow
+_EXTENSION_HEAD = 8  # bytes: its length and its code
 
 Header = Any  # nibabel's
 
@@ -58,6 +59,13 @@ def encode(picture: Picture, quality: int | None) -> bytes:
         header["glmin"] = header["glmax"] = 0
     header["vox_offset"] = header.sizeof_hdr + len(extensions)
     return b"".join([header.binaryblock, extensions, stored.tobytes()])
+
+
+def mark_fields(stream: BinaryIO) -> list[bytes]:
+    """The description, and the start of the first extension."""
+    header, size = _read_header(stream), _EXTENDER + _EXTENSION_HEAD
+    start = stream.read(size + header["descrip"].itemsize)
+    return [header["descrip"].item(), start[size:] if start[0] else b""]
 
 
 def _read_header(stream: BinaryIO) -> Header:

@@ -5,6 +5,7 @@ Pillow rescales samples to 8 or 16 bits, drops comments, reads one image only an
 
 import io
 import re
+import sys
 import textwrap
 from dataclasses import dataclass, field
 from typing import BinaryIO
@@ -80,6 +81,10 @@ def encode(picture: Picture, quality: int | None) -> bytes:
         headers[0].comments = [*_own_comments(headers[0]), b" " + picture.history.encode()]
     pairs = zip(headers, picture.planes, strict=True)
     return b"".join(part for pair in pairs for part in (pair[0].packed(), _raster(*pair)))
+
+
+def mark_fields(stream: BinaryIO) -> list[bytes]:
+    return _read_headers(stream, sys.maxsize)[0].comments
 
 
 def next_word(stream: BinaryIO, comments: list[bytes]) -> bytes:

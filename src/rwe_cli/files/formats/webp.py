@@ -72,6 +72,10 @@ def encode(picture: Picture, quality: int | None) -> bytes:
     return _packed([(b"RIFF", b"WEBP" + _packed(chunks))])
 
 
+def mark_fields(stream: BinaryIO) -> list[bytes]:
+    return [data for name, data in _read_chunks(stream) if name == _MARK]
+
+
 def _canvas_pixels(start: bytes) -> int:
     if start[12:16] == b"VP8X":
         sides = int.from_bytes(start[24:27], "little"), int.from_bytes(start[27:30], "little")

@@ -6,6 +6,8 @@ Rows are stored from the bottom up, and planes hold them from the top down, as d
 import io
 import itertools
 import math
+import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -56,6 +58,12 @@ def encode(picture: Picture, quality: int | None) -> bytes:
         parts += unit.rewritten(stream, own, picture.floats, picture.history)
         position = unit.end
     return b"".join([*parts, picture.original[position:]])
+
+
+def mark_fields(stream: BinaryIO) -> Iterator[bytes]:
+    for unit in units.walk(stream, sys.maxsize):
+        if unit.is_image:
+            yield from (line.encode() for line in unit.header.get("HISTORY", ()))
 
 
 def declared_length(stream: BinaryIO, max_pixels: int) -> int:

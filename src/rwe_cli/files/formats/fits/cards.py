@@ -16,13 +16,18 @@ _STATISTICS = "DATAMEAN DATAAVG DATAMED DATAMEDN DATARMS DATASTD DATASIG GOODMEA
 def edited(header: bytes, values: dict[str, float | None], history: str | None = None) -> bytes:
     """With new values in the cards that it has, those of None removed, and `history` added."""
     cards = []
+    marked = b""  # how each card of an earlier mark starts, while its cards go on
     for at in range(0, len(header), CARD):
         card = header[at : at + CARD]
         keyword = card[:8].decode("latin-1").rstrip()
         if keyword == "END":
             break
+        if history and keyword == "HISTORY" and is_mark(card[8:]):
+            marked = b" ".join(card.split()[:3])
+        elif not card.startswith(marked):
+            marked = b""
         if keyword not in values:
-            if not (history and keyword == "HISTORY" and is_mark(card[8:])):
+            if not marked:
                 cards.append(card)
         elif values[keyword] is not None:
             comment = "".join(filter(str.isprintable, card.decode("ascii", "ignore")))

@@ -3,9 +3,10 @@
 import struct
 import zlib
 from contextlib import suppress
+from typing import BinaryIO
 
 from rwe_cli.files import exif
-from rwe_cli.files.formats.png.chunks import Chunk, find
+from rwe_cli.files.formats.png.chunks import Chunk, find, read_chunks, read_header
 from rwe_cli.files.picture import Metadata, Picture
 from rwe_cli.files.text import decode_text
 
@@ -59,6 +60,12 @@ def chunks_for(picture: Picture) -> list[Chunk]:
         if text:
             chunks.append(Chunk(b"iTXt", keyword + bytes(5) + text))
     return chunks
+
+
+def mark_fields(stream: BinaryIO) -> list[bytes]:
+    read_header(stream)
+    texts = (_text(chunk) for chunk in read_chunks(stream) if chunk.name == b"tEXt")
+    return [text for keyword, text in texts if keyword == MARK]
 
 
 def _text(chunk: Chunk) -> tuple[bytes, bytes]:

@@ -1,6 +1,7 @@
 """The tags that change when the samples do: statistics go, and the mark comes."""
 
 import re
+from typing import BinaryIO
 
 import numpy as np
 
@@ -33,6 +34,11 @@ def mark(first: ifd.Directory, history: str | None) -> None:
         first.drop(*(code for code in _MARK_PLACES if is_mark(first.raw(code))))
         for code in [code for code in _MARK_PLACES if code not in first.tags][:1]:
             first.tags[code] = ifd.Tag(ifd.ASCII, history.encode() + b"\0")
+
+
+def mark_fields(stream: BinaryIO) -> list[bytes | None]:
+    reader = ifd.Reader(stream)
+    return list(map(reader.directory(reader.first).raw, _MARK_PLACES))
 
 
 def declare_floats(directory: ifd.Directory, count: int, no_data: float | None) -> None:
