@@ -203,3 +203,18 @@ def test_an_implausible_sigma_warns_and_a_stack_has_no_single_estimate(grey):
 def test_importing_the_package_loads_nothing_heavy():
     code = "import rwe_cli, sys; print('numpy' in sys.modules, 'numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False False\n"
+
+
+def test_numpys_scalars_are_taken_as_pythons_numbers():
+    image = CAMERA[:32, :32]
+    noise = {"sigma": np.float32(8), "spin": np.float16(0.125), "range": np.uint8([0, 255])}
+    method = {"patch_size": np.uint8(5), "strength": np.array(1.5), "threads": np.int64(1)}
+
+    def plain(keywords):
+        return {name: value.tolist() for name, value in keywords.items()}
+
+    noisy = add_noise(image, seed=np.int64(1), **noise)
+    assert np.array_equal(noisy, add_noise(image, seed=1, **plain(noise)))
+    assert np.array_equal(
+        denoise(noisy, **noise, **method), denoise(noisy, **plain(noise | method))
+    )

@@ -2,6 +2,8 @@ import os
 from pathlib import Path
 
 import pytest
+from files.helpers import dicom, noise
+from pydicom import uid
 
 from rwe_cli.batch.errors import PlanError
 from rwe_cli.batch.plan import plan_outputs
@@ -91,3 +93,38 @@ def test_dicom_is_known_without_an_extension_but_its_backup_is_not_read():
     assert [plan_outputs(["series/IM1"], name).tasks[0].format for name in names] == [None] * 3
     with pytest.raises(PlanError, match="unknown image format"):
         plan_outputs(["series/IM1"], "out.pgn")
+
+
+def test_formats_that_are_only_read_become_tiff_without_colliding():
+    Path("card").mkdir()
+    for name in "a.CR2", "a.JPG", "b.dng", "b.heic", "c.nef", "C.tif":
+        Path("card", name).touch()
+    names = ["C.tif", "a.tif", "a.JPG", "b.dng.tif", "b.heic.tif", "c.nef.tif"]
+    assert targets(plan_outputs(["card"], "out")) == [f"out/{name}" for name in names]
+    pair = plan_outputs(["card/a.CR2", "card/a.JPG"], "out", extension="png")
+    assert targets(pair) == ["out/a.CR2.png", "out/a.png"]
+    for output, extension in ("out.dng", None), ("out/", "heic"):
+        with pytest.raises(PlanError, match="read but not written"):
+            plan_outputs(["card/b.dng"], output, extension=extension)
+
+
+def test_raw_files_are_passed_over_without_their_library(monkeypatch):
+    Path("in/a.cr2").touch()
+    monkeypatch.setattr("rwe_cli.files.formats.find_spec", lambda name: None)
+    plan = plan_outputs(["in"], "out")
+    assert targets(plan) == ["out/a.JPG", "out/a.png"]
+    assert ["`raw` extra" in remedy for remedy in plan.remedies()] == [True]
+
+
+def test_a_studys_reports_and_dose_grids_are_passed_over():
+    Path("study").mkdir()
+    classes = {"IM1": uid.CTImageStorage, "IM2": uid.BasicTextSRStorage, "a.dcm": uid.RTDoseStorage}
+    for name, kind in classes.items():
+        Path("study", name).write_bytes(dicom(noise((4, 4)), SOPClassUID=kind))
+    plan = plan_outputs(["study"], "out")
+    assert (targets(plan), plan.passed_over) == (["out/IM1"], {"non-image DICOM file": 2})
+
+
+def test_a_folder_of_saved_masks_is_not_read():
+    plan = plan_outputs(["in"], "in/clean", recursive=True, masks="in/sub/")
+    assert targets(plan) == ["in/clean/a.JPG", "in/clean/a.png"]

@@ -116,3 +116,24 @@ def test_workers_end_with_their_parent(spawn, put, grey, wait_until, number):
     wait_until(lambda: not any(map(is_alive, workers)))
     assert number == signal.SIGKILL or not list(Path("out").glob(".*"))
     assert parent.stderr.read() == (b"rwe: interrupted\n" if number == signal.SIGINT else b"")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists its semaphores")
+def test_a_hangup_leaves_no_semaphore(spawn, put, grey, wait_until):
+    source = put("in/0.png", grey.repeat(8, 0).repeat(8, 1))
+    for index in range(1, 2000):
+        os.link(source, f"in/{index}.png")
+    parent = spawn("add-noise in out --sigma 5 --threads 2 --quiet", start_new_session=True)
+    held = set()
+
+    def has_a_worker():
+        maps = Path(f"/proc/{parent.pid}/maps").read_text().splitlines()
+        held.update(int(line.split()[4]) for line in maps if "/dev/shm/sem." in line)
+        return held and len(psutil.Process(parent.pid).children()) > 1
+
+    wait_until(has_a_worker)
+    children = [child.pid for child in psutil.Process(parent.pid).children()]
+    os.killpg(parent.pid, signal.SIGHUP)  # as when its terminal is closed
+    assert parent.wait() == 128 + signal.SIGHUP
+    wait_until(lambda: not any(map(is_alive, children)))
+    assert held.isdisjoint(entry.inode() for entry in os.scandir("/dev/shm"))

@@ -23,6 +23,7 @@ def test_a_folder_gives_what_its_files_give_one_by_one(rwe, tree, scans):
     assert tree("out") == {name: rwe(f"denoise in/{name} -").data for name in names}
     assert "3 done, 0 failed" in result.err
     assert "passed over 1 hidden file, 1 other file" in result.err
+    assert "not read (other file): in/notes.txt" in result.err
 
 
 def test_format_renames_and_converts(rwe, tree, scans):

@@ -13,6 +13,7 @@ import sys
 import imagecodecs
 import psutil
 from astropy.io import fits
+from files.cameras import dng, heic
 from files.helpers import dicom, mirror, noise, npy, rewritten, tiff
 from pydicom import uid
 
@@ -27,8 +28,10 @@ WILD = [0, 1, 255, 60000, 65535, 10**6, 2**31 - 1, 2**32 - 1]
 def originals():
     grey, deep = noise((16, 20)), noise((2, 16, 20), "u2")
     for name, format in FORMATS.items():
-        if not (format.gzip or format.derived or name == "PBM"):
+        if not (format.gzip or format.derived or format.read_only or name == "PBM"):
             yield name, rewritten(npy(grey), format=name)
+    yield "HEIC", heic(grey)
+    yield "DNG", dng(noise((24, 24), "u2", 4095))
     for codec in "zlib", "jpeg", "jpeg2000", "lerc", "png", "jpegxl":
         yield f"TIFF {codec}", tiff(grey, compression=codec, tile=(16, 16))
     for codec in "GZIP_1", "HCOMPRESS_1", "PLIO_1":
@@ -63,11 +66,15 @@ def mutated(data, seed):
     return bytes(data)
 
 
+def output_format(picture):
+    return "TIFF" if FORMATS[picture.format].read_only else picture.format
+
+
 def survive(data):
     try:
         picture = files.read(data, max_pixels=10**6)
         picture = picture.with_samples([mirror(plane.samples) for plane in picture.planes])
-        files.encode(picture.with_history("denoised"), picture.format)
+        files.encode(picture.with_history("denoised"), output_format(picture))
     except files.FileError as error:
         if "\n" in str(error) or "memory to read" in str(error) or "allocate" in str(error):
             raise
@@ -76,7 +83,7 @@ def survive(data):
 def main(first, count, only=""):
     samples = {name: data for name, data in originals() if only in name}
     for data in samples.values():  # loads every library
-        rewritten(data, mirror)
+        rewritten(data, mirror, output_format(files.read(data)))
     memory = psutil.Process().memory_info().vms + MORE_MEMORY
     resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
     for name, data in samples.items():

@@ -10,16 +10,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from files.cameras import dng, heic
 from files.helpers import dicom, mirror, noise, npy, png, rewritten, saved, smooth, tiff
 
 from rwe_cli import files
 
 FORMATS = ["PNG", "TIFF", "JPEG", "WebP", "BMP", "GIF", "PGM", "PAM", "PFM", "NPY", "FITS"]
 FORMATS += ["JPEG 2000", "J2K", "AVIF", "QOI", "SGI", "PCX", "TGA"]
-FORMATS += ["DICOM", "NIfTI", "MRC", "gzipped NIfTI", "gzipped FITS"]
+FORMATS += ["DICOM", "NIfTI", "MRC", "gzipped NIfTI", "gzipped FITS", "OpenEXR"]
+READ_ONLY = {"HEIC": heic, "camera raw": dng}
+FORMATS += READ_ONLY
 
 
 def sample(format):
+    if format in READ_ONLY:
+        return READ_ONLY[format](noise((48, 64)))
     if format == "DICOM":
         return dicom(noise((48, 64)))
     return rewritten(npy(noise((48, 64))), format=format)
@@ -32,7 +37,7 @@ def test_content_decides_the_format(format, tmp_path):
     assert files.read(path).format == format
 
 
-@pytest.mark.parametrize("format", [name for name in FORMATS if name != "DICOM"])
+@pytest.mark.parametrize("format", [name for name in FORMATS if name not in ("DICOM", *READ_ONLY)])
 def test_unchanged_samples_give_back_the_file(format):
     data = sample(format)
     picture = files.read(data)

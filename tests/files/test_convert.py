@@ -173,3 +173,19 @@ def test_a_hyperstack_keeps_its_axes_in_tiff():
     values = noise((2, 3, 4, 5), "i2")
     output = tifffile.imread(io.BytesIO(rewritten(npy(values), format="TIFF")))
     assert np.array_equal(output, values)
+
+
+@pytest.mark.parametrize("dtype", ["i4", "u4", "i8"])
+@pytest.mark.parametrize(
+    ("format", "expected"),
+    [("PNG", [100, 300, 1100]), ("PFM", [100, 300, 1100]), ("BMP", [0, 51, 255])],
+)
+def test_wide_integers_keep_their_values_or_are_scaled_by_their_own_range(dtype, format, expected):
+    data = npy(np.array([[100, 300, 1100]], dtype))
+    assert files.read(rewritten(data, format=format)).planes[0].samples.tolist() == [[expected]]
+    assert ("100..1100 are scaled" in warnings_for(data, format)) == (format == "BMP")
+
+
+def test_the_alpha_of_wide_integers_stays_opaque():
+    data = npy(np.int64([[[9, 8, 7, 255], [9, 8, 7, 0]]]))
+    assert shown(rewritten(data, format="TGA")).ravel().tolist() == [9, 8, 7, 255, 9, 8, 7, 0]

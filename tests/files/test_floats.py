@@ -49,8 +49,7 @@ def test_tiff_stacks(options, dtype):
     values = noise((5, 6, 7), dtype)
     with tifffile.TiffFile(plus_a_quarter(tiff(values, resolution=(3, 3), **options))) as file:
         assert file.asarray().dtype == np.float32
-        sign = -1 if "photometric" in options else 1
-        assert np.array_equal(file.asarray(), values + sign * 0.25)
+        assert np.array_equal(file.asarray(), values + 0.25)
         assert file.pages[0].resolution == (3, 3)
         assert 'Type="float"' in (file.ome_metadata or 'Type="float"')
 

@@ -124,7 +124,9 @@ def test_the_mark_counts_only_in_its_own_field():
     assert not any(map(files.written_by_rwe, with_users_text(f"{LINE}: white noise")))
 
 
-@pytest.mark.parametrize("format", ["NIfTI", "gzipped NIfTI", "MRC", "tile-compressed FITS"])
+@pytest.mark.parametrize(
+    "format", ["NIfTI", "gzipped NIfTI", "MRC", "tile-compressed FITS", "OpenEXR"]
+)
 def test_volumes_and_compressed_files_are_known_by_their_mark(format):
     assert files.written_by_rwe(marked(sample("NPY"), format=format))
 

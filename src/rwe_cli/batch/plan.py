@@ -4,22 +4,31 @@ import os
 import stat
 import sys
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rwe_cli import files
 from rwe_cli.batch.errors import Failure, PlanError, explain
 from rwe_cli.batch.task import Task, label, settled
-from rwe_cli.files.formats import FORMATS
+from rwe_cli.files.formats import FORMATS, missing_library, named_format
 
 
 @dataclass
 class Plan:
     tasks: list[Task] = field(default_factory=list)
-    passed_over: Counter[str] = field(default_factory=Counter)  # by kind of entry
+    ignored: list[tuple[str, Path]] = field(default_factory=list)  # each with its kind of entry
     many: bool = False  # several inputs or a folder were named, however many files were found
     folder: Path | None = None  # where the outputs go, if they are named after their inputs
+
+    @property
+    def passed_over(self) -> Counter[str]:
+        return Counter(kind for kind, _ in self.ignored)
+
+    def remedies(self) -> list[str]:
+        """What to install for the files that were passed over for want of a library."""
+        formats = (name for name in FORMATS if f"{name} file" in self.passed_over)
+        return list(filter(None, map(missing_library, formats)))
 
 
 def path_of(name: str) -> Path | None:
@@ -29,21 +38,25 @@ def path_of(name: str) -> Path | None:
     return None if name == "-" else Path(name)
 
 
-def plan_inputs(names: Sequence[str], *, recursive: bool, avoid: Path | None = None) -> Plan:
+def plan_inputs(
+    names: Sequence[str], *, recursive: bool, avoid: Iterable[Path | None] = ()
+) -> Plan:
     """A task for each file named, and for each image in each folder named, outside `avoid`."""
     if names.count("-") > 1:
         raise PlanError("standard input (-) can be read only once")
     plan = Plan(many=len(names) > 1)
+    avoided = {_identity(folder) for folder in avoid if folder} - {None}
     for path in map(path_of, names):
         if path and os.path.isdir(path):
             plan.many = True
-            plan.tasks += _walk(path, recursive, avoid and _identity(avoid), plan.passed_over)
+            plan.tasks += _walk(path, recursive, avoided, plan.ignored)
         else:
             plan.tasks.append(
                 Task(path, name=path.name, problem=_absence(path)) if path else Task(None)
             )
     if not plan.tasks:
         hint = "; add --recursive for its subfolders" if plan.passed_over["subfolder"] else ""
+        hint += "".join(f"; {remedy}" for remedy in plan.remedies())
         raise PlanError(f"{', '.join(names)}: no image files found{hint}")
     return plan
 
@@ -55,16 +68,20 @@ def plan_outputs(
     recursive: bool = False,
     extension: str | None = None,
     skip_existing: bool = False,
+    masks: str | None = None,
 ) -> Plan:
-    """Give every input its output: `output` itself, or a file of the same name inside it."""
+    """Give every input its output: `output` itself, or a file of the same name inside it.
+
+    Neither that folder nor `masks` is searched for inputs.
+    """
     target = path_of(output)
     forced = None if extension is None else format_of(extension, "--format")
-    plan = plan_inputs(names, recursive=recursive, avoid=target)
+    plan = plan_inputs(names, recursive=recursive, avoid=[target, Path(masks) if masks else None])
     if target and names_folder(output, many=plan.many):
         if "-" in names:
             raise PlanError("standard input has no name to keep in a folder; name an output file")
         plan.folder = target
-        plan.tasks = [_into(target, task, extension) for task in plan.tasks]
+        plan.tasks = _kept_apart([_into(target, task, extension) for task in plan.tasks])
     elif plan.many:
         raise PlanError(f"{output}: several images need a folder to go to, such as clean/")
     else:
@@ -97,10 +114,10 @@ def plan_pairs(reference: str, names: Sequence[str], *, recursive: bool) -> Plan
     references = plan_inputs([reference], recursive=recursive)
     plan = Plan(many=len(names) > 1)
     for name in names:
-        found = plan_inputs([name], recursive=recursive, avoid=clean)
+        found = plan_inputs([name], recursive=recursive, avoid=[clean])
         inside = Path(name) if found.many else None
         plan.tasks += _pair(references.tasks, clean, found.tasks, inside)
-        plan.passed_over += found.passed_over
+        plan.ignored += found.ignored
         plan.many |= found.many
     return plan
 
@@ -162,6 +179,11 @@ def renamed(path: Path, extension: str) -> Path:
     return path.with_name(f"{_stem(path.name)}.{extension}")
 
 
+def writable_name(path: Path) -> Path:
+    """The same name, or that of a TIFF file if rwe only reads its format."""
+    return renamed(path, "tif") if _is_read_only(path) else path
+
+
 def _stem(name: str) -> str:
     return name.removesuffix(files.extension_of(name)) if _named_format(Path(name)) else name
 
@@ -175,7 +197,7 @@ def _absence(path: Path) -> str | None:
 
 
 def _named_format(path: Path) -> str | None:
-    return files.EXTENSIONS.get(files.extension_of(path.name).lower())
+    return named_format(path.name)
 
 
 def _target_format(target: Path | None, forced: str | None, source: Path | None) -> str | None:
@@ -200,11 +222,30 @@ def _into(folder: Path, task: Task, extension: str | None) -> Task:
     if extension is not None:
         ending = files.extension_of(f"name.{extension.lstrip('.')}")
         target = renamed(target, ending[1:])
+    target = writable_name(target)
     return replace(task, target=target, format=_named_format(target))
 
 
+def _is_read_only(path: Path) -> bool:
+    format = _named_format(path)
+    return format is not None and FORMATS[format].read_only
+
+
+def _kept_apart(tasks: list[Task]) -> list[Task]:
+    """Cameras save a.dng beside a.heic. If a.tif would be taken twice, it becomes a.dng.tif."""
+    uses = Counter(str(task.target).casefold() for task in tasks)
+
+    def apart(task: Task) -> Task:
+        source, target = task.source, task.target
+        if not (source and target and _is_read_only(source)) or uses[str(target).casefold()] == 1:
+            return task
+        return replace(task, target=target.with_name(source.name + files.extension_of(target.name)))
+
+    return list(map(apart, tasks))
+
+
 def _walk(
-    root: Path, recursive: bool, avoid: Hashable, passed_over: Counter[str]
+    root: Path, recursive: bool, avoid: Container[object], ignored: list[tuple[str, Path]]
 ) -> Iterator[Task]:
     """The images under `root` by name, each folder's own before those of its subfolders."""
     pending = [root]
@@ -218,24 +259,45 @@ def _walk(
             continue
         for path in paths:
             if path.name.startswith("."):
-                passed_over["hidden file"] += 1
+                ignored.append(("hidden file", path))
             elif os.path.isdir(path):
-                if _identity(path) == avoid:
+                if _identity(path) in avoid:
                     continue
                 if not recursive:
-                    passed_over["subfolder"] += 1
+                    ignored.append(("subfolder", path))
                 elif path.is_symlink():  # it could lead in a circle
-                    passed_over["linked folder"] += 1
+                    ignored.append(("linked folder", path))
                 else:
                     subfolders.append(path)
-            elif _named_format(path) and (os.path.isfile(path) or not os.path.exists(path)):
-                # A broken link is kept, to fail by name; a pipe or a device is never waited on.
-                yield Task(path, name=path.relative_to(root).as_posix())
-            elif _is_bare_dicom(path) and not path.name.endswith("~"):  # ~ ends a backup
-                yield Task(path, name=path.relative_to(root).as_posix())
+            elif kind := _kind_to_ignore(path):
+                ignored.append((kind, path))
             else:
-                passed_over["other file"] += 1
+                yield Task(path, name=path.relative_to(root).as_posix())
         pending += reversed(subfolders)
+
+
+def _kind_to_ignore(path: Path) -> str | None:
+    """What to call a file in a folder, unless it is to be read."""
+    format = _named_format(path)
+    if format is None and _is_bare_dicom(path) and not path.name.endswith("~"):  # ~ ends a backup
+        format = "DICOM"
+    # A broken link is kept, to fail by name; a pipe or a device is never waited on.
+    if format is None or (os.path.exists(path) and not os.path.isfile(path)):
+        return "other file"
+    if missing_library(format):
+        return f"{format} file" if FORMATS[format].sidecar else None
+    return "non-image DICOM file" if format == "DICOM" and not _holds_image(path) else None
+
+
+def _holds_image(path: Path) -> bool:
+    """A study also has reports, plans, segmentations and dose grids."""
+    from rwe_cli.files.formats import dicom
+
+    try:
+        with path.open("rb") as stream:
+            return dicom.holds_image(stream)
+    except OSError:
+        return True
 
 
 def _is_bare_dicom(path: Path) -> bool:

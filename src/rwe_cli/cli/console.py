@@ -32,14 +32,16 @@ class Console:
             self._write(sys.stderr, _fitted(f"rwe: {message}", sys.stderr))
 
     def line(self, message: str) -> None:
-        self.result(_fitted(message, sys.stdout))
+        with PRINTING:
+            self.result(_fitted(message, sys.stdout))
 
     def json(self, record: Mapping[str, Any]) -> None:
         self.result(json.dumps(_finite(record), allow_nan=False) + "\n")
 
     def result(self, text: str) -> None:
         try:
-            self._write(sys.stdout, text)
+            with PRINTING:  # or `sys.stdout` could be another thread's sink
+                self._write(sys.stdout, text)
         except OSError as error:
             if error.errno == errno.EPIPE:  # `| head` has seen enough; Click ends the run quietly
                 raise

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from pathlib import Path
 from typing import Any
 
 import click
@@ -120,7 +121,12 @@ def denoise(
     from rwe_cli.cli.running import Run
 
     plan = plan_outputs(
-        inputs, output, recursive=recursive, extension=extension, skip_existing=skip_existing
+        inputs,
+        output,
+        recursive=recursive,
+        extension=extension,
+        skip_existing=skip_existing,
+        masks=save_mask,
     )
     if options.dtype:
         refuse_integer_formats(plan)
@@ -161,6 +167,9 @@ def _inputs_and_output(names: tuple[str, ...], output: str | None) -> tuple[tupl
     if os.path.isdir(name):
         example = "clean/"
     else:
+        from rwe_cli.batch.plan import writable_name
+
+        base = writable_name(Path(base)).name if base else base
         example = "clean.png" if name == "-" else os.path.join(folder, f"clean-{base}")
     raise click.UsageError(
         f"the output is missing; try `rwe denoise {shlex.quote(name)} {shlex.quote(example)}`"

@@ -17,6 +17,8 @@ from rwe_cli.engine.model.results import Step
 if TYPE_CHECKING:
     from rwe_cli.cli.progress import Bars
 
+_MOST_NAMES = 10  # of each kind of entry that was passed over; a dry run names them all
+
 
 class Run:
     """The tally of one command, which listens to its tasks. Use it as a context manager.
@@ -85,6 +87,7 @@ class Run:
     def finish(self) -> int:
         """Sum up a run over several files, unless its table says it all. Return the exit code."""
         counts = self._counts
+        self._name_ignored(None if counts["planned"] else _MOST_NAMES)
         if self.plan.many and (self.plan.folder or self.plan.passed_over or counts["failed"]):
             summary = f"{counts['planned']} to do" if counts["planned"] else f"{counts['ok']} done"
             summary += f", {counts['skipped']} skipped" * bool(counts["skipped"])
@@ -95,6 +98,15 @@ class Run:
                 summary += " (--recursive reads subfolders)"
             self.console.note(summary)
         return int(counts["failed"] > 0)
+
+    def _name_ignored(self, most: int | None) -> None:
+        for kind in sorted(self.plan.passed_over):
+            names = [str(path) for each, path in self.plan.ignored if each == kind]
+            shown = names[:most]
+            rest = f" and {len(names) - len(shown)} more" if shown != names else ""
+            self.console.note(f"not read ({kind}): {', '.join(shown)}{rest}")
+        for remedy in self.plan.remedies():
+            self.console.note(remedy)
 
     def _count(self, outcome: Outcome) -> Outcome:
         self._counts[outcome.status] += 1

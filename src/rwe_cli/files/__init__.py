@@ -9,7 +9,8 @@ from rwe_cli.files.errors import FileError
 from rwe_cli.files.formats import EXTENSIONS, extension_of, format_for, is_dicom, is_lossy
 from rwe_cli.files.losses import check_conversion
 from rwe_cli.files.marks import written_by_rwe
-from rwe_cli.files.picture import Metadata, Picture, Plane, from_samples
+from rwe_cli.files.picture import Metadata, Picture, Plane, from_samples, shifted_mosaic
+from rwe_cli.files.rendering import displayed
 
 __all__ = [
     "EXTENSIONS",
@@ -20,6 +21,7 @@ __all__ = [
     "check_conversion",
     "check_writable",
     "discard_partial_files",
+    "displayed",
     "encode",
     "extension_of",
     "format_for",
@@ -27,6 +29,7 @@ __all__ = [
     "is_dicom",
     "is_lossy",
     "read",
+    "shifted_mosaic",
     "write",
     "write_bytes",
     "written_by_rwe",

@@ -4,6 +4,8 @@ import numpy as np
 
 from rwe_cli.files.picture import Array
 
+ALPHA_NOTE = "the last channel is taken for alpha; if it is data, save the channels first"
+
 # Of the samples off the background, the share that equal the next one. Regions over 3 pixels wide
 # exceed it; noise of half a level reaches 0.52, and photon counts of any rate 0.31.
 _REGIONS = 0.62

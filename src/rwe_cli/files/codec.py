@@ -13,14 +13,18 @@ from rwe_cli.files.convert import convert, stays_in_format
 from rwe_cli.files.errors import FileError, damaged
 from rwe_cli.files.formats import (
     FORMATS,
+    RAW,
     SIGNATURE_BYTES,
     contents,
     identify,
     identify_gzipped,
+    installed,
     is_lossy,
+    named_format,
 )
 from rwe_cli.files.losses import check_floats, check_refusals
 from rwe_cli.files.picture import Picture
+from rwe_cli.files.raw_tiff import is_camera_raw
 from rwe_cli.memory import is_out_of_memory
 
 
@@ -41,6 +45,9 @@ class Codec(Protocol):
     def compress(self, data: bytes) -> bytes:
         """Only where the format has a compressed form of its own: a file in that form."""
 
+    def decompress(self, data: bytes) -> bytes:
+        """The inverse of `compress`."""
+
 
 def read(source: Path | bytes, *, max_pixels: int = 500_000_000) -> Picture:
     """Decode a file, recognised by its content. `max_pixels` counts all planes together."""
@@ -48,7 +55,8 @@ def read(source: Path | bytes, *, max_pixels: int = 500_000_000) -> Picture:
         if isinstance(source, bytes):
             return _decode(io.BytesIO(source), max_pixels)
         with open(source, "rb") as stream:
-            return _decode(stream if stream.seekable() else io.BytesIO(stream.read()), max_pixels)
+            whole = stream if stream.seekable() else io.BytesIO(stream.read())
+            return _decode(whole, max_pixels, named_format(source.name))
     except OSError as error:
         remedy = "check the path and its permissions"
         raise FileError(f"cannot be read: {error.strerror or error}; {remedy}") from error
@@ -70,9 +78,11 @@ def encode(picture: Picture, format: str, *, quality: int | None = None) -> byte
     try:
         data = picture.original if copied else None
         data = data or codec_of(inner).encode(convert(picture, inner), quality)
-        if target.holds:
-            return gzipped.deflate(data) if target.gzip else codec_of(inner).compress(data)
-        return data
+        if _is_packed_inside(format):
+            return codec_of(inner).compress(data)
+        if stays and _is_packed_inside(picture.format):
+            data = codec_of(inner).decompress(data)
+        return gzipped.deflate(data) if target.gzip else data
     except FileError:
         raise
     except Exception as error:  # each library has exceptions of its own
@@ -92,19 +102,31 @@ def codec_of(format: str) -> Codec:
     return cast(Codec, import_module(f"rwe_cli.files.formats.{FORMATS[format].module}"))
 
 
-def _decode(stream: BinaryIO, max_pixels: int) -> Picture:
+def _is_packed_inside(format: str) -> bool:
+    """Whether it is another format's own compressed form, which only a file's name tells apart."""
+    return FORMATS[format].holds is not None and not FORMATS[format].gzip
+
+
+def _decode(stream: BinaryIO, max_pixels: int, named: str | None = None) -> Picture:
+    """`named` is the format that the file's name stands for."""
     start = stream.read(SIGNATURE_BYTES)
     stream.seek(0)
     try:
         if start.startswith(gzipped.MAGIC):
             return _decode_gzipped(stream, max_pixels)
-        picture = codec_of(identify(start)).decode(stream, max_pixels)
+        format = identify(start)
+        if format == "TIFF" and (named == RAW or is_camera_raw(stream)):
+            format = installed(RAW)
+        stream.seek(0)
+        picture = codec_of(format).decode(stream, max_pixels)
     except (FileError, MemoryError):
         raise
     except Exception as error:  # each library has exceptions of its own
         if is_out_of_memory(error):
             raise MemoryError from error
         raise damaged(error) from error
+    if named and _is_packed_inside(named) and contents(named) == picture.format:
+        picture = replace(picture, format=named)
     stream.seek(0)
     return replace(picture, original=stream.read())
 

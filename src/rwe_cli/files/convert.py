@@ -7,6 +7,7 @@ import numpy as np
 
 from rwe_cli.files.formats import FORMATS, Format, contents
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane
+from rwe_cli.files.rendering import rendered
 from rwe_cli.ranges import Range, default_range
 
 PORTABLE = ("icc", "exif", "xmp", "dpi", "gamma", "chromaticities", "comment")
@@ -17,14 +18,14 @@ def stays_in_format(picture: Picture, format: str) -> bool:
     """Whether the output is the original file with other samples."""
     netpbm = format == "PNM" and picture.format in ("PBM", "PGM", "PPM")
     same = netpbm or contents(format) == contents(picture.format)
-    return same and picture.original is not None
+    return same and picture.original is not None and not FORMATS[format].read_only
 
 
 def convert(picture: Picture, format: str) -> Picture:
     """A picture that `format`'s encoder can write as it is."""
     if stays_in_format(picture, format):
         return picture
-    target, picture = FORMATS[format], without_bands(picture)
+    target, picture = FORMATS[format], without_bands(rendered(picture))
     if must_turn(picture, target):
         picture = picture.upright()
     span = value_range(picture) if target.types else None
@@ -56,7 +57,7 @@ def kept_metadata(picture: Picture, target: Format) -> Metadata:
             kept[name] = None
     if old.icc and _PROFILE_MODELS.get(old.icc[16:20], "other") not in target.models:
         kept["icc"] = None
-    return Metadata(**kept, plays=old.plays)
+    return Metadata(**kept, plays=old.plays, grid=old.grid)
 
 
 def stored_type(plane: Plane, target: Format) -> tuple[np.dtype[Any], float] | None:
@@ -65,27 +66,44 @@ def stored_type(plane: Plane, target: Format) -> tuple[np.dtype[Any], float] | N
     if target.types and dtype.name not in target.types:
         dtype = np.dtype(target.types[-1])
         return dtype, 1.0 if dtype.kind == "f" else np.iinfo(dtype).max
+    if dtype.kind == "i":  # in a format that holds the type, scaling would lose the sign
+        return None
     few_greys = plane.top in (1, 3, 15) and plane.model == "grey" and plane.alpha is None
     if plane.limits is None or target.tops == "any" or (target.tops == "bits" and few_greys):
         return None
     return dtype, np.iinfo(dtype).max
 
 
+def is_wide(plane: Plane) -> bool:
+    """Whether it holds integers of 32 bits or more. No image fills such a type's range."""
+    return plane.samples.dtype.kind != "f" and plane.samples.itemsize > 2 and not plane.limits
+
+
 def value_range(picture: Picture) -> Range | None:
-    """For floats, the values that become black and white: the same for every plane."""
-    floats = [plane.samples for plane in picture.planes if plane.samples.dtype.kind == "f"]
-    ends = [
-        function(samples, where=np.isfinite(samples), initial=start)
-        for samples in floats
-        for function, start in ((np.min, np.inf), (np.max, -np.inf))
-    ]
-    return default_range(np.array(ends)) if floats else None
+    """The range of the floats and wide integers, which is the same for every plane."""
+    planes = [it for it in picture.planes if it.samples.dtype.kind == "f" or is_wide(it)]
+    known = (it.measured() if is_wide(it) else it.samples[np.isfinite(it.samples)] for it in planes)
+    ends = [float(end) for values in known if values.size for end in (values.min(), values.max())]
+    return default_range(np.array(ends or [0.0])) if planes else None
+
+
+def source_range(plane: Plane, target: Format, span: Range | None) -> Range:
+    """The values that become 0 and white in the `stored_type`. `span` is the `value_range`."""
+    dtype, top = stored_type(plane, target) or (plane.samples.dtype, plane.top)
+    if span is None or not (plane.samples.dtype.kind == "f" or is_wide(plane)):
+        return plane.limits or default_range(plane.samples)
+    fits = is_wide(plane) and span[0] >= 0 and span[1] <= top
+    return (0, top) if fits or dtype.kind == "f" else span
 
 
 def rescale(plane: Plane, dtype: np.dtype[Any], top: float, span: Range | None = None) -> Plane:
     """With `span`, by default the plane's whole range, mapped to 0..top of another type."""
     span = span or plane.limits or default_range(plane.samples)
-    alpha = None if plane.alpha is None else _scaled(plane.alpha, (0, plane.top), dtype, top)
+    alpha = plane.alpha
+    if alpha is not None:
+        alpha = _scaled(
+            alpha, (0, max(alpha.max(), 1) if is_wide(plane) else plane.top), dtype, top
+        )
     return replace(
         plane, samples=_scaled(plane.samples, span, dtype, top), alpha=alpha, limits=None
     )
@@ -95,10 +113,9 @@ def _fit(plane: Plane, target: Format, span: Range | None, icc: bytes | None) ->
     if plane.premultiplied:
         plane = _unmultiplied(plane)
     if stored := stored_type(plane, target):
-        if plane.samples.dtype.kind != "f":
-            plane = rescale(plane, *stored)
-        else:
-            plane = rescale(plane, *stored, (0, 1) if stored[0].kind == "f" else span)
+        plane = rescale(plane, *stored, source_range(plane, target, span))
+    if target.premultiplied:
+        plane = _multiplied(plane)
     if plane.model == "cmyk" and "cmyk" not in target.models:
         plane = _cmyk_to_rgb(plane, icc)
     if plane.alpha is not None and not target.alpha:
@@ -147,6 +164,12 @@ def _unmultiplied(plane: Plane) -> Plane:
     gain = plane.top / np.where(plane.alpha > 0, plane.alpha, plane.top)
     samples = _cast(plane.samples * gain, plane.samples.dtype, plane.top)
     return replace(plane, samples=samples, premultiplied=False)
+
+
+def _multiplied(plane: Plane) -> Plane:
+    if plane.alpha is None:
+        return plane
+    return replace(plane, samples=plane.samples * plane.alpha, premultiplied=True)
 
 
 def _on_white(plane: Plane, alpha: Array) -> Plane:

@@ -6,32 +6,43 @@ import numpy as np
 
 from rwe_cli.files.convert import (
     PORTABLE,
+    is_wide,
     kept_metadata,
     must_turn,
+    source_range,
     stays_in_format,
     stored_type,
+    value_range,
     without_bands,
 )
 from rwe_cli.files.errors import FileError
-from rwe_cli.files.formats import FORMATS, contents
+from rwe_cli.files.formats import FORMATS, check_written, contents
 from rwe_cli.files.picture import Metadata, Picture, Plane
+from rwe_cli.files.rendering import outline
+from rwe_cli.ranges import Range, default_range
 
 _NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}
+_EXACT_IN_FLOAT32 = 2**24  # integers up to this size
 _SRGB = {"gamma": [1 / 2.2], "chromaticities": [0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06]}
 
 
 def check_conversion(picture: Picture, format: str) -> list[str]:
     """One-line warnings about writing `picture` as `format`. Refusals raise `FileError`."""
-    format = contents(format)
+    picture, format = outline(picture), contents(format)
     check_floats(picture, format)
-    warnings = []
+    content = picture.metadata.not_image
+    warnings = (
+        [f"it holds {content}, which is no image to denoise: it is copied"] if content else []
+    )
     if format == "GIF" and any(len(plane.samples) > 1 for plane in picture.planes):
         warnings.append("GIF holds 256 colours a frame, so colours are rounded; PNG keeps them all")
     if stays_in_format(picture, format):
         return [*warnings, *picture.metadata.fragile]
     check_refusals(picture, format)
-    for plane in without_bands(picture).planes:
-        warnings += [*_depth_losses(plane, format), *_colour_losses(plane, format)]
+    planes = without_bands(picture).planes
+    span = value_range(picture) if FORMATS[format].types and any(map(is_wide, planes)) else None
+    for plane in planes:
+        warnings += [*_depth_losses(plane, format, span), *_colour_losses(plane, format)]
     if lost := _metadata_losses(picture, format):
         warnings.append(f"not carried over to {format}: {', '.join(lost)}")
     return list(dict.fromkeys(warnings))
@@ -44,9 +55,10 @@ def check_floats(picture: Picture, format: str) -> None:
 
 
 def check_refusals(picture: Picture, format: str) -> None:
+    check_written(format)
     if FORMATS[format].derived:
         raise FileError(f"{format} is written only from {format}; write TIFF or NIfTI")
-    picture = without_bands(picture)
+    picture = without_bands(outline(picture))
     _check_pages(picture, format)
     target = FORMATS[format]
     for plane in picture.planes:
@@ -78,14 +90,20 @@ def _check_pages(picture: Picture, format: str) -> None:
         raise FileError(f"{format} cannot hold pages of different sizes or types; write TIFF")
 
 
-def _depth_losses(plane: Plane, format: str) -> Iterator[str]:
+def _depth_losses(plane: Plane, format: str, span: Range | None) -> Iterator[str]:
     stored = stored_type(plane, FORMATS[format])
     if stored is None:
         return
     (new, top), old = stored, plane.samples.dtype
-    bits = int(plane.top).bit_length() if plane.limits and old.kind == "u" else 8 * old.itemsize
+    bits = int(plane.top).bit_length() + (old.kind == "i") if plane.limits else 8 * old.itemsize
     depth = f"{bits}-bit{ {'u': '', 'i': ' signed', 'f': ' float'}[old.kind] }"
-    if old.kind == new.kind == "f":
+    if span and is_wide(plane):
+        low, high = source_range(plane, FORMATS[format], span)
+        if (low, high) != (0, top):
+            yield f"{depth} values {low:.0f}..{high:.0f} are scaled to 0..{top:g} in {format}"
+        elif max(map(abs, span)) > _EXACT_IN_FLOAT32:
+            yield f"bit depth is lost: {depth} samples are rounded to float32; TIFF keeps them"
+    elif old.kind == new.kind == "f":
         if old.itemsize > new.itemsize:
             yield f"bit depth is lost: {depth} samples are rounded to 32 bits; TIFF keeps them"
     elif old.kind == "f" or bits > 8 * new.itemsize:
@@ -94,7 +112,7 @@ def _depth_losses(plane: Plane, format: str) -> Iterator[str]:
             "TIFF keeps them"
         )
     elif plane.top != top:
-        low = 0 if old.kind == "u" else np.iinfo(old).min
+        low = (plane.limits or default_range(plane.samples))[0]
         yield f"{depth} values {low}..{plane.top} are scaled to 0..{top:g} in {format}"
 
 
@@ -107,6 +125,8 @@ def _colour_losses(plane: Plane, format: str) -> Iterator[str]:
             yield f"missing samples are no longer marked as such in {format}"
     elif not target.alpha and plane.transparent:
         yield f"{format} cannot hold alpha transparency, so the picture is laid on white"
+    elif target.premultiplied and plane.transparent and not plane.premultiplied:
+        yield f"{format} stores colour multiplied by alpha, which darkens transparent pixels"
     elif format == "GIF" and ((plane.alpha > 0) & (plane.alpha < plane.top)).any():
         yield "GIF cannot hold partial transparency, so alpha is rounded; PNG keeps it"
     whole_numbers = target.types and "float32" not in target.types

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,9 @@ class Plane:
     gaps: Array | None = None  # like `samples`; True where only some channels lack a measurement
     mosaic: str | None = None  # the Bayer pattern of the top left 2x2 samples, if the file says
     beside_colour: bool = False  # a further band of the last colour plane, such as infrared
+    inverted: float | None = None  # if low values are shown bright: the sum of black and white
+    mosaic_shift: tuple[int, int] = (0, 0)  # rows and columns to where the file names its pattern
+    saturation: float | None = None  # the sensor's white level, if the file says
 
     @classmethod
     def from_pixels(
@@ -142,6 +145,16 @@ class Plane:
         with np.errstate(over="ignore"):
             return replace(self, samples=self.samples.astype(np.float32), alpha=alpha, limits=None)
 
+    def with_polarity(self, inverted: float | None) -> "Plane":
+        """The values that look the same under another `inverted`; with None, more is brighter."""
+        if inverted == self.inverted:
+            return self
+        samples = self.samples
+        for total in self.inverted, inverted:
+            if total is not None:  # integers wrap around, so the sum need not fit their type
+                samples = np.array(total).astype(samples.dtype) - samples
+        return replace(self, samples=samples, inverted=inverted)
+
     def upright(self) -> "Plane":
         """As displayed, with the orientation applied."""
         transpose, rows, columns = _TURNS[self.orientation]
@@ -161,6 +174,13 @@ class Plane:
         )
 
 
+class Grid(NamedTuple):
+    """Where the pixels lie in space or on the sky, as one format states it."""
+
+    format: str
+    header: bytes
+
+
 @dataclass(frozen=True)
 class Metadata:
     """What can move from one format to another. The rest stays in `Picture.original`."""
@@ -176,6 +196,14 @@ class Metadata:
     scaled: bool = False  # whether the file stores other numbers than the samples
     private: tuple[str, ...] = ()  # names of what only the file's own format can hold
     fragile: tuple[str, ...] = ()  # warnings that apply even within the file's own format
+    not_image: str | None = None  # what the file holds instead, such as "p-values"
+    grid: Grid | None = None
+
+    def grid_for(self, format: str) -> bytes | None:
+        return self.grid.header if self.grid and self.grid.format == format else None
+
+
+ONLY_SAMPLES = Metadata(private=("any metadata",), fragile=("metadata is not carried over",))
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +252,11 @@ class Picture:
         planes = [plane.as_float32() for plane in self.planes]
         retyped = self.metadata.scaled or any(it.samples.dtype != np.float32 for it in self.planes)
         return replace(self, planes=planes, floats=True, changed=self.changed or retyped)
+
+    def holding(self, content: str) -> "Picture":
+        """As a file of something other than an image, all of whose values are to be copied."""
+        planes = [plane.hiding(np.ones(plane.size, bool)) for plane in self.planes]
+        return replace(self, planes=planes, metadata=replace(self.metadata, not_image=content))
 
     def upright(self) -> "Picture":
         """As displayed, with each plane's orientation applied."""

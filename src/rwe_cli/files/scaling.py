@@ -17,7 +17,7 @@ class Scaling:
     blank: int | None
 
     def plane(self, stored: Array) -> Plane:
-        plane = Plane.from_pixels(self._physical(stored))
+        plane = Plane.from_pixels(self.physical(stored))
         return plane if self.blank is None else plane.hiding(stored == self.blank)
 
     def stored(self, plane: Plane, old: Array) -> Array:
@@ -30,7 +30,7 @@ class Scaling:
             if self.dtype.kind != "f":
                 info = np.iinfo(self.dtype)
                 new = np.rint(new).clip(info.min, np.nextafter(info.max + 1.0, 0))
-            values = np.where(values == self._physical(old), old, new.astype(self.dtype))
+            values = np.where(values == self.physical(old), old, new.astype(self.dtype))
         if self.blank is None:
             return values
         info = np.iinfo(self.dtype)
@@ -45,11 +45,12 @@ class Scaling:
 
     @property
     def _other_sign(self) -> bool:
-        """Whether BZERO only makes unsigned integers of signed ones, or signed bytes."""
-        offset = {"i": 2 ** (8 * self.dtype.itemsize - 1), "u": -128}.get(self.dtype.kind)
+        """Whether the zero only makes unsigned integers of signed ones, or the reverse."""
+        half = 2 ** (8 * self.dtype.itemsize - 1)
+        offset = {"i": half, "u": -half}.get(self.dtype.kind)
         return self.scale == 1 and self.zero == offset
 
-    def _physical(self, stored: Array) -> Array:
+    def physical(self, stored: Array) -> Array:
         if self.identity:
             return stored
         if self._other_sign:

@@ -1,4 +1,5 @@
 import io
+import re
 import tracemalloc
 import zlib
 from pathlib import Path
@@ -7,11 +8,11 @@ import imagecodecs
 import numpy as np
 import pydicom
 import pytest
-from files.helpers import QUICK, dicom, fill, mirror, noise, npy, rewritten
+from files.helpers import QUICK, dicom, fill, mirror, noise, npy, rewritten, saved, smooth
 from hypothesis import given
 from hypothesis import strategies as st
 from pydicom import uid
-from pydicom.pixels import apply_color_lut, apply_rescale
+from pydicom.pixels import apply_color_lut, apply_modality_lut, apply_rescale, convert_color_space
 
 from rwe_cli import files
 
@@ -41,7 +42,8 @@ def test_samples_are_in_the_modalitys_units(dtype, spare, frames, rescale, synta
     assert np.allclose(samples_of(data), apply_rescale(values, parsed(data)), rtol=1e-6)
     result = parsed(rewritten(data, mirror))
     assert np.array_equal(result.pixel_array, values[..., ::-1])
-    assert result.file_meta.TransferSyntaxUID == parsed(data).file_meta.TransferSyntaxUID
+    plain = syntax if syntax == uid.ImplicitVRLittleEndian else uid.ExplicitVRLittleEndian
+    assert result.file_meta.TransferSyntaxUID == plain
 
 
 @pytest.mark.parametrize(
@@ -95,10 +97,11 @@ def test_lossy_input_is_still_declared_lossy():
     assert new.file_meta.TransferSyntaxUID == uid.ExplicitVRLittleEndian
 
 
-def test_monochrome1_is_inverted_and_stays_so():
+def test_monochrome1_is_read_as_stored_and_inverted_for_other_formats():
     data = dicom(np.uint16([[0, 4000]]), "MONOCHROME1", 12)
-    assert samples_of(data).tolist() == [4095, 95]
-    new = parsed(rewritten(data, fill(4090)))
+    assert samples_of(data).tolist() == [0, 4000]
+    assert samples_of(rewritten(data, format="NPY")).tolist() == [4095, 95]
+    new = parsed(rewritten(data, fill(5)))
     assert (new.PhotometricInterpretation, new.pixel_array.tolist()) == ("MONOCHROME1", [[5, 5]])
 
 
@@ -227,3 +230,165 @@ def test_a_small_file_cannot_claim_much_memory(data, cause):
         assert tracemalloc.get_traced_memory()[1] < 50_000_000
     finally:
         tracemalloc.stop()
+
+
+def item(**attributes):
+    result = pydicom.Dataset()
+    result.update(attributes)
+    return result
+
+
+def rescaled(slope, intercept):
+    return item(
+        PixelValueTransformationSequence=[item(RescaleSlope=slope, RescaleIntercept=intercept)]
+    )
+
+
+def test_a_rescaled_negative_has_room_for_its_positive():
+    data = dicom(np.uint16([[0, 3000]]), "MONOCHROME1", RescaleSlope=1, RescaleIntercept=-1024)
+    assert samples_of(data).tolist() == [-1024, 1976]
+    assert samples_of(rewritten(data, format="NPY")).tolist() == [64511, 61511]
+
+
+@pytest.mark.parametrize(
+    ("shared", "own", "expected"),
+    [
+        ([rescaled(2, -10)], [item(), item()], [[10, 30], [50, 70]]),
+        ([item()], [rescaled(1, 0), rescaled(0.5, -1)], [[10, 20], [14, 19]]),
+    ],
+)
+def test_enhanced_frames_have_their_own_rescale_and_one_type(shared, own, expected):
+    values = np.uint16([[[10, 20]], [[30, 40]]])
+    data = dicom(
+        values, SharedFunctionalGroupsSequence=shared, PerFrameFunctionalGroupsSequence=own
+    )
+    assert samples_of(rewritten(data, format="NPY")).tolist() == expected
+    assert np.array_equal(parsed(rewritten(data, mirror)).pixel_array, values[..., ::-1])
+
+
+def test_frames_of_different_ranges_have_one_type():
+    data = dicom(np.uint16([[[0, 1]], [[0, 40000]]]), RescaleSlope=1, RescaleIntercept=-1024)
+    assert samples_of(rewritten(data, format="NPY")).tolist() == [[-1024, -1023], [-1024, 38976]]
+
+
+def with_table(values, first, entries, kind="OW"):
+    table = item(ModalityLUTType="US")
+    table.add_new("LUTDescriptor", "SS" if first < 0 else "US", [len(entries), first, 16])
+    table.add_new("LUTData", kind, np.uint16(entries).tobytes() if kind == "OW" else entries)
+    return dicom(values, ModalityLUTSequence=[table])
+
+
+@QUICK
+@given(
+    entries=st.lists(st.integers(0, 65535), min_size=2, max_size=20),
+    first=st.integers(-5, 5),
+    kind=st.sampled_from(["OW", "US"]),
+)
+def test_a_modality_lut_is_applied_as_pydicom_does_and_undone(entries, first, kind):
+    values = np.arange(-8, 28, dtype="i2").reshape(4, 9)
+    data = with_table(values, first, entries, kind)
+    expected, new = apply_modality_lut(values, parsed(data)), parsed(rewritten(data, mirror))
+    assert np.array_equal(samples_of(data), expected)
+    assert np.array_equal(apply_modality_lut(new.pixel_array, new), expected[:, ::-1])
+
+
+def test_a_result_between_two_entries_gets_the_nearer():
+    data = with_table(np.uint16([[0, 0, 0]]), 0, [0, 10, 100])
+    new = rewritten(data, lambda _: np.uint16([[[54, 56, 900]]]))
+    assert parsed(new).pixel_array.tolist() == [[1, 2, 2]]
+
+
+@pytest.mark.parametrize(
+    ("attributes", "words"),
+    [
+        ({"SOPClassUID": uid.RTDoseStorage}, "RT Dose"),
+        ({"SOPClassUID": uid.ParametricMapStorage}, "Parametric Map"),
+        ({"SOPClassUID": "1.2.840.10008.5.1.4.1.1.66.7"}, "66.7|Label Map"),
+        ({"Modality": "SEG"}, "segmentation"),
+    ],
+)
+def test_what_has_pixels_but_is_no_image_is_copied(attributes, words):
+    data = dicom(noise((5, 6)), **attributes)
+    assert rewritten(data, fill(1)) == data
+    for format in "DICOM", "NPY":
+        assert re.search(words, files.check_conversion(files.read(data), format)[0])
+
+
+def test_a_vendors_own_class_is_an_image():
+    data = dicom(noise((5, 6)), SOPClassUID="1.3.46.670589.11.0.0.12.4")
+    assert (parsed(rewritten(data, fill(1))).pixel_array == 1).all()
+
+
+def colour_frames():
+    jfif = saved(smooth(), "JPEG", quality=100, subsampling=0)
+    rest = jfif[4 + int.from_bytes(jfif[4:6]) :]
+    adobe = b"\xff\xd8\xff\xee\0\x0eAdobe\0d\0\0\0\0\1"
+    yield "YBR_FULL_422", saved(smooth(), "JPEG", quality=100, subsampling=0, keep_rgb=True)
+    yield "RGB", adobe + rest
+    yield "RGB", b"\xff\xd8\xff\xfe\0\4hi" + jfif[2:]  # JFIF after a comment
+    yield "YBR_FULL", jfif[:2] + rest  # the stream does not say
+    yield "YBR_FULL", imagecodecs.jpeg2k_encode(smooth(), codecformat="j2k", mct=True)
+
+
+@pytest.mark.parametrize(("colours", "frame"), [*colour_frames()], ids=range(5))
+def test_a_frames_own_word_on_its_colours_counts(colours, frame):
+    syntax = uid.JPEGBaseline8Bit if frame[1] == 0xD8 else uid.JPEG2000Lossless
+    data = dicom(smooth(), "RGB", syntax=syntax, frames=[frame], PhotometricInterpretation=colours)
+    assert np.abs(parsed(rewritten(data)).pixel_array.astype(int) - smooth()).max() <= 4
+
+
+def test_ybr_of_16_bits():
+    ybr = convert_color_space(smooth(), "RGB", "YBR_FULL").astype("u2") << 8
+    assert np.abs(samples_of(dicom(ybr, "YBR_FULL")) / 256 - smooth()).max() < 1.5
+
+
+@pytest.mark.parametrize(("reversible", "flag"), [(True, None), (False, "01")])
+def test_the_irreversible_wavelet_is_declared_lossy(reversible, flag):
+    values, options = noise((32, 32)), {"level": None if reversible else 40}
+    frame = imagecodecs.jpeg2k_encode(values, codecformat="j2k", reversible=reversible, **options)
+    new = parsed(rewritten(dicom(values, syntax=uid.JPEG2000, frames=[frame])))
+    assert new.get("LossyImageCompression") == flag
+
+
+@pytest.mark.parametrize(("step", "expected"), [(200, 0), (1, 1)])
+def test_a_palettes_depth_follows_from_its_table(step, expected):
+    file = parsed(dicom(np.uint8([[0, 1]]), "PALETTE COLOR"))
+    for colour in "Red", "Green", "Blue":
+        file.add_new(f"{colour}PaletteColorLookupTableDescriptor", "US", [256, 0, 16])
+        table = (step * np.arange(256)).astype("<u2")
+        file.add_new(f"{colour}PaletteColorLookupTableData", "OW", table.tobytes())
+    file.save_as(stream := io.BytesIO())
+    assert parsed(rewritten(stream.getvalue())).pixel_array.max() == expected
+
+
+def test_each_step_adds_its_source():
+    once = rewritten(dicom(noise((5, 6))), mirror)
+    named = [it.ReferencedSOPInstanceUID for it in parsed(rewritten(once)).SourceImageSequence]
+    assert named == ["1.2.3.4", parsed(once).SOPInstanceUID]
+
+
+@pytest.mark.parametrize("shared", [{}, {"DerivationImageSequence": []}])
+def test_an_enhanced_image_names_its_source_in_one_kind_of_group(shared):
+    groups = {
+        "SharedFunctionalGroupsSequence": [item(**shared)],
+        "PerFrameFunctionalGroupsSequence": [item(), item()],
+    }
+    new = parsed(rewritten(dicom(noise((2, 5, 6)), StudyInstanceUID="1.2", **groups)))
+    steps = [it.value[0] for it in new.iterall() if it.keyword == "DerivationImageSequence"]
+    sources = [step.SourceImageSequence[0] for step in steps]
+    assert [it.get("ReferencedFrameNumber") for it in sources] == ([None] if shared else [1, 2])
+    assert sources[0].ReferencedSOPInstanceUID == "1.2.3.4"
+    assert steps[0].DerivationCodeSequence[0].CodeValue == "113087"
+    assert (
+        new.SourceImageEvidenceSequence[0].ReferencedSeriesSequence[0].SeriesInstanceUID == "1.2.3"
+    )
+    assert "SourceImageSequence" not in new
+
+
+def test_the_parts_of_a_concatenation_form_a_new_one():
+    old = {"ConcatenationUID": "1.7", "SOPInstanceUIDOfConcatenationSource": "1.8"}
+    first, second = (
+        parsed(rewritten(dicom(noise((2, 5, 6), seed=part), SOPInstanceUID=f"1.{part}", **old)))
+        for part in (1, 2)
+    )
+    assert all(first.get(key) == second.get(key) != value for key, value in old.items())

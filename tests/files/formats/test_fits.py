@@ -171,3 +171,52 @@ def test_an_hcompress_tile_of_another_size_never_reaches_the_decoder(height):
     start = data.index(b"\xdd\x99\0\0\0") + 2
     with pytest.raises(files.FileError, match="a tile is not of the size"):
         files.read(data[:start] + height.to_bytes(4) + data[start + 4 :])
+
+
+@pytest.mark.parametrize(
+    ("names", "images", "named"),
+    [
+        ("- WGT COVERAGE EXPOSURE MSK BADPIX APERTURE", 1, ""),
+        ("- BKG MODEL", 1, "BKG, MODEL"),
+        ("S29 N4 CHIP1.INT1 IM2 RED", 5, ""),
+        ("F606W F814W SKY", 2, "SKY"),
+    ],
+)
+def test_what_is_not_known_to_be_an_image_is_copied(names, images, named):
+    units = [fits.ImageHDU(noise((4, 5), "f4"), name=name.strip("-")) for name in names.split()]
+    data = written(fits.PrimaryHDU(), *units)
+    changed = [(unit.data == 7).all() for unit in parsed(rewritten(data, fill(7)))[1:]]
+    assert changed == [at < images for at in range(len(units))]
+    warnings = files.check_conversion(files.read(data), "FITS")
+    assert "".join(line.partition(": ")[2] for line in warnings) == named
+
+
+@pytest.mark.parametrize("card", [("EXTNAME", "WHT"), ("HDUCLAS2", "ERROR"), ("EXTTYPE", "MASK")])
+def test_a_file_of_weights_or_masks_alone_is_copied(card):
+    data = with_cards(noise((4, 5), "f4"), **dict([card]))
+    assert rewritten(data, fill(7)) == data
+    assert "no image" in files.check_conversion(files.read(data), "FITS")[0]
+
+
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+@pytest.mark.parametrize("primary", [True, False])
+def test_an_fz_file_written_as_plain_fits_is_decompressed(tmp_path, dtype, primary):
+    values, mask = noise((12, 14), dtype), noise((12, 14), "i2")
+    image = (fits.PrimaryHDU if primary else fits.ImageHDU)(values.copy())
+    image.header["OBJECT"] = "M13"
+    packed = fits.CompImageHDU(
+        image.data, image.header, compression_type="GZIP_2", quantize_level=0
+    )
+    path = tmp_path / "in.fits.fz"
+    path.write_bytes(
+        written(fits.PrimaryHDU(), packed, fits.CompImageHDU(mask, name="DQ"), checksum=True)
+    )
+    for change, expected in (None, values), (mirror, values[:, ::-1]):
+        file = parsed(rewritten(path, change, "FITS"), disable_image_compression=True)
+        file.verify("exception")
+        assert len(file) == 3 - primary
+        assert [it.verify_checksum() for it in file] == [1] * len(file)
+        assert np.array_equal(file[-2].data, expected)
+        assert np.array_equal(file["DQ"].data, mask)
+        assert file[-2].header["OBJECT"] == "M13"
+    assert b"ZCMPTYPE" in rewritten(path, mirror)

@@ -77,3 +77,20 @@ def test_conversion_and_refusals(made, parsed):
         rewritten(npy(smooth()), format="MRC")
     with pytest.raises(files.FileError, match="mode 4"):
         files.read(made(np.ones((4, 4), "c8")))
+
+
+@pytest.mark.parametrize(("extremes", "expected"), [((3, 200), 200), ((-56, 3), -56)])
+def test_the_headers_extremes_tell_unsigned_bytes(made, extremes, expected):
+    def finish(file):
+        file.header.nversion, (file.header.dmin, file.header.dmax) = 0, extremes
+
+    data = rewritten(made(np.int8([[-56, 3]]), finish), mirror)
+    assert files.read(data).planes[0].samples.tolist() == [[[3, expected]]]
+
+
+@pytest.mark.parametrize("dtype", ["i4", "u4", "i8"])
+def test_wide_integers_keep_their_values(parsed, dtype):
+    values = np.array([[0, 1, 200, 70000]], dtype)
+    assert files.check_conversion(files.read(npy(values)), "MRC") == []
+    assert np.array_equal(parsed(rewritten(npy(values), format="MRC"))[0], values)
+    assert "rounded" in files.check_conversion(files.read(npy(values + 2**24)), "MRC")[0]

@@ -91,3 +91,25 @@ def test_conversion_and_refusals():
     for cause, source in causes.items():
         with pytest.raises(files.FileError, match=cause):
             files.read(source)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4"])
+@pytest.mark.parametrize("intercept", [-128, 128, -32768, 32768])
+def test_an_intercept_that_looks_like_a_change_of_sign(dtype, intercept):
+    values, scaling = noise((4, 5), dtype), {"scl_slope": 1, "scl_inter": intercept}
+    data = made(values, **scaling)
+    assert np.array_equal(files.read(data).planes[0].samples[0].T, parsed(data).get_fdata())
+    assert rewritten(data, mirror) == made(values[::-1], **scaling)
+
+
+@pytest.mark.parametrize("intent", ["p value", "t test", "displacement vector", "fnirt disp field"])
+def test_maps_and_fields_are_copied(intent):
+    data = made(noise((4, 5, 2), "f4"), intent_code=nibabel.nifti1.intent_codes.code[intent])
+    assert rewritten(data, fill(1)) == data
+    assert intent in files.check_conversion(files.read(data), "TIFF")[0]
+
+
+@pytest.mark.filterwarnings("ignore:Using large vector")
+def test_a_first_axis_that_is_kept_in_glmin():
+    values = noise((33000, 1, 1, 2))
+    assert np.array_equal(parsed(rewritten(made(values), mirror)).dataobj, values[::-1])

@@ -87,10 +87,10 @@ def test_packed_samples_keep_their_depth_and_are_clipped(bits):
     assert np.array_equal(page.asarray(), np.minimum(values + 1, top))
 
 
-def test_min_is_white_is_inverted_and_stays_so():
+def test_min_is_white_is_read_as_stored_and_looks_the_same():
     values = noise((4, 6))
     data = tiff(values, photometric="miniswhite")
-    assert np.array_equal(files.read(data).planes[0].samples[0], 255 - values)
+    assert np.array_equal(files.read(data).planes[0].samples[0], values)
     assert np.array_equal(shown(rewritten(data, mirror)), shown(data)[:, :, ::-1])
     assert np.array_equal(shown(rewritten(data, format="PNG")), shown(data))
 

@@ -10,7 +10,7 @@ from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.results import Noise
 from rwe_cli.engine.pipeline import estimate
-from rwe_cli.files import Picture, Plane
+from rwe_cli.files import Picture, Plane, shifted_mosaic
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,23 @@ class Estimate:
 
 def options_for(plane: Plane, options: Options, work: Work) -> Options:
     """What the user left open and the file's header settles."""
-    mosaic = (options.mosaic == "auto" and plane.mosaic) or options.mosaic
+    given = shifted_mosaic(options.mosaic, *plane.mosaic_shift) or options.mosaic
+    mosaic = (given == "auto" and plane.mosaic) or given
+    if options.saturation is None:
+        options = replace(options, saturation=plane.saturation)
     limits = options.range or plane.limits
     return replace(options, range=limits, mosaic=mosaic, threads=work.threads)
 
 
 def measured(picture: Picture, found: Sequence[Noise]) -> Sequence[Noise]:
-    """Without the planes that are left alone as a whole, such as a band of labels."""
+    """Without the planes that are left alone as a whole, such as a band of labels.
+
+    A mosaic is named as the file's header would name it.
+    """
+    found = [
+        replace(noise, mosaic=shifted_mosaic(noise.mosaic or "", *plane.mosaic_shift))
+        for plane, noise in zip(picture.planes, found, strict=True)
+    ]
     pairs = zip(picture.planes, found, strict=True)
     return [noise for it, noise in pairs if it.hidden is None or not it.hidden.all()] or found
 

@@ -9,7 +9,7 @@ from rwe_cli.batch.jobs.scoring import mismatch, plane_ranges, score
 from rwe_cli.batch.jobs.storage import load
 from rwe_cli.batch.task import Fields, Work, label
 from rwe_cli.engine.model.options import OptionError
-from rwe_cli.files import Picture
+from rwe_cli.files import Picture, displayed
 from rwe_cli.ranges import Range
 
 
@@ -33,7 +33,7 @@ class Evaluate:
     def __call__(self, work: Work) -> Fields:
         task = work.task
         reference = self._reference(task.reference).planes
-        image = load(task.source, self.max_pixels).upright().planes
+        image = displayed(load(task.source, self.max_pixels)).planes
         if problem := mismatch(reference, image):
             raise Failure(f"{label(task.source)}: {problem}; only images of one size compare")
         for ours, theirs in zip(image, reference, strict=True):
@@ -59,7 +59,7 @@ class Evaluate:
 
     def _reference(self, path: Path | None) -> Picture:
         if not self.shared:
-            return load(path, self.max_pixels).upright()
+            return displayed(load(path, self.max_pixels))
         with self._lock:
-            self._kept = self._kept or load(path, self.max_pixels).upright()
+            self._kept = self._kept or displayed(load(path, self.max_pixels))
             return self._kept

@@ -18,7 +18,7 @@ from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.model.results import Restored, Step
 from rwe_cli.ranges import Range
 
-_FLOAT_FORMATS = ("TIFF", "NPY", "PFM", "FITS")
+_FLOAT_FORMATS = ("TIFF", "NPY", "PFM", "FITS", "OpenEXR")
 _REPORT_EXTENSIONS = (".png", ".pdf", ".svg")
 
 
@@ -92,7 +92,10 @@ class Inspector:
             clean = load(wanted.reference, max_pixels).upright().planes
             if problem := mismatch(clean, noisy.upright().planes):
                 raise Failure(f"{label(work.task.source)}: {problem}; give its own clean original")
-            self._reference = list(map(stored_like, clean, noisy.planes))
+            self._reference = [
+                stored_like(theirs, ours).with_polarity(ours.inverted)
+                for theirs, ours in zip(clean, noisy.planes, strict=True)
+            ]
         if wanted.reference or wanted.report:
             self._ranges = plane_ranges(self._reference or noisy.planes, limits)
             self._convergence = Convergence(noisy.planes, self._reference, self._ranges)
@@ -125,6 +128,10 @@ class Inspector:
             from rwe_cli.batch.jobs.report import draw_report
 
             noisy, limits = noisy.upright(), self._ranges[self._shown]
+            if (total := noisy.inverted) is not None:
+                positive = replace(noisy, samples=shown.image).with_polarity(None)
+                noisy, shown = noisy.with_polarity(None), replace(shown, image=positive.samples)
+                limits = total - limits[1], total - limits[0]
             title = f"{self._work.task.source or 'standard input'}: {summary}"
             kind = wanted.report.suffix[1:]
             page = draw_report(title, noisy, shown, limits, iterations, scores, kind.lower())

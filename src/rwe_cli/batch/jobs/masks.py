@@ -127,7 +127,7 @@ def stored_like(upright: files.Plane, other: files.Plane) -> files.Plane:
 
 def _marked(mask: files.Plane) -> files.Plane:
     """True where it is not 0, and not transparent."""
-    marked = mask.samples != 0
+    marked = mask.with_polarity(None).samples != 0
     if mask.alpha is not None:
         marked &= mask.alpha != 0
     return files.Plane(marked, orientation=mask.orientation)
@@ -151,4 +151,5 @@ def _drawn(masks: Sequence[Mask], picture: files.Picture) -> files.Picture:
             samples = np.concatenate([pages.pop().samples, samples])
         (page,) = files.from_samples(samples).planes
         pages.append(replace(page, orientation=like.orientation, duration=like.duration))
-    return files.Picture([page.upright() for page in pages], "NPY", stack=picture.stack)
+    known = files.Metadata(grid=picture.metadata.grid)
+    return files.Picture([page.upright() for page in pages], "NPY", known, picture.stack)

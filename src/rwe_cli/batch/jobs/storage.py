@@ -9,6 +9,7 @@ from rwe_cli import files
 from rwe_cli.batch.errors import Failure, explain
 from rwe_cli.batch.jobs.backup import replace_keeping
 from rwe_cli.batch.task import Fields, Work
+from rwe_cli.files.formats import FORMATS
 
 
 @contextmanager
@@ -30,7 +31,7 @@ def load(path: Path | None, max_pixels: int) -> files.Picture:
 def prepare_output(work: Work, picture: files.Picture) -> str:
     """Make sure that `picture` could be written to the task's target, and return the format."""
     task = work.task
-    format = task.format or picture.format
+    format = task.format or ("TIFF" if FORMATS[picture.format].read_only else picture.format)
     with blame(task.target or "standard output"):
         warnings = files.check_conversion(picture, format)
         if task.target:

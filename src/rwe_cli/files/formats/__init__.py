@@ -20,6 +20,7 @@ class Format:
     pages: Literal["one", "animation", "frames", "array", "any"] = "one"
     models: tuple[str, ...] = ("grey", "rgb")
     alpha: bool = False
+    premultiplied: bool = False  # whether colour is always stored multiplied by alpha
     metadata: tuple[str, ...] = ()  # fields of `Metadata`
     max_side: int = 2**31 - 1
     min_colour_width: int = 1  # before version 13, Pillow garbles PCX of 1 or 3 columns
@@ -27,6 +28,8 @@ class Format:
     max_block: int = 2**31 - 1  # bytes of EXIF, XMP or comment
     needs: tuple[str, str] | None = None  # an optional library, and the extra that installs it
     derived: bool = False  # written only from a file of its own kind, and then always anew
+    read_only: bool = False
+    sidecar: bool = False  # often lies beside other images, so it is passed over without `needs`
     holds: str | None = None  # the format that this one is a compressed form of
     gzip: bool = False
     marked: bool = False  # whether it has a field for rwe's mark
@@ -36,7 +39,7 @@ _TAGGED = ("icc", "exif", "xmp", "dpi")
 _NETPBM = Format(
     "pnm", "", b"", ("uint8", "uint16"), "any", "any", metadata=("comment",), marked=True
 )
-_JPEG2000 = Format("stills", "", b"", ("uint8", "uint16"), alpha=True)
+_JPEG2000 = Format("jpeg2000", "", b"", ("uint8", "uint16"), alpha=True)
 # TGA has no signature, so it comes last: a kind of image that fits its colour map, then a depth.
 _TGA_HEADER = rb".(\0[\x02\x03\n\x0b].....|\x01[\x01\t]....[\x0f\x10\x18 ]).{8}[\x01\x08\x10\x18 ]"
 
@@ -48,6 +51,14 @@ _DICOM = (
 # The word MAP, or in old files three sizes, a mode, and the usual order of axes.
 _MRC = rb".{208}MAP[ \0][\x44\x11\0]|(..\0\0){3}[\0-\x0c]\0\0\0.{48}\x01\0\0\0\x02\0\0\0\x03\0\0\0"
 
+# Canon's CR2, CR3 and CRW, Olympus, Panasonic, Fujifilm, Minolta, Sigma and Phase One. The other
+# makers' files, and DNG, are TIFF until their directories are read.
+_RAW = (
+    rb"II\*\0....CR\x02|....ftypcrx |II\x1a\0\0\0HEAPCCDR|IIR[OS]|MMOR|IIU\0|FUJIFILM|\0MRM|FOVb"
+    rb"|II\*\0....IIII.waR"
+)
+
+RAW = "camera raw"
 SIGNATURE_BYTES = 348  # what `identify` needs
 FORMATS = {
     "PNG": Format(
@@ -61,6 +72,15 @@ FORMATS = {
         metadata=(*_TAGGED, "gamma", "chromaticities", "comment"),
         max_side=1_000_000,
         marked=True,
+    ),
+    RAW: Format(
+        "raw",
+        ".dng .3fr .arw .cr2 .cr3 .crw .dcr .erf .fff .iiq .kdc .mef .mos .mrw .nef .nrw .orf .pef "
+        ".raf .rw2 .rwl .sr2 .srf .srw .x3f",
+        _RAW,
+        needs=("rawpy", "raw"),
+        read_only=True,
+        sidecar=True,
     ),
     "TIFF": Format(
         "tiff",
@@ -177,6 +197,25 @@ FORMATS = {
     "JPEG 2000": replace(_JPEG2000, extensions=".jp2", signature=rb"\0\0\0\x0cjP  \r\n"),
     "J2K": replace(_JPEG2000, extensions=".j2k .j2c", signature=rb"\xff\x4f\xff\x51"),
     "AVIF": Format("stills", ".avif", rb"....ftyp(....){0,8}avi[fs]", alpha=True, max_side=32768),
+    "HEIC": Format(
+        "heic",
+        ".heic .heif .hif",
+        rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)",
+        needs=("pi_heif", "heic"),
+        read_only=True,
+        sidecar=True,
+    ),
+    "OpenEXR": Format(
+        "exr",
+        ".exr",
+        rb"v/1\x01",
+        types=("float16", "float32"),
+        alpha=True,
+        premultiplied=True,
+        needs=("OpenEXR", "exr"),
+        sidecar=True,
+        marked=True,
+    ),
     "QOI": Format("stills", ".qoi", rb"qoif", models=("rgb",), alpha=True),
     "SGI": Format("stills", ".sgi", rb"\x01\xda[\0\x01][\x01\x02]", alpha=True, max_side=65535),
     "PCX": Format(
@@ -214,17 +253,22 @@ _FOREIGN = {
 
 
 def format_for(name: str) -> str:
-    """The format that a file name, or a bare extension such as "png", asks for."""
+    """The format that a file name, or a bare extension such as "png", asks to be written."""
     ending = extension_of(f"_.{name}")[1:] or name.rpartition(".")[2]
     format = EXTENSIONS.get(f".{ending.lower()}")
     if format is None:
-        known = ", ".join(
-            entry.extensions.split()[0] for entry in FORMATS.values() if not entry.holds
-        )
+        written = (it for it in FORMATS.values() if not (it.holds or it.read_only))
+        known = ", ".join(entry.extensions.split()[0] for entry in written)
         missing = not ending or "/" in ending
         cause = "the name has no extension" if missing else f"unknown image format {ending!r}"
         raise FileError(f"{cause}; use one of {known}")
-    return _installed(format)
+    check_written(format)
+    return installed(format)
+
+
+def check_written(format: str) -> None:
+    if FORMATS[format].read_only:
+        raise FileError(f"{format} is read but not written; write TIFF, PNG or JPEG")
 
 
 def extension_of(name: str) -> str:
@@ -232,6 +276,11 @@ def extension_of(name: str) -> str:
     path = PurePath(name)
     double = PurePath(path.stem).suffix + path.suffix
     return double if double.lower() in EXTENSIONS else path.suffix
+
+
+def named_format(name: str) -> str | None:
+    """The format that a name's extension stands for, if any."""
+    return EXTENSIONS.get(extension_of(name).lower())
 
 
 def is_dicom(path: Path) -> bool:
@@ -249,13 +298,13 @@ def identify(start: bytes) -> str:
         raise FileError("the file is empty; check the step that made it")
     for name, format in FORMATS.items():
         if format.signature and re.match(format.signature, start, re.DOTALL):
-            return _installed(name)
+            return installed(name)
     for signature, message in _FOREIGN.items():
         if re.match(signature, start):
             raise FileError(message)
     raise FileError(
         "not an image in a known format; give PNG, TIFF, JPEG, WebP, BMP, GIF, PNM, PFM, "
-        "NumPy, FITS, DICOM, NIfTI, MRC, JPEG 2000, AVIF or TGA"
+        "NumPy, FITS, DICOM, NIfTI, MRC, JPEG 2000, AVIF, HEIC, camera raw, OpenEXR or TGA"
     )
 
 
@@ -263,7 +312,7 @@ def identify_gzipped(start: bytes) -> str:
     """The format of a gzip file whose content starts with these bytes."""
     for name, format in FORMATS.items():
         if format.gzip and re.match(FORMATS[contents(name)].signature, start, re.DOTALL):
-            return _installed(name)
+            return installed(name)
     raise FileError("the file is compressed with gzip; unpack it with gunzip first")
 
 
@@ -277,9 +326,16 @@ def is_lossy(format: str, quality: int | None) -> bool:
     return format == "JPEG" or (format in ("WebP", "AVIF") and quality is not None)
 
 
-def _installed(format: str) -> str:
-    if (needs := FORMATS[format].needs) and find_spec(needs[0]) is None:
-        library, extra = needs
-        remedy = f"install the `{extra}` extra, or `pip install {library}`"
-        raise FileError(f"{contents(format)} needs {library}; {remedy}")
+def missing_library(format: str) -> str | None:
+    """A sentence that says what to install, if the format's library is absent."""
+    if (needs := FORMATS[format].needs) is None or find_spec(needs[0]):
+        return None
+    library, extra = needs
+    remedy = f"install the `{extra}` extra, or `pip install {library}`"
+    return f"{contents(format)} needs {library}; {remedy}"
+
+
+def installed(format: str) -> str:
+    if problem := missing_library(format):
+        raise FileError(problem)
     return format

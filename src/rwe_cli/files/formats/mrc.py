@@ -14,11 +14,12 @@ from mrcfile.dtypes import HEADER_DTYPE
 
 from rwe_cli.files import gzipped
 from rwe_cli.files.errors import check_pixels, check_planes, damaged, take, unsupported
-from rwe_cli.files.picture import Array, Metadata, Picture, Plane
+from rwe_cli.files.picture import Array, Grid, Metadata, Picture, Plane
 from rwe_cli.files.provenance import is_mark
 
 _MODES = (0, 1, 2, 6, 12)  # signed bytes, int16, float32, uint16, float16
 _IMOD_STAMP, _IMOD_FLAGS = slice(152, 156), slice(156, 160)  # bit 0: bytes are signed
+_GEOMETRY = "nxstart nystart nzstart mx my mz cella cellb mapc mapr maps ispg origin"
 
 Header = Any  # a record of `HEADER_DTYPE`
 
@@ -35,7 +36,8 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     stream.seek(_start(header))
     sections = np.frombuffer(take(stream, math.prod(shape) * dtype.itemsize), dtype).reshape(shape)
     planes = [Plane.from_pixels(section) for section in sections]
-    return Picture(planes, "MRC", Metadata(private=("the MRC header",)))
+    known = Metadata(private=("the MRC header",), grid=Grid("MRC", header.tobytes()))
+    return Picture(planes, "MRC", known)
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:
@@ -43,6 +45,10 @@ def encode(picture: Picture, quality: int | None) -> bytes:
     if picture.original is None:
         data = data.astype(utils.dtype_from_mode(utils.mode_from_dtype(data.dtype)), copy=False)
         header, extended, trailer = _new_header(data), b"", b""
+        if grid := picture.metadata.grid_for("MRC"):
+            source = _read_header(io.BytesIO(grid))
+            for name in _GEOMETRY.split():
+                header[name] = source[name]
     else:
         header = _read_header(io.BytesIO(picture.original))
         extended = picture.original[header.nbytes : _start(header)]
@@ -85,10 +91,17 @@ def _start(header: Header) -> int:
 
 
 def _dtype(header: Header) -> np.dtype[Any]:
-    """The standard's bytes are signed, but IMOD says in a flag of its own when they are not."""
+    """The standard's bytes are signed, but older programs wrote unsigned ones.
+
+    IMOD says so in a flag of its own. Of the others, only the header's extremes can tell.
+    """
     block, order = header.tobytes(), header.mode.dtype.byteorder
     stamp, flags = np.frombuffer(block[_IMOD_STAMP] + block[_IMOD_FLAGS], f"{order}i4")
-    if int(header.mode) == 0 and stamp == int.from_bytes(b"IMOD", "little") and not flags & 1:
+    if stamp == int.from_bytes(b"IMOD", "little"):
+        unsigned = not flags & 1
+    else:
+        unsigned = header.dmin >= 0 and 127 < header.dmax <= 255
+    if int(header.mode) == 0 and unsigned:
         return np.dtype(np.uint8)
     dtype: np.dtype[Any] = utils.data_dtype_from_header(header)
     return dtype

@@ -6,19 +6,20 @@ A plane is a slice along the first two axes that are longer than 1, in the order
 import io
 import math
 import struct
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 from nibabel import Nifti1Header, Nifti2Header
+from nibabel.nifti1 import intent_codes
 
 from rwe_cli.files import gzipped
 from rwe_cli.files.errors import check_pixels, check_planes, damaged, take, unsupported
-from rwe_cli.files.picture import Array, Metadata, Picture
+from rwe_cli.files.picture import Array, Grid, Metadata, Picture
 from rwe_cli.files.provenance import is_mark
 from rwe_cli.files.scaling import Scaling
 
-_LABELS, _CIFTI = (1002, 1003), range(3000, 3100)  # intent codes
+_IMAGES = (0, 2001, 2003, 2004)  # intent codes: none, a time series, RGB and RGBA
+_LABELS, _CIFTI = (1002, 1003), range(3000, 3100)
 _COMMENT = 6  # an extension's code
 _EXTENDER = 4  # bytes after the header; the first says whether extensions follow
 _EXTENSION_HEAD = 8  # bytes: its length and its code
@@ -38,11 +39,13 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     _check_size(header, max_pixels)
     stored, scaling = _read_slices(stream, header), _scaling(header)
     planes = [scaling.plane(each) for each in stored]
-    known = Metadata(scaled=not scaling.identity, private=("the NIfTI header",))
-    if header["intent_code"] in _LABELS:
-        planes = [plane.hiding(np.ones(plane.size, bool)) for plane in planes]
-        known = replace(known, fragile=("its header says that it holds labels, so it is copied",))
-    return Picture(planes, "NIfTI", known, _shape(header)[:-2])
+    grid = Grid("NIfTI", header.binaryblock)
+    known = Metadata(scaled=not scaling.identity, private=("the NIfTI header",), grid=grid)
+    picture = Picture(planes, "NIfTI", known, _shape(header)[:-2])
+    if (code := int(header["intent_code"])) in _IMAGES:
+        return picture
+    name = "labels" if code in _LABELS else str(intent_codes.label.get(code, "unknown")).strip()
+    return picture.holding(f"data of intent code {code} ({name})")
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:
@@ -56,7 +59,9 @@ def encode(picture: Picture, quality: int | None) -> bytes:
     if picture.history:
         extensions = _marked(header, extensions, picture.history)
     if "glmax" in header:  # the old samples' extremes, from ANALYZE
-        header["glmin"] = header["glmax"] = 0
+        header["glmax"] = 0
+        if header["dim"][1] != -1:  # else FreeSurfer keeps the first axis's length in glmin
+            header["glmin"] = 0
     header["vox_offset"] = header.sizeof_hdr + len(extensions)
     return b"".join([header.binaryblock, extensions, stored.tobytes()])
 
@@ -135,11 +140,17 @@ def _create(picture: Picture) -> tuple[Header, bytes, Array]:
     stored = np.stack([plane.samples[0] for plane in picture.planes])
     stored = stored.astype(np.float32) if stored.dtype == np.float16 else stored
     shape = (*picture.stack_shape, *stored.shape[1:])[::-1]
-    kind: Any = Nifti1Header if max(shape) < 2**15 else Nifti2Header
-    header = kind()
+    if grid := picture.metadata.grid_for("NIfTI"):
+        header = _read_header(io.BytesIO(grid))
+        header.set_slope_inter(1, 0)
+        header.set_intent("none")
+        header["descrip"], header["cal_min"], header["cal_max"] = b"", 0, 0
+    else:
+        kind: Any = Nifti1Header if max(shape) < 2**15 else Nifti2Header
+        header = kind()
+        header.set_data_shape(shape)
     header.set_data_dtype(stored.dtype)
-    header.set_data_shape(shape)
-    return header, bytes(_EXTENDER), stored
+    return header, bytes(_EXTENDER), stored.astype(header.get_data_dtype(), copy=False)
 
 
 def _marked(header: Header, extensions: bytes, history: str) -> bytes:

@@ -7,11 +7,9 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 from numpy.lib import format as npy_format
 
-from rwe_cli.files.bands import is_labels
+from rwe_cli.files.bands import ALPHA_NOTE, is_labels
 from rwe_cli.files.errors import FileError, check_length, check_pixels, take, unsupported
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane
-
-_ALPHA_NOTE = "the fourth channel is taken for alpha; if it is data, save the channels first"
 
 
 def decode(stream: BinaryIO, max_pixels: int) -> Picture:
@@ -33,7 +31,7 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     ]
     first = planes[0]
     doubtful = first.alpha is not None and not is_labels(first.alpha, first.samples[0])
-    return Picture(planes, "NPY", Metadata(fragile=(_ALPHA_NOTE,) * doubtful), full[:-3])
+    return Picture(planes, "NPY", Metadata(fragile=(ALPHA_NOTE,) * doubtful), full[:-3])
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:

@@ -5,26 +5,44 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rwe_cli.files.formats.dicom import dataset, derivation, frames
-from rwe_cli.files.formats.dicom.values import Values
+from rwe_cli.files.formats.dicom import dataset, derivation, frames, kinds, values
 from rwe_cli.files.picture import Metadata, Picture
+
+_MODALITY, _DERIVATION_DESCRIPTION = 0x00080060, 0x00082111
 
 
 def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     file = dataset.read(stream, max_pixels)
-    stored = frames.decode(file)
-    values = Values(file)
-    planes = [values.plane(frame) for frame in stored]
-    return Picture(planes, "DICOM", Metadata(private=("the DICOM attributes",)))
+    planes = values.planes(file, frames.decode(file))
+    picture = Picture(planes, "DICOM", Metadata(private=("the DICOM attributes",)))
+    content = kinds.content(file)
+    return picture.holding(content) if content else picture
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:
-    file = dataset.parse(picture.original or b"")
+    original = picture.original or b""
+    if picture.metadata.not_image:
+        return original
+    file = dataset.parse(original)
     old = frames.decode(file)
-    values = Values(file)
-    stored = np.stack([values.stored(*pair) for pair in zip(picture.planes, old, strict=True)])
+    each = values.of_frames(file, len(old))
+    triples = zip(each, picture.planes, old, strict=True)
+    stored = np.stack([how.stored(plane, frame) for how, plane, frame in triples])
     frames.store(file, stored)
-    derivation.declare(file, values.significant(stored), picture)
+    derivation.declare(file, each[0].significant(stored), picture)
     stream = io.BytesIO()
     file.save_as(stream, enforce_file_format=False)
     return stream.getvalue()
+
+
+def mark_fields(stream: BinaryIO) -> list[bytes]:
+    text = dataset.head(stream, _DERIVATION_DESCRIPTION).get("DerivationDescription")
+    return str(text).encode().splitlines()
+
+
+def holds_image(stream: BinaryIO) -> bool:
+    """Whether it is an image by its first attributes. A damaged file is, and fails when read."""
+    try:
+        return kinds.content(dataset.head(stream, _MODALITY, dataset.SHORT_HEAD)) is None
+    except Exception:  # pydicom has many kinds
+        return True

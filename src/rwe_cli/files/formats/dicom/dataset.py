@@ -18,6 +18,7 @@ warnings.filterwarnings("ignore", module=r"pydicom\.|rwe_cli\.files\.formats\.di
 logging.getLogger("pydicom").addHandler(logging.NullHandler())
 
 _HEAD = 1 << 22  # bytes in which the size of the image is sought before the rest is read
+SHORT_HEAD = 1 << 16  # bytes that hold the file meta information, or the class and modality
 _BITS_ALLOCATED = 0x00280100
 _SYNTAXES: dict[Any, uid.UID] = {  # by whether VRs are implicit, and whether little-endian
     (True, True): uid.ImplicitVRLittleEndian,
@@ -71,22 +72,37 @@ def _check_size(file: Dataset, max_pixels: int) -> int:
     return pixels
 
 
+def head(stream: BinaryIO, last: int, length: int = _HEAD) -> Dataset:
+    """The attributes up to the tag `last`, as far as they lie in the first `length` bytes.
+
+    pydicom would inflate a deflated file whole before it reads an attribute.
+    """
+    syntax = _skip_meta(stream)
+    data = stream.read(length)
+    if syntax == uid.DeflatedExplicitVRLittleEndian:
+        data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, length)
+    order = syntax == uid.ImplicitVRLittleEndian, syntax != uid.ExplicitVRBigEndian
+    return read_dataset(io.BytesIO(data), *order, stop_when=lambda tag, *_: tag > last)
+
+
+def _skip_meta(stream: BinaryIO) -> str | None:
+    """Go to the first attribute after the file meta information, and return the syntax."""
+    stream.seek(0)
+    start = io.BytesIO(stream.read(SHORT_HEAD))
+    read_preamble(start, force=True)
+    meta: Dataset = read_dataset(start, False, True, stop_when=lambda tag, *_: tag.group != 2)
+    stream.seek(start.tell())
+    syntax: str | None = meta.get("TransferSyntaxUID")
+    return syntax
+
+
 def _check_head(stream: BinaryIO, max_pixels: int) -> None:
-    """pydicom would inflate a deflated file whole before it reads an attribute."""
-    head = io.BytesIO(stream.read(_HEAD))
-    read_preamble(head, force=True)
-    meta = read_dataset(head, False, True, stop_when=lambda tag, *_: tag.group != 2)
-    syntax, start, pixels = meta.get("TransferSyntaxUID"), head.tell(), 0
-    if deflated := syntax == uid.DeflatedExplicitVRLittleEndian:
-        head = io.BytesIO(zlib.decompressobj(-zlib.MAX_WBITS).decompress(head.read(), _HEAD))
-    early = None
+    early, pixels = None, 0
     with suppress(Exception):  # the head may end anywhere; reading the whole will tell
-        order = syntax == uid.ImplicitVRLittleEndian, syntax != uid.ExplicitVRBigEndian
-        early = read_dataset(head, *order, stop_when=lambda tag, *_: tag > _BITS_ALLOCATED)
+        early = head(stream, _BITS_ALLOCATED)
     if early is not None and "BitsAllocated" in early and "Rows" in early:
         pixels = _check_size(early, max_pixels) * min(3, early.get("SamplesPerPixel") or 1)
-    if deflated:
-        stream.seek(start)
+    if _skip_meta(stream) == uid.DeflatedExplicitVRLittleEndian:
         inflater, spare = zlib.decompressobj(-zlib.MAX_WBITS), -4 * pixels
         while not inflater.eof and (piece := stream.read(1 << 12)):
             spare += len(inflater.decompress(piece))

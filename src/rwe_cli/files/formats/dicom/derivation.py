@@ -18,11 +18,14 @@ _STALE = (
     "DigitalSignaturesSequence",
     "MACParametersSequence",
 )
+_SOURCE = ("121322", "DCM", "Source image for image processing operation")
+_SMOOTHING = ("113087", "DCM", "Smoothing")
+_ADDED_NOISE = ("NOISE", "99RWE", "Added noise")  # the standard has no code for it
 _LONGEST_TEXT = 1024  # characters of a Derivation Description
 
 
 def declare(file: Dataset, stored: Array, picture: Picture) -> None:
-    _name_source(file)
+    _name_source(file, picture.history or "")
     _give_new_identity(file, hashlib.sha256(stored.tobytes()).hexdigest(), picture.settings)
     file.ImageType = _derived(file.get("ImageType") or ["", "SECONDARY"])
     for groups in "SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence":
@@ -49,12 +52,50 @@ def _derived(values: str | list[str]) -> list[str]:
     return ["DERIVED", *([] if isinstance(values, str) else values[1:])]
 
 
-def _name_source(file: Dataset) -> None:
-    if "SourceImageSequence" not in file and file.get("SOPClassUID") and file.get("SOPInstanceUID"):
-        source = pydicom.Dataset()
-        source.ReferencedSOPClassUID = file.SOPClassUID
-        source.ReferencedSOPInstanceUID = file.SOPInstanceUID
-        file.SourceImageSequence = [source]
+def _name_source(file: Dataset, history: str) -> None:
+    """Add the file to the sources that it may name already, one for each step of its history."""
+    if not (file.get("SOPClassUID") and file.get("SOPInstanceUID")):
+        return
+    shared = file.get("SharedFunctionalGroupsSequence") or []
+    frames = file.get("PerFrameFunctionalGroupsSequence") or []
+    if not (shared or frames):
+        _append(file, "SourceImageSequence", _reference(file))
+        return
+    if shared and "DerivationImageSequence" in shared[0]:  # a group is shared or per frame
+        frames = []
+    action = _ADDED_NOISE if "added noise" in history else _SMOOTHING
+    for number, groups in enumerate(frames or shared, 1):
+        source = _reference(file, PurposeOfReferenceCodeSequence=_code(*_SOURCE))
+        if frames:
+            source.ReferencedFrameNumber = number
+        step = _item(DerivationCodeSequence=_code(*action), SourceImageSequence=[source])
+        _append(groups, "DerivationImageSequence", step)
+    if file.get("StudyInstanceUID") and file.get("SeriesInstanceUID"):
+        series = _item(
+            SeriesInstanceUID=file.SeriesInstanceUID, ReferencedSOPSequence=[_reference(file)]
+        )
+        study = _item(StudyInstanceUID=file.StudyInstanceUID, ReferencedSeriesSequence=[series])
+        _append(file, "SourceImageEvidenceSequence", study)
+
+
+def _reference(file: Dataset, **more: object) -> Dataset:
+    return _item(
+        ReferencedSOPClassUID=file.SOPClassUID, ReferencedSOPInstanceUID=file.SOPInstanceUID, **more
+    )
+
+
+def _code(value: str, scheme: str, meaning: str) -> list[Dataset]:
+    return [_item(CodeValue=value, CodingSchemeDesignator=scheme, CodeMeaning=meaning)]
+
+
+def _item(**attributes: object) -> Dataset:
+    item: Dataset = pydicom.Dataset()
+    item.update(attributes)
+    return item
+
+
+def _append(parent: Dataset, keyword: str, item: Dataset) -> None:
+    setattr(parent, keyword, [*(parent.get(keyword) or ()), item])
 
 
 def _give_new_identity(file: Dataset, pixels: str, settings: str) -> None:
@@ -62,6 +103,9 @@ def _give_new_identity(file: Dataset, pixels: str, settings: str) -> None:
     series = file.get("SeriesInstanceUID") or file.get("StudyInstanceUID")
     file.SeriesInstanceUID = _uid(f"series {series} {settings}")
     file.SOPInstanceUID = _uid(f"{file.SeriesInstanceUID} {file.get('SOPInstanceUID')} {pixels}")
+    for keyword in "ConcatenationUID", "SOPInstanceUIDOfConcatenationSource":
+        if file.get(keyword):  # the results of all its parts form a new one
+            file[keyword].value = _uid(f"{file.SeriesInstanceUID} {file.get(keyword)}")
     meta = file.file_meta
     meta.FileMetaInformationGroupLength = 0  # pydicom fills it in
     meta.MediaStorageSOPInstanceUID = file.SOPInstanceUID

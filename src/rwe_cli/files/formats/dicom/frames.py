@@ -9,17 +9,22 @@ import imagecodecs
 import numpy as np
 from pydicom import uid
 from pydicom.encaps import generate_frames
-from pydicom.pixels.processing import apply_color_lut, convert_color_space
+from pydicom.pixels.processing import apply_color_lut
 from pydicom.pixels.utils import pixel_array
 
-from rwe_cli.files import codestreams
+from rwe_cli.files import boxes, codestreams
 from rwe_cli.files.errors import cut_short, damaged, unsupported
 from rwe_cli.files.formats.dicom.dataset import Dataset, frame_count
 from rwe_cli.files.picture import Array
 
-_LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
+_DCT = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
+_LOSSY = (*_DCT, uid.JPEGLSNearLossless)
 _GREY = ("MONOCHROME1", "MONOCHROME2")
 _YBR = ("YBR_FULL", "YBR_FULL_422")
+_YCBCR_TO_RGB = np.array(
+    [[1, 1, 1], [0, -0.114 * 1.772 / 0.587, 1.772], [1.402, -0.299 * 1.402 / 0.587, 0]]
+)
+_SYCC = b"\1\0\0\0\0\0\x12"  # a JP2 colour specification that the decoder turns into RGB
 _PALETTE_TAGS = slice(0x00281100, 0x00281224)
 _RLE_RATIO = 64  # two bytes stand for at most 128
 
@@ -38,17 +43,13 @@ def decode(file: Dataset) -> Array:
         *uid.JPEG2000TransferSyntaxes,
     ):
         stored = _from_codestreams(file, shape)
-        first = next(generate_frames(file.PixelData, number_of_frames=shape[0]))
-        if colours == "RGB" and syntax == uid.JPEGBaseline8Bit and first[6:11] == b"JFIF\0":
-            colours = "YBR_FULL"  # as JFIF demands; the attribute is from before the compression
     elif syntax in (*uid.UncompressedTransferSyntaxes, uid.RLELossless):
         stored = _from_pydicom(file, shape)
+        stored = _from_ycbcr(file, stored) if colours in _YBR else stored
     else:
         raise unsupported(f"DICOM's transfer syntax {syntax.name:.60}")
     if colours == "PALETTE COLOR":
         return _from_palette(file, stored)
-    if colours in _YBR:
-        stored = convert_color_space(stored, "YBR_FULL", "RGB")
     if colours not in _GREY:
         file.PhotometricInterpretation = "RGB"
     return stored
@@ -56,9 +57,7 @@ def decode(file: Dataset) -> Array:
 
 def store(file: Dataset, stored: Array) -> None:
     syntax = file.file_meta.TransferSyntaxUID
-    if syntax.is_compressed:
-        if syntax in _LOSSY:
-            file.LossyImageCompression = "01"
+    if syntax.is_compressed or syntax.is_deflated:
         file.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     if stored.shape[3] == 3 and file.setdefault("PlanarConfiguration", 0).value:
         stored = np.moveaxis(stored, 3, 1)
@@ -93,12 +92,43 @@ def _from_codestreams(file: Dataset, shape: tuple[int, ...]) -> Array:
             frame = np.moveaxis(frame, 0, 2)
         if np.atleast_3d(frame).shape != shape[1:] or frame.itemsize > dtype.itemsize:
             raise damaged("a compressed frame is not what its attributes say")
-        decoded.append(_in_range(file, frame, dtype).reshape(shape[1:]))
+        frame = _in_range(file, frame, dtype).reshape(shape[1:])
+        decoded.append(_from_ycbcr(file, frame) if _is_ycbcr(file, data) else frame)
+        if _is_lossy(file, data):
+            file.LossyImageCompression = "01"
     if len(decoded) < shape[0]:
         raise cut_short()
     if file.file_meta.TransferSyntaxUID in uid.JPEG2000TransferSyntaxes and shape[3] == 3:
         file.PlanarConfiguration = 0
     return np.stack(decoded)
+
+
+def _is_lossy(file: Dataset, data: bytes) -> bool:
+    wavelets = codestreams.jpeg2000(data)
+    return wavelets.irreversible if wavelets else file.file_meta.TransferSyntaxUID in _LOSSY
+
+
+def _is_ycbcr(file: Dataset, data: bytes) -> bool:
+    """Of the decoded frame. What the stream says counts: the attribute may be older than it."""
+    if file.SamplesPerPixel == 1:
+        return False
+    if wavelets := codestreams.jpeg2000(data):
+        if wavelets.colour_transform or boxes.header(data).get(b"colr") == _SYCC:
+            return False
+    elif file.file_meta.TransferSyntaxUID in _DCT and (named := codestreams.jpeg_colours(data)):
+        return named == "YCbCr"
+    return file.PhotometricInterpretation in _YBR
+
+
+def _from_ycbcr(file: Dataset, stored: Array) -> Array:
+    """RGB from YBR_FULL of any depth, by the equations of ITU-R BT.601."""
+    if file.PixelRepresentation:
+        raise unsupported("DICOM of signed YCbCr")
+    top, rgb = 2**file.BitsStored - 1, np.empty_like(stored)
+    for index in np.ndindex(stored.shape[:-3]):  # frame by frame, to keep the float copy small
+        centred = (stored[index] & top) - np.array([0, 1, 1]) * (top + 1) / 2
+        rgb[index] = np.floor(centred @ _YCBCR_TO_RGB + 0.5).clip(0, top)
+    return rgb
 
 
 def _in_range(file: Dataset, frame: Array, dtype: np.dtype[Any]) -> Array:
@@ -126,7 +156,9 @@ def _decode_frame(file: Dataset, data: bytes) -> Array:
 
 def _from_palette(file: Dataset, indices: Array) -> Array:
     colours = apply_color_lut(indices[..., 0], file)[..., :3]
-    deep = colours.itemsize > 1 and (colours.max() > 255 or not colours.any())
+    count, first, _ = file.RedPaletteColorLookupTableDescriptor
+    table = apply_color_lut(np.arange(first, first + (count or 2**16)), file)
+    deep = table.max() > 255  # whatever the descriptor says: writers put 8 bits in either byte
     del file[_PALETTE_TAGS]
     file.PhotometricInterpretation, file.SamplesPerPixel, file.PlanarConfiguration = "RGB", 3, 0
     file.BitsAllocated, file.BitsStored, file.HighBit, file.PixelRepresentation = 8, 8, 7, 0

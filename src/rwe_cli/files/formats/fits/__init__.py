@@ -17,34 +17,36 @@ from astropy.io import fits
 from rwe_cli.files import gzipped
 from rwe_cli.files.errors import FileError, check_pixels, check_planes
 from rwe_cli.files.formats.fits import cards, checksums, units
-from rwe_cli.files.picture import Metadata, Picture
+from rwe_cli.files.picture import Grid, Metadata, Picture
 
 _HEADER_COST = 8  # parsing a header takes far longer than inflating it
 _UNITS_PER_PICTURE = 4  # with its variance, weights and mask
+_BARE_PRIMARY = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "COMMENT", "CHECKSUM", "DATASUM", ""}
 
 
 def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     found = units.scan(stream, max_pixels)
     images = units.images(found)
     if not images:
-        raise FileError(
-            "the FITS file holds no image, only tables, spectra or masks; give an image"
-        )
+        raise FileError("the FITS file holds no image, only tables or spectra; give an image")
     check_pixels(sum(math.prod(unit.shape) for unit in images), max_pixels)
     check_planes(sum(math.prod(unit.shape[:-2]) for unit in images), max_pixels)
     planes = [
-        replace(scaling.plane(stored[::-1]), mosaic=mosaic)
-        for unit, scaling, mosaic in ((it, it.scaling, it.mosaic) for it in images)
+        replace(scaling.plane(stored[::-1]), mosaic=mosaic, mosaic_shift=shift)
+        for unit in images
+        for scaling, mosaic, shift in [(unit.scaling, unit.mosaic, unit.mosaic_shift)]
         for stored in unit.read(stream).reshape(-1, *unit.shape[-2:])
     ]
     others = any(unit.length and unit not in images for unit in found)
     private = ("the FITS header", *(["the other FITS units"] if others else []))
     stack = images[0].shape[:-2] if len(images) == 1 else ()
     passed = sorted({it.name or "unnamed" for it in found if it.is_picture and it not in images})
-    note = f"only the SCI units are processed; copied as they are: {', '.join(passed)}"
+    note = f"not known to be images, so copied as they are: {', '.join(passed)}"
     scaled = not all(unit.scaling.identity for unit in images)
-    known = Metadata(scaled=scaled, private=private, fragile=(note,) if passed else ())
-    return Picture(planes, "FITS", known, stack)
+    grid = Grid("FITS", cards.coordinates(images[0].header)) if len(images) == 1 else None
+    known = Metadata(scaled=scaled, private=private, fragile=(note,) if passed else (), grid=grid)
+    picture = Picture(planes, "FITS", known, stack)
+    return picture if images[0].is_picture else picture.holding("only masks, weights or errors")
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:
@@ -92,6 +94,20 @@ def compress(data: bytes) -> bytes:
     return b"".join([*parts, data[position:]])
 
 
+def decompress(data: bytes) -> bytes:
+    """With every tile-compressed unit as a plain image, as funpack would have it."""
+    stream, parts, position = io.BytesIO(data), [], 0
+    primary, *extensions = units.scan(stream)
+    bare = not primary.length and set(primary.header) <= _BARE_PRIMARY
+    for unit in extensions:
+        if unit.compressed:
+            first = bare and unit is extensions[0] and "ZSIMPLE" in unit.header
+            parts += [b"" if first else data[position : unit.start]]
+            parts += unit.decompress(stream, first=first)
+            position = unit.end
+    return b"".join([*parts, data[position:]])
+
+
 def _create(picture: Picture) -> bytes:
     """One array if the planes are alike, else a unit for each. Colour becomes a third axis."""
     arrays = [plane.colour()[:, ::-1] for plane in picture.planes]
@@ -101,6 +117,9 @@ def _create(picture: Picture) -> bytes:
         arrays = [np.stack(arrays).reshape(*picture.stack_shape, *arrays[0].shape)]
     first, *others = (np.array(array) for array in arrays)
     stream = io.BytesIO()
-    fits.HDUList([fits.PrimaryHDU(first), *map(fits.ImageHDU, others)]).writeto(stream)
+    header = fits.Header.fromstring(picture.metadata.grid_for("FITS") or b"")
+    fits.HDUList([fits.PrimaryHDU(first, header), *map(fits.ImageHDU, others)]).writeto(
+        stream, output_verify="ignore"
+    )
     data, split = stream.getvalue(), units.scan(stream)[0].data_start
     return cards.edited(data[:split], {}, picture.history) + data[split:]

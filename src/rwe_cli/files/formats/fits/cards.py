@@ -1,6 +1,8 @@
 """Edit single cards of a header. Astropy prints each new card, and the others keep their bytes."""
 
+import re
 import textwrap
+from contextlib import suppress
 
 import numpy as np
 from astropy.io import fits
@@ -11,6 +13,10 @@ from rwe_cli.files.provenance import is_mark
 BLOCK, CARD = 2880, 80
 _EXTREMES = {"DATAMIN": np.min, "GOODMIN": np.min, "DATAMAX": np.max, "GOODMAX": np.max}
 _STATISTICS = "DATAMEAN DATAAVG DATAMED DATAMEDN DATARMS DATASTD DATASIG GOODMEAN DATAMD5"
+_WCS = re.compile(
+    r"(WCSAXES|(CTYPE|CUNIT|CRPIX|CRVAL|CDELT|CROTA)\d|(CD|PC|PV|PS)\d_\d+|L(ON|AT)POLE|RADESYS"
+    r"|EQUINOX)[A-Z]?|RADECSYS|EPOCH|[AB]P?_(ORDER|\d_\d)"
+)
 
 
 def edited(header: bytes, values: dict[str, float | None], history: str | None = None) -> bytes:
@@ -50,6 +56,16 @@ def statistics(planes: list[Plane], header: fits.Header) -> dict[str, float | No
             ends = [extreme(known) for plane in planes if (known := plane.measured()).size]
             values[keyword] = float(extreme(ends)) if ends else None
     return values
+
+
+def coordinates(header: fits.Header) -> bytes:
+    """The cards of the world coordinate system, with those of SIP distortion."""
+    found = []
+    for card in header.cards:
+        if _WCS.fullmatch(card.keyword):
+            with suppress(ValueError, fits.VerifyError):
+                found.append(card.image.encode("ascii"))
+    return b"".join(found)
 
 
 def _history_cards(history: str) -> list[bytes]:

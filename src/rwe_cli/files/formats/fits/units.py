@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ import numpy as np
 from astropy.io import fits
 
 from rwe_cli.files.errors import check_length, check_pixels, cut_short, damaged, take
-from rwe_cli.files.formats.fits import cards, checksums, tiles
+from rwe_cli.files.formats.fits import cards, checksums, names, tiles
 from rwe_cli.files.picture import Array, Plane, shifted_mosaic
 from rwe_cli.files.scaling import Scaling
 
@@ -25,12 +24,6 @@ _LONGEST_HEADER = 1 << 24  # bytes: 200,000 cards
 _MOST_COLUMNS = 999  # as the standard has it
 _UNSCALED: dict[str, float | None] = dict.fromkeys(("BSCALE", "BZERO", "BLANK", "ZBLANK"))
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-# Words in the name of an extension that describes a picture instead of being one.
-_NOT_PICTURES = re.compile(
-    r"(?<![A-Z])(I?VAR(IANCE)?|INVVAR|ERR(OR)?S?|UNC(ERT(AINTY)?)?|SIGMA|STD(DEV)?|STAT|RMS|NOISE"
-    r"|[A-Z]*MASK|[A-Z]*DQ|BPM|FLAGS?|QUAL(ITY)?|WHT|WEIGHTS?|CTX|CON|EXPMAP|SEG(MAP)?|PSF)"
-    r"(?![A-Z])"
-)
 
 
 @dataclass(eq=False)
@@ -71,7 +64,9 @@ class Unit:
 
     @property
     def is_picture(self) -> bool:
-        return self.is_image and not _NOT_PICTURES.search(self.name)
+        """False for a companion, by its name or by ESO's and Rubin's keywords for its role."""
+        labels = (self.header.get(keyword, "") for keyword in ("EXTNAME", "HDUCLAS2", "EXTTYPE"))
+        return self.is_image and not any(names.is_companion(str(it).upper()) for it in labels)
 
     @property
     def scaling(self) -> Scaling:
@@ -81,21 +76,27 @@ class Unit:
         return Scaling(dtype, header.get("BSCALE", 1), header.get("BZERO", 0), blank)
 
     @property
-    def mosaic(self) -> str | None:
-        """The Bayer pattern at the top left as displayed, where the last stored row is.
+    def mosaic_shift(self) -> tuple[int, int]:
+        """Rows and columns between BAYERPAT's corner and the top left as displayed.
 
-        BAYERPAT starts at the first stored row, unless ROWORDER says that the camera's rows were
-        reversed for storing.
+        BAYERPAT starts at the first stored row, which is the bottom one, unless ROWORDER says that
+        the camera's rows were reversed for storing.
         """
-        header = self.header
-        with suppress(ValueError, TypeError, fits.VerifyError):
-            rows, columns = (int(float(header.get(f"{axis}BAYROFF", 0))) for axis in "YX")
-            if str(header.get("ROWORDER", "")).upper() != "BOTTOM-UP":
+        rows = columns = 0
+        with suppress(ValueError, TypeError, OverflowError, fits.VerifyError):
+            rows, columns = (int(float(self.header.get(f"{axis}BAYROFF", 0))) for axis in "YX")
+        with suppress(fits.VerifyError):
+            if str(self.header.get("ROWORDER", "")).upper() != "BOTTOM-UP":
                 rows += self.shape[-2] - 1
+        return rows, columns
+
+    @property
+    def mosaic(self) -> str | None:
+        """The Bayer pattern at the top left as displayed."""
+        with suppress(fits.VerifyError):
             if self.shape[:-2] != (3,):  # three planes are colours, and the card is a leftover
-                return shifted_mosaic(
-                    str(header.get("BAYERPAT", "")).strip().upper(), rows, columns
-                )
+                pattern = str(self.header.get("BAYERPAT", "")).strip().upper()
+                return shifted_mosaic(pattern, *self.mosaic_shift)
         return None
 
     def read(self, stream: BinaryIO) -> Array:
@@ -135,6 +136,23 @@ class Unit:
         tiles.check(self.header, unit[self.data_start - self.start :], self.shape)
         file = fits.PrimaryHDU().header.tostring().encode() + unit
         return fits.open(io.BytesIO(file), do_not_scale_image_data=True)[1]
+
+    def decompress(self, stream: BinaryIO, *, first: bool) -> tuple[bytes, bytes]:
+        """The header and padded data of the plain unit. `first` makes it the primary one."""
+        stored, header = self.read(stream), self._unpacked(stream).header.copy()
+        for keyword in "SIMPLE", "XTENSION", "PCOUNT", "GCOUNT", "EXTEND":
+            header.remove(keyword, ignore_missing=True)
+        header.insert(0, ("SIMPLE", True) if first else ("XTENSION", "IMAGE"))
+        sizes = [("EXTEND", True)] if first else [("PCOUNT", 0), ("GCOUNT", 1)]
+        for card in reversed(sizes):
+            header.insert(f"NAXIS{stored.ndim}", card, after=True)
+        if self.name == "COMPRESSED_IMAGE":
+            header.remove("EXTNAME", ignore_missing=True)
+        for keyword in "CHECKSUM", "DATASUM":
+            if keyword in self.header:
+                header[keyword] = "0"
+        data = stored.tobytes() + bytes(-stored.nbytes % _BLOCK)
+        return checksums.updated(header.tostring().encode(), data), data
 
     def compress(self, stream: BinaryIO, stored: Array) -> tuple[bytes, bytes]:
         """The header and data of a tile-compressed unit, without loss: floats are not quantised."""
@@ -197,8 +215,7 @@ def scan(stream: BinaryIO, max_pixels: int = sys.maxsize) -> list[Unit]:
 
 
 def images(units: list[Unit]) -> list[Unit]:
-    """The units named SCI if there are any; else all images but variances, masks and the like."""
-    arrays = [unit for unit in units if unit.is_image]
-    science = [unit for unit in arrays if unit.name == "SCI"]
-    pictures = [unit for unit in arrays if unit.is_picture]
-    return science or pictures or (arrays if len(arrays) == 1 else [])
+    """The units that are known to be images. A file of only masks or weights gives those."""
+    pictures = [unit for unit in units if unit.is_picture]
+    chosen = names.image_names([unit.name for unit in pictures])
+    return [it for it in pictures if it.name in chosen] or [it for it in units if it.is_image]

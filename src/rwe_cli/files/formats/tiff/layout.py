@@ -9,11 +9,13 @@ from rwe_cli.files import exif
 from rwe_cli.files.bands import is_labels
 from rwe_cli.files.errors import unsupported
 from rwe_cli.files.formats.tiff import no_data, tags
-from rwe_cli.files.formats.tiff.structure import Page, Structure, mosaic_of
+from rwe_cli.files.formats.tiff.structure import Page, Structure
 from rwe_cli.files.packing import avoid_key, look_up
 from rwe_cli.files.picture import Array, Model, Plane
+from rwe_cli.files.raw_tiff import mosaic_of
 
 _JPEG = (6, 7, 33007, 34892)
+_COUNT_BITS = 8  # min-is-white samples of so many bits may be counts; fewer are print
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Layout:
     premultiplied: bool
     palette: Array | None
     flips: tuple[int, ...]  # per colour layer, the bits to toggle so that more means brighter
+    inverted: int | None  # see `Plane`
     top: int | None
     no_data: float | None  # in any layer
     no_colour: Array | None  # a value for each layer, which together mean no-data
@@ -97,6 +100,7 @@ class Layout:
             plane,
             premultiplied=self.premultiplied,
             orientation=self.orientation,
+            inverted=self.inverted,
             mosaic=self.mosaic if self.model == "grey" else None,
         )
 
@@ -131,6 +135,7 @@ def layout_of(page: Page, structure: Structure) -> Layout:
         premultiplied=alpha is not None and kinds[alpha] == tags.PREMULTIPLIED,
         palette=palette,
         flips=_flips(page),
+        inverted=_white_sum(page) if info.bitspersample >= _COUNT_BITS else None,
         top=2**info.bitspersample - 1 if unsigned and palette is None else None,
         no_data=no_data.value_of(page.directory, np.dtype(info.dtype)),
         no_colour=no_data.colour_of(page.directory, info.samplesperpixel),
@@ -175,11 +180,19 @@ def _palette(page: Page) -> Array | None:
     return (entries >> 8 if entries.max() > 255 else entries).astype(np.uint8)
 
 
+def _white_sum(page: Page) -> int | None:
+    """The sum of the lowest and highest value, if the samples are min-is-white integers."""
+    kind = np.dtype(page.info.dtype).kind
+    # tifffile reports min-is-white for a missing tag too, but such files mean min-is-black.
+    if page.directory.integer(tags.PHOTOMETRIC, -1) != tags.MIN_IS_WHITE or kind == "f":
+        return None
+    return -1 if kind == "i" else int(2**page.info.bitspersample - 1)
+
+
 def _flips(page: Page) -> tuple[int, ...]:
     info, kind = page.info, np.dtype(page.info.dtype).kind
-    # tifffile reports min-is-white for a missing tag too, but such files mean min-is-black.
-    if page.directory.integer(tags.PHOTOMETRIC, -1) == tags.MIN_IS_WHITE and kind != "f":
-        return (-1 if kind == "i" else 2**info.bitspersample - 1,)
+    if info.bitspersample < _COUNT_BITS and (total := _white_sum(page)):
+        return (total,)
     if info.photometric == tags.LAB and kind == "u" and info.samplesperpixel >= 3:
         sign = 2 ** (info.bitspersample - 1)  # a* and b* are signed
         return 0, sign, sign

@@ -9,16 +9,17 @@ from rwe_cli.files import exif, ifd
 from rwe_cli.files.formats.tiff import tags
 from rwe_cli.files.formats.tiff.layout import Layout
 from rwe_cli.files.formats.tiff.structure import Structure
-from rwe_cli.files.picture import Metadata, Picture, Plane
+from rwe_cli.files.picture import Grid, Metadata, Picture, Plane
 from rwe_cli.files.text import decode_text
 
 _MICROMETRE = ("µm", "μm", "um", "micron", "microns", "\\u00B5m")
 _PER_INCH = {"inch": 1.0, "cm": 2.54, "mm": 25.4, "nm": 2.54e7} | dict.fromkeys(_MICROMETRE, 25400)
+_GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737)
 _PRIVATE = {
     "IPTC": (33723,),
     "the Bayer pattern": (tags.CFA_PATTERN,),
     "Photoshop data": (34377, tags.PHOTOSHOP_LAYERS),
-    "GeoTIFF coordinates": (33550, 33922, 34264, 34735),
+    "GeoTIFF coordinates": _GEOTIFF,
 }
 
 
@@ -35,6 +36,7 @@ def read(structure: Structure, layout: Layout, planes: list[Plane]) -> Metadata:
         comment=None if structural else decode_text(first.raw(tags.DESCRIPTION)),
         private=_private(structure, layout),
         fragile=(*_fragile(structure), *_copied_bands(planes[: layout.plane_count], layout)),
+        grid=_grid(first),
     )
 
 
@@ -68,6 +70,9 @@ def describe(first: ifd.Directory, picture: Picture) -> None:
 
 
 def describe_page(page: ifd.Directory, known: Metadata) -> None:
+    grid = exif.parse(known.grid_for("TIFF"))
+    for code, tag in grid.tags.items():
+        page.set(code, tag.kind, grid.numbers(code))
     if known.icc:
         page.tags[tags.ICC] = ifd.Tag(ifd.UNDEFINED, known.icc)
     if known.dpi:
@@ -75,6 +80,14 @@ def describe_page(page: ifd.Directory, known: Metadata) -> None:
     if known.chromaticities:
         page.set(tags.WHITE_POINT, ifd.RATIONAL, known.chromaticities[:2])
         page.set(tags.PRIMARIES, ifd.RATIONAL, known.chromaticities[2:])
+
+
+def _grid(page: ifd.Directory) -> Grid | None:
+    """GeoTIFF's tags, as a TIFF structure of their own."""
+    found = {code: page.tags[code] for code in _GEOTIFF if code in page.tags}
+    if not found or exif.orientation(page) != 1:
+        return None
+    return Grid("TIFF", ifd.Writer(page.order).finish([ifd.Directory(page.order, found)]))
 
 
 def _calibration(structure: Structure) -> tuple[float, float] | None:
@@ -100,7 +113,7 @@ def _private(structure: Structure, layout: Layout) -> tuple[str, ...]:
         "the display table": tags.COLOUR_MAP in present and layout.palette is None,
         "extra channels": bool(layout.spare) and layout.model != "grey",
         "min-is-white polarity": page.directory.integer(tags.PHOTOMETRIC, -1) == tags.MIN_IS_WHITE
-        and not layout.flips,
+        and not (layout.flips or layout.inverted),
         "thumbnails, pyramid levels or masks": len(structure.directories) > len(structure.pages)
         or ifd.SUB_IMAGES in page.directory.children,
     }

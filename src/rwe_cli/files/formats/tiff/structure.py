@@ -12,7 +12,7 @@ import tifffile
 from rwe_cli.files import ifd
 from rwe_cli.files.errors import check_length, check_pixels, cut_short, damaged, unsupported
 from rwe_cli.files.formats.tiff import limits, no_data, tags
-from rwe_cli.files.picture import Array, shifted_mosaic
+from rwe_cli.files.picture import Array
 
 _SAMPLES_PER_PIXEL = 8  # colour and alpha, with room for padding, pyramid levels and masks
 
@@ -53,7 +53,6 @@ class Structure:
         self.directories = self.reader.chain(self.reader.first)
         if not self.directories:
             raise cut_short()
-        _refuse_camera_raw(self.directories[0])
         stream.seek(0)
         self.file = tifffile.TiffFile(stream, name="image.tif", _multifile=False)
         full = [each for each in self.directories if not _is_auxiliary(each)] or self.directories
@@ -175,23 +174,6 @@ class Structure:
         ends = map(sum, zip(info.dataoffsets, info.databytecounts, strict=False))
         end = info.dataoffsets[0] + info.nbytes if info.is_final else max(ends)
         check_length(self.reader.stream, end)
-
-
-def mosaic_of(directory: ifd.Directory) -> str | None:
-    """The Bayer pattern that the TIFF/EP tags give."""
-    if directory.integers(tags.CFA_SIZE) not in ([], [2, 2]):
-        return None
-    colours = ("RGB"[code : code + 1] for code in directory.integers(tags.CFA_PATTERN)[:5])
-    return shifted_mosaic("".join(colours), 0, 0)
-
-
-def _refuse_camera_raw(first: ifd.Directory) -> None:
-    """A plain TIFF of a Bayer mosaic is not camera raw: no preview or calibration rests on it."""
-    nested = first.children.get(ifd.SUB_IMAGES, [])
-    behind_preview = any(each.integer(tags.PHOTOMETRIC) == tags.CFA for each in nested)
-    unknown = first.integer(tags.PHOTOMETRIC) == tags.CFA and not mosaic_of(first)
-    if behind_preview or unknown or tags.DNG_VERSION in first.tags:
-        raise unsupported("camera raw data")
 
 
 def _is_auxiliary(directory: ifd.Directory) -> bool:
