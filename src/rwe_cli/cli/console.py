@@ -6,12 +6,12 @@ import math
 import os
 import sys
 import textwrap
-import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TextIO
 
 from rwe_cli.batch.errors import Failure, explain, printable
+from rwe_cli.streams import PRINTING
 
 
 class Console:
@@ -20,7 +20,6 @@ class Console:
     def __init__(self, quiet: bool = False) -> None:
         self.quiet = quiet
         self.make_room: Callable[[], AbstractContextManager[object]] = nullcontext
-        self._lock = threading.Lock()
 
     def error(self, message: str) -> None:
         self._write(sys.stderr, _fitted(f"rwe: error: {message}", sys.stderr))
@@ -33,14 +32,16 @@ class Console:
             self._write(sys.stderr, _fitted(f"rwe: {message}", sys.stderr))
 
     def line(self, message: str) -> None:
-        self.result(_fitted(message, sys.stdout))
+        with PRINTING:
+            self.result(_fitted(message, sys.stdout))
 
     def json(self, record: Mapping[str, Any]) -> None:
         self.result(json.dumps(_finite(record), allow_nan=False) + "\n")
 
     def result(self, text: str) -> None:
         try:
-            self._write(sys.stdout, text)
+            with PRINTING:  # or `sys.stdout` could be another thread's sink
+                self._write(sys.stdout, text)
         except OSError as error:
             if error.errno == errno.EPIPE:  # `| head` has seen enough; Click ends the run quietly
                 raise
@@ -48,7 +49,7 @@ class Console:
 
     def _write(self, stream: TextIO, text: str) -> None:
         encoding = stream.encoding or "utf-8"
-        with self._lock, self.make_room():
+        with PRINTING, self.make_room():
             stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
             stream.flush()
 
