@@ -1,9 +1,9 @@
 """The defect search beside astroscrappy (L.A.Cosmic): `python benchmarks/defects.py`.
 
-Simulated sky frames have stars of one width, hot pixels and cosmic-ray tracks. rwe is told nothing.
-The peer is told the gain and the read noise, and gets for each width the settings that make the
-fewest mistakes. A hit is found if its highest sample is flagged. A false one is a group of flagged
-samples that touches no hit. Times are on one thread. Exits 1 if rwe is behind on any count.
+Simulated sky frames have stars of one width, hot pixels and cosmic-ray tracks. Both are told the
+gain and the read noise. The peer also gets for each width the settings that make the fewest
+mistakes. A hit is found if its highest pixel is flagged. A false one is a group of flagged pixels
+that touches no hit. Times are on one thread. Exits 1 if rwe is behind on any count.
 """
 
 import os
@@ -19,9 +19,10 @@ from batch import verdict
 from scipy import ndimage
 from scipy.special import ndtr
 
-from rwe_cli.engine.defects.search import Search
-from rwe_cli.engine.defects.windows import WindowReader
+from rwe_cli.engine.defects.search import find_defects
+from rwe_cli.engine.defects.windows import Image
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.options import Options
 
 SIDE, SKY, READ_NOISE = 768, 400, 6.0
 FWHMS = 1.5, 2.2, 3.5
@@ -61,7 +62,10 @@ def judged(search, frame, added):
 
 
 def ours(frame):
-    return Search(WindowReader(frame[None]), None, True, Workers()).mask[0]
+    def sigma_at(_, values):
+        return np.sqrt(np.maximum(values, 0) + READ_NOISE**2)
+
+    return find_defects(Image(frame[None], None, sigma_at), Options(), Workers()).mask[0]
 
 
 def peer(sigclip, objlim):

@@ -75,7 +75,7 @@ def spots_in(image, **options):
     """The samples that are taken for defects."""
     planes = planes_of(image)
     found = diagnosed(image, **options)
-    mask = found.detector.search.mask if found.detector.search else np.zeros(planes.shape, bool)
+    mask = np.zeros(planes.shape, bool) if found.detector.mask is None else found.detector.mask
     return mask[0] if image.ndim == 2 else mask
 
 

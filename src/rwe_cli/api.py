@@ -11,7 +11,7 @@ from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.results import Noise, NoiseWarning, Progress
 from rwe_cli.engine.pipeline import estimate, restore
-from rwe_cli.layout import Layout
+from rwe_cli.layout import Layout, spread
 from rwe_cli.masked import masked_like, unmasked
 
 
@@ -25,6 +25,7 @@ class _Keywords(TypedDict, total=False):
     noise_model: str
     strength: float
     only: str | None
+    defects: str
     gain: float | None
     read_noise: float | None
     psf_fwhm: float | None
@@ -32,6 +33,7 @@ class _Keywords(TypedDict, total=False):
     mosaic: str
     nodata: float | Iterable[float] | None
     mask: ArrayLike | None
+    protect: ArrayLike | None
     dtype: DTypeLike | None
     preset: str | None
     init: str
@@ -71,6 +73,7 @@ def denoise(
     noise_model: str = "auto",
     strength: float = 1.0,
     only: str | None = None,
+    defects: str = "auto",
     gain: float | None = None,
     read_noise: float | None = None,
     psf_fwhm: float | None = None,
@@ -78,6 +81,7 @@ def denoise(
     mosaic: str = "auto",
     nodata: float | Iterable[float] | None = None,
     mask: ArrayLike | None = None,
+    protect: ArrayLike | None = None,
     return_mask: bool = False,
     dtype: DTypeLike | None = None,
     preset: str | None = None,
@@ -113,6 +117,8 @@ def denoise(
         strength: Scales the noise that was found. Less leaves grain, more smooths.
         only: "impulses" mends impulses and defects, and every other sample keeps its bits.
             "noise" takes no sample for an impulse or a defect.
+        defects: "auto" repairs only what the image shows to be a defect, and "all" whatever
+            looks like one.
         gain: The detector's image values per electron.
         read_noise: The deviation of its read-out, in image values.
         psf_fwhm: The width of a star, in pixels. Nothing at least this wide is a defect.
@@ -122,6 +128,8 @@ def denoise(
         nodata: A value, or several, of samples that are no measurement. They stay as they are.
         mask: Not 0 at known bad samples, which are mended. (height, width) serves every plane and
             channel; or give the image's shape, with or without its channel axis.
+        protect: Not 0 at samples that are copied unchanged, yet still inform their neighbours.
+            It takes the shapes that `mask` takes.
         return_mask: Return (result, mask). The mask, of the image's shape, is True where a sample
             was mended as an impulse or a defect.
         dtype: "float32" returns floats in the image's own values, so that fractions survive.
@@ -149,6 +157,7 @@ def denoise(
         noise_model=noise_model,
         strength=strength,
         only=only,
+        defects=defects,
         gain=gain,
         read_noise=read_noise,
         psf_fwhm=psf_fwhm,
@@ -171,12 +180,20 @@ def denoise(
     )
     samples, gaps = unmasked(image)
     layout = Layout.of(samples, gaps, mask, channel_axis)
+    protected = None if protect is None else spread(protect, samples, channel_axis, "protect")
     with np.errstate(over="ignore"):
         result = np.array(samples, options.dtype)
     mended = np.zeros(samples.shape if return_mask else (), bool)
     for index, planes, missing, bad in layout.images():
         restored = restore(
-            planes, options, missing=missing, bad=bad, keep_mask=return_mask, progress=progress
+            planes,
+            options,
+            missing=missing,
+            bad=bad,
+            protect=None if protected is None else protected[index][: len(planes)],
+            neighbour=layout.neighbour(index),
+            keep_mask=return_mask,
+            progress=progress,
         )
         _warn(restored.noise)
         layout.stacked(result)[index][: len(planes)] = restored.image

@@ -39,13 +39,20 @@ class Layout:
         return cls(
             _stacked(image, channel_axis),
             None if gaps is None else _stacked(gaps, channel_axis),
-            None if mask is None else _spread(np.asarray(mask), image, channel_axis),
+            None if mask is None else spread(mask, image, channel_axis, "mask"),
             channel_axis,
         )
 
     def stacked(self, array: Samples) -> Samples:
         """The same view of another array of the image's shape."""
         return _stacked(array, self.channel_axis)
+
+    def neighbour(self, place: tuple[int, ...]) -> Samples | None:
+        """The image before this one along the last axis of the stack, or after the first."""
+        if not place or self.samples.shape[-4] < 2:
+            return None
+        planes: Samples = self.samples[*place[:-1], abs(place[-1] - 1)]
+        return planes[:-1] if len(planes) in (2, 4) else planes
 
     def images(self) -> Iterator[Image]:
         """The last of two or four channels is alpha, and hides the pixels where it is 0."""
@@ -62,15 +69,16 @@ def _stacked(array: Samples, channel_axis: int | None) -> Samples:
     return array[..., None, :, :] if channel_axis is None else np.moveaxis(array, channel_axis, -3)
 
 
-def _spread(mask: Samples, image: Samples, channel_axis: int | None) -> Mask:
+def spread(given: ArrayLike, image: Samples, channel_axis: int | None, option: str) -> Mask:
     """A mask of one plane, of each plane or of each sample, as one of each sample."""
+    mask = np.asarray(given)
     if mask.dtype.kind not in "biuf":
-        raise OptionError("mask", f"must be an array of booleans or numbers, not of {mask.dtype}")
+        raise OptionError(option, f"must be an array of booleans or numbers, not of {mask.dtype}")
     *stack, _, height, width = shape = _stacked(image, channel_axis).shape
     if mask.shape in ((height, width), (*stack, height, width)):
         return np.broadcast_to(mask[..., None, :, :] != 0, shape)
     if mask.ndim > 2 and mask.shape == image.shape[-mask.ndim :]:
         return _stacked(np.broadcast_to(mask != 0, image.shape), channel_axis)
     raise OptionError(
-        "mask", f"has shape {mask.shape}; give {(height, width)}, or the image's {image.shape}"
+        option, f"has shape {mask.shape}; give {(height, width)}, or the image's {image.shape}"
     )

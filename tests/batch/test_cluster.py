@@ -40,7 +40,9 @@ def test_a_worker_is_killed_and_every_output_equals_the_local_run_s(
         put(f"in/{seed:02}.png", add_noise(grey, sigma=10, spin=0.2, seed=seed))
     Path("in/bad.png").write_text("not a picture")
     put("bad.png", np.eye(*grey.shape, dtype=bool))
-    flags = "--mask bad.png --strength 0.8 --nodata 3 --dtype float32 --format tif --save-mask"
+    put("keep.png", np.eye(*grey.shape, 3, dtype=bool))
+    flags = "--protect keep.png --defects all "
+    flags += "--mask bad.png --strength 0.8 --nodata 3 --dtype float32 --format tif --save-mask"
     rwe(f"denoise in local {flags} local/masks")
 
     _, address = scheduler

@@ -25,7 +25,7 @@ def test_examples_are_finite_seeded_and_mostly_sound():
     shares = []
     for seed in range(60):
         first, again = (example(np.random.default_rng(seed), PICTURES, 48) for _ in "12")
-        assert [a.shape for a in first] == [(CHANNELS, 48, 48), (2, 48, 48), (2, 48, 48)]
+        assert [a.shape for a in first] == [(CHANNELS, 48, 48), (3, 48, 48), (3, 48, 48)]
         assert all(np.isfinite(a).all() for a in first)
         assert all(np.array_equal(a, b) for a, b in zip(first, again, strict=True))
         shares.append(first[1][0].mean())

@@ -116,6 +116,30 @@ def at_border(rng: Generator, added: Plane) -> Plane:
     return np.roll(added, shift, (0, 1))
 
 
+def lone_hit(rng: Generator, side: int) -> Plane:
+    """A pixel, a block, a cluster or a track, of height about 1, often at an edge or a corner."""
+    kind = rng.integers(4)
+    if kind == 0:
+        cells = np.zeros((2, 1), int)
+    elif kind == 1:
+        cells = np.indices(rng.integers(1, 4, 2)).reshape(2, -1)
+    elif kind == 2:
+        cells = np.array(np.nonzero(clusters(rng, 16, 1, 12)))
+    else:
+        angle = rng.uniform(0, np.pi) if chance(rng, 0.6) else rng.integers(4) * np.pi / 4
+        steps = np.arange(int(log_uniform(rng, 3, 40)))
+        cells = np.rint(np.outer([np.sin(angle), np.cos(angle)], steps)).astype(int)
+        if chance(rng, 0.3):
+            cells = np.hstack([cells, cells + rng.permutation([0, 1])[:, None]])
+    cells -= cells.min(1, keepdims=True)
+    room = side - 1 - cells.max(1)
+    corner = np.where(rng.random(2) < 0.45, room * rng.integers(2, size=2), rng.integers(room + 1))
+    added = np.zeros((side, side))
+    lowest = 1 if chance(rng, 0.5) else 0.6
+    added[tuple(cells + corner[:, None])] = rng.uniform(lowest, 1, cells.shape[1])
+    return added
+
+
 def defects(rng: Generator, light: Plane, deviation: float) -> Plane:
     """Any mixture of the sharp kinds, as a change to `light`."""
     side, added = len(light), np.zeros_like(light)

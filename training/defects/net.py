@@ -22,7 +22,7 @@ class Residual(nn.Module):
 
 
 class Detector(nn.Module):
-    """For each sample, the log odds of a defect and of a star too sharp to tell from one."""
+    """For each pixel, the log odds of a defect, of too sharp a star, and of looking like a defect."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -32,7 +32,7 @@ class Detector(nn.Module):
         self.whole = nn.Sequential(nn.Conv2d(96, 48, 1), nn.ReLU(), nn.Conv2d(48, 48, 1))
         self.from_coarse = nn.Sequential(Residual(48), nn.Conv2d(48, 32, 1))
         self.from_middle = nn.Sequential(Residual(32), nn.Conv2d(32, 16, 1))
-        self.last = nn.Sequential(Residual(16), Residual(16), nn.Conv2d(16, 2, 1))
+        self.last = nn.Sequential(Residual(16), Residual(16), nn.Conv2d(16, 3, 1))
 
     def forward(self, x: Tensor) -> Tensor:
         """The sides of `x` are multiples of 4."""

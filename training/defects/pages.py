@@ -18,7 +18,7 @@ _LETTERS = list(ascii_letters + digits + "etaoinshrdlu" * 5 + "iiiijj....,,:;!?-
 _FACES = "DejaVuSerif", "DejaVuSansMono", "DejaVuSans", "STIXGeneral", "STIXGeneralItalic", "cmr10"
 
 
-def _font(rng: Generator, size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+def font(rng: Generator, size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     """Pillow's own face, or one of those that come with Matplotlib."""
     if chance(rng, 0.45):
         return ImageFont.load_default(size)
@@ -32,13 +32,21 @@ def _font(rng: Generator, size: int) -> ImageFont.FreeTypeFont | ImageFont.Image
 def _sheet(number: int) -> tuple[NDArray[np.uint8], float]:
     rng = np.random.default_rng(number)
     size, sheet = log_uniform(rng, 9, 60), Image.new("L", (_SHEET, _SHEET))
-    draw, font = ImageDraw.Draw(sheet), _font(rng, round(size))
+    draw, face = ImageDraw.Draw(sheet), font(rng, round(size))
     bold = int(size > 20 and chance(rng, 0.25))
+    leaders, drawn = 0.8 if chance(rng, 0.15) else 0.04, chance(rng, 0.5)
+    dot = int(rng.integers(3))
+    pitch = dot + int(rng.integers(3, 12))
     for top in np.arange(rng.uniform(0, 30), _SHEET, size * rng.uniform(1.1, 1.9)):
         line = "".join(rng.choice(_LETTERS, int(rng.uniform(300, 900) / size)))
-        if chance(rng, 0.06):  # the leader in a table of contents
-            line = line[:4] + rng.choice([".", ". "]) * 50
-        draw.text((rng.uniform(0, 30), top), line, 255, font, stroke_width=bold)
+        if chance(rng, leaders):  # as in a table of contents or a form
+            line = line[: rng.integers(8)]
+            if drawn:
+                for left in range(int(30 + 0.6 * size * len(line)), _SHEET, pitch):
+                    draw.rectangle([left, int(top + size), left + dot, int(top + size) + dot], 255)
+            else:
+                line += rng.choice([".", ". "]) * 90
+        draw.text((rng.uniform(0, 30), top), line, 255, face, stroke_width=bold)
     for _ in range(rng.integers(2, 14) * chance(rng, 0.45)):
         x, y = np.sort(rng.integers(-40, _SHEET + 40, (2, 2))).tolist()
         shape = (draw.rectangle, draw.rectangle, draw.ellipse)[rng.integers(3)]

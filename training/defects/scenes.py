@@ -68,13 +68,14 @@ def point_sources(rng: Generator, side: int, fwhm: float, flux: Plane) -> Plane:
 def sky(rng: Generator, side: int, _: Pictures) -> Scene:
     """Stars, sparse or crowded, with galaxies, nebulae and trails. Bragg peaks look the same."""
     fwhm = log_uniform(rng, 1.25, 2.6) if chance(rng, 0.7) else log_uniform(rng, 2, 7)
-    if chance(rng, 0.1):
-        fwhm = rng.uniform(0.7, 1.15)
+    if undersampled := chance(rng, 0.17):
+        fwhm = rng.uniform(0.55, 1.15)
     level = log_uniform(rng, 3, 5000)
     faintest = np.sqrt(level + 25) * fwhm**2
-    if chance(rng, 0.3):  # the faint stars of a crowded field are its floor
-        spread = rng.pareto(rng.uniform(0.6, 1.3), int(log_uniform(rng, 60, 1200)))
-        flux = np.minimum(faintest * log_uniform(rng, 1, 40) * spread, 1e8)
+    if chance(rng, 0.6 if undersampled else 0.3):  # a crowded field's faint stars are its floor
+        count = int(log_uniform(rng, 60, 5000 if undersampled else 1200))
+        spread = rng.pareto(rng.uniform(0.6, 1.5), count)
+        flux = np.minimum(faintest * log_uniform(rng, 1, 60) * spread, 1e8)
     else:
         count = int(log_uniform(rng, 0.7 if fwhm > SHARPEST_FWHM else 4, 60))
         flux = faintest * log_uniforms(
@@ -174,6 +175,21 @@ def radiograph(rng: Generator, side: int, _: Pictures) -> Scene:
         light = light.max() * 1.1 - light
     relief = log_uniform(rng, 25, 1500) if chance(rng, 0.85) else log_uniform(rng, 0.5, 25)
     return Scene(light, max(blur * FWHM_PER_SIGMA, 2), relief, scintillator=chance(rng, 0.55))
+
+
+def sinogram(rng: Generator, side: int, _: Pictures) -> Scene:
+    """One detector row over a turn: each dense grain draws a thin trace, each pixel a stripe."""
+    angle = rng.uniform(0, 2 * np.pi) + np.arange(side)[:, None] * log_uniform(rng, 0.002, 0.03)
+    depth, x = np.zeros((side, side)), np.arange(side)
+    for _grain in range(rng.integers(1, 12)):
+        path = log_uniform(rng, 10, 250) * np.sin(angle + rng.uniform(0, 2 * np.pi))
+        radius = log_uniform(rng, 0.7, 4) if chance(rng, 0.6) else log_uniform(rng, 4, 100)
+        offset = (x - path + path[side // 2] - rng.uniform(0, side)) / radius
+        depth += log_uniform(rng, 0.02, 0.6) * np.sqrt(np.maximum(1 - offset**2, 0))
+    stripes = 1 + log_uniform(rng, 0.001, 0.02) * np.clip(rng.standard_t(4, side), -7, 7)
+    light = gaussian_filter1d(np.exp(-depth), rng.uniform(0.3, 1)) * stripes
+    light = light if chance(rng, 0.7) else 1.1 * light.max() - light
+    return Scene(light * log_uniform(rng, 1e3, 1e5), 2, log_uniform(rng, 20, 500))
 
 
 def blank(rng: Generator, side: int, _: Pictures) -> Scene:

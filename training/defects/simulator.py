@@ -1,41 +1,40 @@
 """Labelled windows of frames, made from the physics of detectors, cameras and scanners."""
 
-from dataclasses import dataclass
+import io
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from PIL import Image
 from scipy.ndimage import gaussian_filter, label, maximum_filter
 
-from rwe_cli.engine.defects.features import features
-from rwe_cli.engine.defects.windows import without_gaps
-from training.defects import hits, pages, scenes
+from rwe_cli.engine.defects.features import Context, features
+from rwe_cli.engine.defects.view import View, count_peaks, noise_unit, view_of
+from training.defects import hits, lookalikes, pages, scenes
 from training.defects.draws import Plane, chance, clouds, log_uniforms, points
-from training.defects.scenes import SHARPEST_FWHM, Pictures
+from training.defects.frame import Frame
+from training.defects.scenes import SHARPEST_FWHM, Pictures, Scene
 from training.pictures import log_uniform
 
 Floats = NDArray[np.float32]
 SIDE = 80
 CERTAIN, HARMLESS = 3.0, 1.0  # in deviations: a change between the two is not scored either way
 _UNSPOILT = 3.0  # the weight of a picture without defects, which must come back as it is
-_SCENES = scenes.sky, scenes.cells, scenes.spectrum, scenes.radiograph, scenes.view, scenes.blank
-_SHARES = 0.3, 0.06, 0.14, 0.17, 0.25, 0.08
+_SCENES = {
+    scenes.sky: 0.33,
+    scenes.cells: 0.06,
+    scenes.spectrum: 0.13,
+    scenes.radiograph: 0.16,
+    scenes.sinogram: 0.05,
+    scenes.view: 0.21,
+    scenes.blank: 0.06,
+}
+_LONE_FWHM = 2.0  # pixels; a narrower spot with no star to compare it with may be a gamma spot
 _ON_SOURCE = 3.0  # the weight of a star's samples, whose flux someone will measure, and of dots
 _SPECK = 2.5  # the weight of a speck on print, which is no higher than the ink
+_RARE = 6.0  # the weight of a flat field's few defects, which thousands of others would drown
 _DOT = 40  # pixels; a smaller mark of ink is a dot
-
-
-@dataclass(frozen=True)
-class Frame:
-    """A window as a file holds it, and the truth about it."""
-
-    samples: Plane
-    damage: Plane  # how far a defect moved each sample, in deviations of what is there
-    relief: float  # see `Scene`
-    psf_fwhm: float | None = None  # as a user might give it
-    others: Plane | None = None  # the mean of the other two colours
-    too_sharp: NDArray[np.bool_] | None = None  # the cores of stars narrower than SHARPEST_FWHM
-    on_source: NDArray[np.bool_] | None = None
 
 
 def _noise(rng: Generator, light: Plane, read: float) -> Plane:
@@ -73,12 +72,52 @@ def _other_colours(rng: Generator, light: Plane, deviation: Plane, added: Plane)
     return others * log_uniform(rng, 0.4, 2.5) + added * rng.choice([0, 0, 1])
 
 
+def _one_site(rng: Generator, scene: Scene) -> tuple[Scene, Plane]:
+    """Every other pixel of a scene, as a mosaic's site has it, and the light of the other three."""
+    sites = [np.maximum(scene.light[i::2, j::2], 0) for i, j in np.ndindex(2, 2)]
+    others = np.average(sites[1:], 0, rng.uniform(0.3, 1, 3))
+    sources = None if scene.sources is None else scene.sources[::2, ::2]
+    texture = scene.texture if isinstance(scene.texture, float) else scene.texture[::2, ::2]
+    site = replace(scene, light=sites[0], sources=sources, texture=texture, scintillator=False)
+    return replace(site, fwhm=scene.fwhm / 2), others
+
+
+def _lone_spot(rng: Generator, side: int, widest: float) -> Plane:
+    """A gamma spot or a star, which nobody could tell apart, in standard deviations."""
+    fwhm = rng.uniform(1, max(widest, 1))
+    flux = fwhm**2 * log_uniforms(rng, 20, 1000, 1)
+    return points(rng.uniform(2, side - 2, (2, 1)), flux, fwhm, side)
+
+
+def flat_field(rng: Generator, side: int, _: Pictures) -> Frame:
+    """An even frame with a few defects, and so no others to learn their look from."""
+    level, lookalike = log_uniform(rng, 8, 200), np.zeros((side, side))
+    added = np.zeros_like(lookalike)
+    for _hit in range(int(log_uniform(rng, 0.7, 8))):
+        shape = hits.lone_hit(rng, side)
+        height = log_uniform(rng, 7, 25) if chance(rng, 0.65) else log_uniform(rng, 25, 3000)
+        added = np.where(shape > 0, shape * (height if chance(rng, 0.7) else -level), added)
+    if chance(rng, 0.3):
+        lookalike = _lone_spot(rng, side, _LONE_FWHM)
+    clean = level + lookalike + rng.standard_normal(added.shape)
+    samples, sigma = np.where(added <= -level, 0, clean + added), 1.0
+    if not (deep := chance(rng, 0.7)):
+        sigma = rng.uniform(20, 230) / level
+        samples, clean = (np.rint(np.clip(sigma * x, 0, 255)) for x in (samples, clean))
+    damage, relief = abs(samples - clean) / max(sigma, 1), log_uniform(rng, 0.2, 3)
+    return Frame(samples, damage, relief, sigma, deep, lookalike=lookalike)
+
+
 def exposure(rng: Generator, side: int, pictures: Pictures) -> Frame:
     """A linear detector's frame."""
-    scene = _SCENES[rng.choice(len(_SCENES), p=_SHARES)](rng, side, pictures)
+    kind = list(_SCENES)[rng.choice(len(_SCENES), p=list(_SCENES.values()))]
+    mosaic = kind in (scenes.sky, scenes.view) and chance(rng, 0.13)
+    scene, others = kind(rng, side * (1 + mosaic), pictures), None
+    if mosaic:
+        scene, others = _one_site(rng, scene)
     light, read = np.maximum(scene.light, 0), log_uniform(rng, 0.5, 15)
     sources = np.zeros_like(light) if scene.sources is None else scene.sources
-    if counting := chance(rng, 0.11):
+    if counting := not mosaic and chance(rng, 0.11):
         dimming = log_uniform(rng, 0.01, 4) / np.quantile(light[::4, ::4], 0.7)
         light, sources = light * dimming, sources * dimming
         read = 0 if chance(rng, 0.7) else log_uniform(rng, 0.03, 0.5)
@@ -88,11 +127,12 @@ def exposure(rng: Generator, side: int, pictures: Pictures) -> Frame:
     else:
         noise = _noise(rng, light, read)
     deviation = np.sqrt(light + read**2 + 3 * counting)
-    if speckled := not counting and scene.sources is None and chance(rng, 0.05):
+    if speckled := not (counting or mosaic) and scene.sources is None and chance(rng, 0.05):
         looks = rng.integers(1, 7)  # radar and ultrasound
         noise, deviation = light * (rng.gamma(looks, 1 / looks, light.shape) - 1), deviation + light
     typical, added = float(np.median(deviation[::4, ::4])), np.zeros_like(light)
-    if chance(rng, 0.3 if counting or speckled else 0.75):
+    undersampled = scene.fwhm < SHARPEST_FWHM and kind is scenes.sky and not mosaic
+    if chance(rng, 0.3 if counting or speckled or undersampled else 0.72):
         added += hits.defects(rng, light, typical)
     fwhm = scene.fwhm * rng.uniform(0.75, 1.05) if chance(rng, 0.22) else None
     if fwhm and chance(rng, 0.5) and fwhm > 2:
@@ -105,6 +145,12 @@ def exposure(rng: Generator, side: int, pictures: Pictures) -> Frame:
         )
     if counting:
         added = np.rint(added)
+    lookalike = sources / np.hypot(2 * deviation, 0.02 * sources) * undersampled
+    if kind is scenes.sky and scene.fwhm < _LONE_FWHM and np.sum(sources > 8 * typical) < 30:
+        lookalike = np.maximum(lookalike, np.minimum(sources / deviation, 2))  # not scored
+    if kind is scenes.sky and scene.fwhm > 2.2 and not (fwhm or counting) and chance(rng, 0.25):
+        lookalike = _lone_spot(rng, side, min(0.75 * scene.fwhm, 2.4))
+        noise += lookalike * deviation
     clean = light + noise
     samples = np.where(added <= -0.999 * light, clean - light - noise * (light > 0), clean + added)
     samples = np.where(added == 0, clean, samples)
@@ -119,21 +165,33 @@ def exposure(rng: Generator, side: int, pictures: Pictures) -> Frame:
     hidden = np.hypot(deviation + 0.06 * sources, 0 if counting else scene.texture)
     damage = np.minimum(abs(samples - clean), abs(added)) / hidden
     too_sharp = (sources > 8 * typical) & (sources == maximum_filter(sources, 3))
-    others = None
-    if not counting and chance(rng, 0.16):
+    if others is not None:
+        others = others + 0.6 * np.sqrt(others + read**2) * rng.standard_normal(others.shape)
+        others = others * log_uniform(rng, 0.5, 2) + np.flip(added) / 3
+    elif not counting and chance(rng, 0.13):
         others = _other_colours(rng, light, deviation, added)
     elif scene.scintillator and not counting and chance(rng, 0.12):  # as attenuation, hits are dark
         samples = samples.max() - samples
+    deep = chance(rng, 0.4 if counting else 0.9)
     if not counting:
         samples += rng.choice([0, -float(np.median(light)), typical * log_uniform(rng, 1, 300)])
-        if chance(rng, 0.15):
+        if chance(rng, 0.12 if deep else 0.8):
             step = typical * log_uniform(rng, 0.2, 2.5)
             samples = np.rint(samples / step) * step
         if chance(rng, 0.04):  # negative values were cut off
             floor = np.quantile(samples, rng.uniform(0.1, 0.6))
             samples, damage = np.maximum(samples - floor, 0), damage * (added > 0)
-    too_sharp &= scene.fwhm < SHARPEST_FWHM
-    return Frame(samples, damage, scene.relief, fwhm, others, too_sharp, sources > 4 * typical)
+    frame = Frame(samples, damage, scene.relief, deviation, deep, mosaic, fwhm, others)
+    on_source = sources > 4 * typical
+    return replace(
+        frame, too_sharp=too_sharp & undersampled, on_source=on_source, lookalike=lookalike
+    )
+
+
+def _jpeg(rng: Generator, plane: Plane) -> Plane:
+    file = io.BytesIO()
+    Image.fromarray(plane.astype(np.uint8)).save(file, "JPEG", quality=int(rng.integers(60, 98)))
+    return np.array(Image.open(file), np.float64)
 
 
 def photograph(rng: Generator, side: int, pictures: Pictures) -> Frame:
@@ -157,8 +215,10 @@ def photograph(rng: Generator, side: int, pictures: Pictures) -> Frame:
         noise = 2 * gaussian_filter(noise, rng.uniform(0.4, 1), axes=(1, 2))
     pair += noise
     clean, others = np.rint(np.clip(pair, 0, 255))
+    if chance(rng, 0.2):
+        clean, others = _jpeg(rng, clean), _jpeg(rng, others)
     samples = clean
-    if chance(rng, 0.25):
+    if chance(rng, 0.3):
         stuck = rng.random(clean.shape) < log_uniform(rng, 2e-4, 0.03)
         kinds = 255, 255, 255 * rng.integers(0, 2, clean.shape), rng.integers(0, 256, clean.shape)
         value = kinds[rng.integers(4)] if chance(rng, 0.8) else clean + rng.uniform(30, 200)
@@ -167,9 +227,8 @@ def photograph(rng: Generator, side: int, pictures: Pictures) -> Frame:
     elif chance(rng, 0.06):
         samples = np.rint(np.clip(clean + hits.bad_lines(rng, clean, 200), 0, 255))
     damage = abs(samples - clean) / np.hypot(sigma, 6)
-    return Frame(
-        samples, damage, log_uniform(rng, 5, 300), None, others if chance(rng, 0.5) else None
-    )
+    relief, deep = log_uniform(rng, 1, 300), chance(rng, 0.15)
+    return Frame(samples, damage, relief, sigma, deep, others=others if chance(rng, 0.5) else None)
 
 
 def scan(rng: Generator, side: int, _: Pictures) -> Frame:
@@ -195,16 +254,17 @@ def scan(rng: Generator, side: int, _: Pictures) -> Frame:
     if chance(rng, 0.25):
         paper, black = black, paper
     samples = paper + (black - paper) * dusty
+    sigma = log_uniform(rng, 0.7, 25) * (not one_bit and chance(rng, 0.7))
     if not one_bit:
         if chance(rng, 0.25):
             samples = gaussian_filter(samples, rng.uniform(0.3, 0.8))
             damage = np.maximum(damage, np.minimum(maximum_filter(damage, 3), 2))
-        samples += rng.normal(0, log_uniform(rng, 0.7, 25) * chance(rng, 0.7), ink.shape)
+        samples += rng.normal(0, sigma, ink.shape)
     samples = np.rint(np.clip(samples, 0, 255))
     marks, _count = label(ink > 0.3, np.ones((3, 3)))
     dots = (marks > 0) & (np.bincount(marks.ravel())[marks] < _DOT) & bool(size)
     others = samples if chance(rng, 0.2) else None
-    return Frame(samples, damage, log_uniform(rng, 0.1, 100), None, others, on_source=dots)
+    return Frame(samples, damage, log_uniform(rng, 0.1, 100), sigma, others=others, on_source=dots)
 
 
 def gaps(rng: Generator, side: int) -> NDArray[np.bool_]:
@@ -218,42 +278,81 @@ def gaps(rng: Generator, side: int) -> NDArray[np.bool_]:
     return outside
 
 
+def _estimated(rng: Generator, sigma: Plane) -> Plane:
+    """The noise as an estimate gives it: roughly, or as one number, or wrongly."""
+    if chance(rng, 0.25):
+        sigma = np.full_like(sigma, np.median(sigma[::4, ::4]))
+    error = np.exp(rng.normal(0, 0.15)) if chance(rng, 0.8) else log_uniform(rng, 0.1, 5)
+    return sigma * error
+
+
+def _peak_rates(rng: Generator, view: View) -> Plane:
+    """The rates in a whole frame, of which this window may not be typical."""
+    counts = count_peaks(view) * np.exp(rng.normal(0, 0.3, 4))
+    if chance(rng, 0.5 if counts.sum() < 8 else 0.15):
+        counts *= log_uniform(rng, 0.01, 0.5)
+    elsewhere = log_uniforms(rng, 0.02, 2, 4) * (rng.random(4) < 0.3)
+    rates: Plane = (counts + elsewhere) / view.pixels.size
+    return rates
+
+
 def example(rng: Generator, pictures: Pictures, side: int = SIDE) -> tuple[Floats, Floats, Floats]:
-    """The net's input, its two targets (defect, too sharp a star), and their weights."""
-    maker = (exposure, photograph, scan)[rng.choice(3, p=[0.68, 0.14, 0.18])]
+    """The net's input, its targets (defect, too sharp a star, like a defect), and their weights."""
+    maker = list(_MAKERS)[rng.choice(len(_MAKERS), p=list(_MAKERS.values()))]
     frame = maker(rng, side, pictures)
-    turns = int(rng.integers(4)) * (maker is not scan or chance(rng, 0.2))
+    turns = int(rng.integers(4)) * (maker not in (scan, lookalikes.overlay) or chance(rng, 0.2))
 
-    def turned(plane: Plane | NDArray[np.bool_]) -> Floats:
-        return np.ascontiguousarray(np.rot90(plane, turns), np.float32)
+    def turned(plane: Plane | NDArray[np.bool_] | float) -> Floats:
+        whole = np.broadcast_to(plane, (side, side))
+        return np.array(np.rot90(whole, turns), np.float32, order="C")
 
-    samples, damage = turned(frame.samples), turned(frame.damage)
+    samples, damage, lookalike = map(turned, (frame.samples, frame.damage, frame.lookalike))
     others = None if frame.others is None else turned(frame.others)
     known = np.ones(samples.shape, bool)
-    if chance(rng, 0.1):
+    if chance(rng, 0.08):
         known = ~gaps(rng, side)
-        damage *= known
+        damage, lookalike = damage * known, lookalike * known
         if chance(rng, 0.4):  # nobody said that they are missing
             samples, known = np.where(known, samples, samples.min() * rng.integers(2)), known | True
-    samples, unit = without_gaps(samples.astype(np.float32), known)
-    seen = features(samples, unit, others, frame.relief * unit, frame.psf_fwhm)
-    labels = np.zeros((2, side, side), np.float32)
+    samples, sigma = samples.astype(np.float32), _estimated(rng, turned(frame.sigma))
+    min_sigma = noise_unit(samples, known) * log_uniform(rng, 0.1, 0.4)
+    view = view_of(samples, known, lambda _: sigma, min_sigma)
+    rates = _peak_rates(rng, view)
+    context = Context(frame.relief * view.unit, rates, frame.deep, frame.mosaic, frame.psf_fwhm)
+    seen = features(view, others, context)
+    labels = np.zeros((3, side, side), np.float32)
     rim = (damage > HARMLESS) & (maximum_filter(damage, 3) > 10 * np.maximum(damage, CERTAIN))
     labels[0] = (damage > CERTAIN) | (rim & (maker is exposure))
     if frame.too_sharp is not None:
-        labels[1] = turned(frame.too_sharp)
-    # A mistake costs more the further the sample stands out, and less among thousands of hits.
+        labels[1] = turned(frame.too_sharp) * known
+    labels[2] = np.maximum(labels[0], lookalike > CERTAIN)
+    # A mistake costs more the further the pixel stands out, and less among thousands of hits.
     weights = np.empty_like(labels)
     height = np.maximum(abs(seen[0]), np.arcsinh(damage / 3) / 2)
-    weights[:] = (0.2 + 2 * np.minimum(height, 1.5)) / np.sqrt(1 + labels[0].sum() / 100)
+    weights[:] = (0.2 + 2 * np.minimum(height, 1.5)) / np.sqrt(1 + labels[2].sum() / 100)
     weights *= _UNSPOILT if maker is not exposure and not damage.any() else 1
     weights[0] *= 1 + (_SPECK - 1) * labels[0] * (maker is scan)
+    weights[::2] *= 1 + (_RARE - 1) * labels[::2] * (maker is flat_field)
+    weights[2] *= 1 + (_SPECK - 1) * (lookalike > CERTAIN) * (labels[2].sum() < 100)
     if frame.on_source is not None:
         weights[0] *= 1 + (_ON_SOURCE - 1) * turned(frame.on_source)
-    weights[0] *= ((labels[0] > 0) | (damage < HARMLESS)) & known
-    weights[1] *= 0.5
+    weights[0] *= (labels[0] > 0) | (damage < HARMLESS)
+    weights[2] *= (labels[2] > 0) | (np.maximum(damage, lookalike) < HARMLESS)
+    weights *= known * np.float32([1, 0.5, 0.4])[:, None, None]
     if chance(rng, 0.2):  # a window is padded with zeros to a multiple of the net's stride
         rows, columns = side - rng.integers(0, 4, 2)
         for planes in seen, weights:
             planes[:, rows:], planes[:, :, columns:] = 0, 0
     return seen, labels, weights
+
+
+_MAKERS = {
+    exposure: 0.5,
+    flat_field: 0.11,
+    photograph: 0.15,
+    scan: 0.12,
+    lookalikes.overlay: 0.045,
+    lookalikes.anatomy: 0.04,
+    lookalikes.radar: 0.02,
+    lookalikes.render: 0.015,
+}

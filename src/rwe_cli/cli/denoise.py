@@ -9,7 +9,7 @@ import click
 from rwe_cli.cli import flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
-from rwe_cli.engine.model.options import DTYPES, ONLY, PRESETS, WEIGHTS, Options
+from rwe_cli.engine.model.options import DEFECTS, DTYPES, ONLY, PRESETS, WEIGHTS, Options
 
 EXAMPLES = """\b
 Examples:
@@ -39,6 +39,18 @@ Examples:
     "--only",
     type=click.Choice(ONLY),
     help="Mend impulses and defects and change no other sample, or remove noise and mend nothing.",
+)
+@click.option(
+    "--defects",
+    type=click.Choice(DEFECTS),
+    default="auto",
+    help="Repair only what the image shows to be a defect (auto), or all that looks like one.",
+)
+@click.option(
+    "--protect",
+    type=flags.FILE,
+    metavar="FILE",
+    help="An image that is not 0 at the pixels to copy unchanged.",
 )
 @click.option(
     "--psf-fwhm",
@@ -80,6 +92,7 @@ def denoise(
     output: str | None,
     preset: str | None,
     mask: str | None,
+    protect: str | None,
     save_mask: str | None,
     save_weights: str | None,
     report: str | None,
@@ -125,7 +138,7 @@ def denoise(
     if options.dtype:
         refuse_integer_formats(plan)
     inspection = plan_inspection(plan, reference, save_weights, report)
-    masks = plan_masks(plan, mask, save_mask)
+    masks = plan_masks(plan, mask, save_mask, protect)
     refuse_clashes(plan, inspection, masks)
     masks.check(max_pixels)
     with Run(Console(quiet), plan) as run:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.arrays import Samples
-from rwe_cli.engine.model.results import Progress, Restored, Step
+from rwe_cli.engine.model.results import Progress, Repairs, Restored, Step
 from rwe_cli.engine.output import Outcome
 from rwe_cli.engine.tiles import Part, Window
 
@@ -30,6 +30,7 @@ class Canvas:
         self._image = np.empty(shape, diagnosis.options.dtype or planes.dtype)
         self._weights = np.empty(shape, np.float32) if keep_weights else None
         self._mended = np.empty(shape, bool) if keep_mask else None
+        self._repaired = np.zeros((2, *shape[1:]), bool)  # as defects; as defects or impulses
         self._diagnosis, self._progress, self._parts = diagnosis, progress, parts
         self._painted, self._defects, self._changed = 0, 0, False
 
@@ -51,7 +52,11 @@ class Canvas:
                 self._progress(Step(*counts[done - 1], *place, window, preview))
         outcome = finish()
         self._image[window] = self._kept(outcome.samples, part)
-        self._defects += int(np.count_nonzero(self._kept(outcome.defects, part)))
+        defects, mended = (
+            self._kept(which & outcome.changed, part) for which in (outcome.defects, outcome.mended)
+        )
+        self._defects += int(np.count_nonzero(defects))
+        self._repaired[:, *window[1:]] |= np.stack([defects.any(0), mended.any(0)])
         self._changed |= bool(self._kept(outcome.changed, part).any())
         if self._weights is not None:
             self._weights[window] = np.sqrt(self._kept(outcome.squared_weights, part))
@@ -62,7 +67,9 @@ class Canvas:
         """The finished image."""
         image, noise = self._image.astype(dtype, copy=False), self._diagnosis.noise
         noise = replace(noise, reason=None if self._changed else self._diagnosis.why_unchanged)
-        return Restored(image, noise, self._weights, self._mended, self._defects)
+        defects, mended = (int(np.count_nonzero(plane)) for plane in self._repaired)
+        repairs = Repairs(defects, mended - defects, self._diagnosis.detector.suspects)
+        return Restored(image, noise, self._weights, self._mended, self._defects, repairs)
 
     def _window(self, part: Part) -> Window:
         if not (mosaic := self._mosaic):

@@ -33,6 +33,7 @@ class Tile:
     bad: Mask  # those that the caller wants mended
     good: Mask  # those that are neither bad nor impulses for certain
     noise: Description
+    protected: Mask  # those that inform their neighbours, and must not change
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
     noise = diagnosis.descriptions[part.solved[0].start]
     if noise.lost_values:
         good &= ~np.isin(samples, noise.lost_values)
-    return Tile(part.solved, samples, known, bad, good, noise)
+    protected = part.of(frame.protected, frame.planes.shape)
+    return Tile(part.solved, samples, known, bad, good, noise, protected)
 
 
 def untouched(tile: Tile, options: Options) -> Outcome:
@@ -74,6 +76,7 @@ def outcome_of(
         noise.sigma or noise.impulses
     )
     free = tile.bad | (tile.known & moved & ~_without_noise(tile.samples, noise.light))
+    free = free & ~tile.protected
     mended = free & (defects | ((state.squared_weights < _IMPULSE) & noise.impulses))
     values, light = noise.scale.inverse(state.image), noise.light
     if light:

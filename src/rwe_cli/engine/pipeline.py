@@ -36,6 +36,8 @@ def restore(
     *,
     missing: Mask | None = None,
     bad: Mask | None = None,
+    protect: Mask | None = None,
+    neighbour: Samples | None = None,
     progress: Progress | None = None,
     keep_weights: bool = False,
     keep_mask: bool = False,
@@ -43,11 +45,12 @@ def restore(
     """Denoise a (channels, height, width) image into one of its type, or of `options.dtype`.
 
     Samples under `missing`, NaN and infinity are ignored and come back as they were. Those under
-    `bad` are mended. A mask has the shape of the image or of one channel. An exception from
-    `progress` ends the run.
+    `bad` are mended, and those under `protect` are copied. A mask has the shape of the image or of
+    one channel. `neighbour` is the next image of a stack. An exception from `progress` ends the run.
     """
     with Workers(options.threads) as workers:
-        diagnosis = analyse(_numeric(planes, missing, bad), missing, options, workers, bad)
+        numeric = _numeric(planes, missing, bad, protect)
+        diagnosis = analyse(numeric, missing, options, workers, bad, protect, neighbour)
         frame = diagnosis.frame
         parts = tiles.parts(frame.planes.shape, bool(frame.mosaic) or diagnosis.joint)
         canvas = Canvas(diagnosis, len(parts), progress, keep_weights, keep_mask)
@@ -62,7 +65,9 @@ def repaired(tile: Tile, diagnosis: Diagnosis, workers: Workers) -> tuple[Floats
     """Return the tile in working units with its gaps and defects filled, and what to trust."""
     y, bad = tile.noise.scale.forward(tile.samples), tile.bad
     if (needed := tile.noise.smear_odds) is not None:
-        bad = bad | (tile.good & find_smears(inpaint(y, tile.good), needed, workers))
+        bad = bad | (
+            tile.good & ~tile.protected & find_smears(inpaint(y, tile.good), needed, workers)
+        )
     return diagnosis.detector.mend(y, tile.good, bad, tile.place)
 
 

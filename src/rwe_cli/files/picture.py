@@ -41,6 +41,7 @@ class Plane:
     duration: Fraction | None = None  # seconds on screen, in an animation
     gaps: Array | None = None  # like `samples`; True where only some channels lack a measurement
     mosaic: str | None = None  # the Bayer pattern of the top left 2x2 samples, if the file says
+    reconstructed: bool = False  # computed, as in MR or CT, so its pixels are not a sensor's
     beside_colour: bool = False  # a further band of the last colour plane, such as infrared
 
     @classmethod

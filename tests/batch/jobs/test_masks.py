@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from PIL import Image
 
 import rwe_cli
@@ -137,3 +139,52 @@ def test_a_saved_colour_mask_can_be_given_back(rwe, put, get, name):
     rwe(f"denoise in.png out.png --only impulses --save-mask {name}")
     assert rwe(f"denoise in.png out.png --only noise --mask {name} --save-mask again.png").code == 0
     assert get("again.png")[HITS].tolist() == [[0, 255, 0]] * 3
+
+
+def test_protected_pixels_are_copied_and_the_others_are_denoised(rwe, put, get):
+    protected = BAD.copy()
+    protected[20, 9] = True  # a hit
+    put("keep.png", protected)
+    put("in.png", STRUCK)
+    (record,) = rwe("denoise in.png out.png --protect keep.png --save-mask m.png --json").records
+    result, repaired = get("out.png"), get("m.png") != 0
+    assert np.array_equal(result[protected], STRUCK[protected])
+    assert np.std((result - CLEAN.astype(float))[~protected]) < 1.5
+    assert np.array_equal(repaired, HITS & ~protected)
+    assert (record["defects"], record["suspects"]) == (2, 0)
+    assert np.array_equal(result, rwe_cli.denoise(STRUCK, protect=protected))
+
+
+def test_protected_pixels_inform_their_neighbours():
+    frame, protected = NOISY.copy(), np.zeros_like(BAD)
+    frame[10:30, 10:30] += 60
+    protected[10:30, 10:30] = True
+    protected[20, 20] = False
+    hole = np.zeros_like(BAD)
+    hole[20, 20] = True
+    result = rwe_cli.denoise(np.where(hole, 0, frame), mask=hole, protect=protected)
+    assert abs(int(result[20, 20]) - int(CLEAN[20, 20]) - 60) < 6
+
+
+@given(st.integers(0, 99), st.sampled_from(["u1", "f4"]), st.sampled_from(["none", "RGGB"]))
+@settings(max_examples=8)
+def test_protection_outranks_a_mask_and_any_noise(seed, dtype, mosaic):
+    protected, bad = np.random.default_rng(seed).random((2, 39, 47)) < 0.2
+    frame = STRUCK[:39, :47].astype(dtype)
+    result, repaired = rwe_cli.denoise(
+        frame, mask=bad, protect=protected, mosaic=mosaic, preset="fast", return_mask=True
+    )
+    assert np.array_equal(result[protected], frame[protected])
+    assert not repaired[protected].any()
+    assert repaired[bad & ~protected].all()
+
+
+def test_a_protection_that_cannot_be_used_is_named(rwe, put):
+    put("in.png", NOISY)
+    put("small.png", BAD[:9])
+    assert "small.png is 48x9" in rwe("denoise in.png out.png --protect small.png").err
+    assert "--protect needs a name" in rwe("denoise in.png out.png --protect -").err
+    assert rwe("denoise in.png small.png --protect small.png").code != 0
+    assert not Path("out.png").exists()
+    with pytest.raises(ValueError, match="protect has shape"):
+        rwe_cli.denoise(NOISY, protect=BAD[:9])

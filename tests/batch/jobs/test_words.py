@@ -1,41 +1,89 @@
+import re
+
+import numpy as np
 import pytest
+from frames import corrupt, photograph, sky, star
 
 from rwe_cli.batch.jobs.words import summary
+from rwe_cli.engine.model.results import Repairs
 
 NOTHING = {"sigma": 0, "spin": 0, "rvin": 0, "model": "gaussian", "mosaic": None, "nodata": []}
-NOTHING |= {"defects": 0, "changed": 0.5, "reason": None}
+NOTHING |= {"changed": 0.5, "reason": None}
 
 
 @pytest.mark.parametrize(
-    ("found", "words"),
+    ("found", "repairs", "words"),
     [
         (
-            {"model": "correlated", "sigma": 6.04, "defects": 214},
-            "camera noise, about 6 levels; 214 hot pixels or other defects mended",
+            {"model": "correlated", "sigma": 6.04},
+            Repairs(defects=214),
+            "camera noise, about 6 levels; 214 hot pixels or other defects repaired",
         ),
-        ({"model": "poisson", "sigma": 7712}, "photon noise, about 7700 levels"),
+        ({"model": "poisson", "sigma": 7712}, Repairs(), "photon noise, about 7700 levels"),
         (
-            {"sigma": 1.02, "defects": 1},
-            "white noise, about 1 level; 1 hot pixel or other defect mended",
+            {"sigma": 1.02},
+            Repairs(defects=1),
+            "white noise, about 1 level; 1 hot pixel or other defect repaired",
         ),
-        ({"spin": 0.5, "rvin": 0.0031}, "50% salt and pepper and 0.31% random impulses mended"),
+        (
+            {"spin": 0.5, "rvin": 0.0031},
+            Repairs(impulses=4900),
+            "salt and pepper and random impulses repaired in 49% of the pixels",
+        ),
         (
             {"model": "speckle", "sigma": 30, "mosaic": "RGGB", "nodata": [-1.0, 65535]},
+            Repairs(),
             "speckle, about 30 levels; RGGB mosaic; -1 and 65535 kept as no-data",
         ),
-        ({"rvin": 0.009, "defects": 87}, "87 hot pixels or other defects mended"),
+        ({"rvin": 0.009}, Repairs(defects=87), "87 hot pixels or other defects repaired"),
+        ({"rvin": 0.01}, Repairs(impulses=4), "random impulses repaired in 0.04% of the pixels"),
         (
-            {"rvin": 0.3, "defects": 87},
-            "30% random impulses mended; 87 hot pixels or other defects mended",
+            {"rvin": 0.3},
+            Repairs(defects=87, impulses=3000),
+            "random impulses repaired in 30% of the pixels; 87 hot pixels or other defects repaired",
         ),
-        ({"rvin": 1e-5, "changed": 2e-6}, "0.0002% of the samples mended"),
-        ({"sigma": 3, "changed": 0, "reason": "it is dithered"}, "unchanged: it is dithered"),
+        ({"rvin": 1e-5, "changed": 2e-6}, Repairs(), "0.0002% of the values changed"),
+        ({"sigma": 3, "changed": 0, "reason": "dithered"}, Repairs(), "unchanged: dithered"),
+        (
+            {"changed": 0},
+            Repairs(suspects=9),
+            "unchanged: nothing to remove; 9 suspect pixels left (give --defects all to repair)",
+        ),
     ],
 )
-def test_the_line_says_what_was_found_and_done(found, words):
-    assert summary(NOTHING | found, None, True, 10_000) == words
+def test_the_line_says_what_was_found_and_done(found, repairs, words):
+    assert summary(NOTHING | found, None, True, repairs, 10_000) == words
 
 
 def test_floats_have_no_levels_and_noise_that_stays_is_not_named():
-    assert summary(NOTHING | {"sigma": 0.0314}, None, False, 9) == "white noise, about 0.031"
-    assert "noise" not in summary(NOTHING | {"sigma": 9, "defects": 5}, "impulses", True, 9)
+    floats = summary(NOTHING | {"sigma": 0.0314}, None, False, Repairs(), 9)
+    assert floats == "white noise, about 0.031"
+    assert "noise" not in summary(NOTHING | {"sigma": 9}, "impulses", True, Repairs(5), 9)
+
+
+def test_a_pixel_that_is_hot_in_several_channels_counts_once(rwe, put, get):
+    frame = np.dstack([sky(96, seed) / 8 for seed in range(3)]).astype(np.uint8)
+    frame[10:90:20, 15:90:20, :2] = 255
+    put("in.png", frame)
+    (record,) = rwe("denoise in.png out.png --only impulses --defects all --json").records
+    changed = get("out.png") != frame
+    assert changed.any(2).sum() == 16
+    assert record["summary"] == "16 hot pixels or other defects repaired"
+    assert record["defects"] == changed.sum()
+
+
+def test_the_share_of_impulses_is_that_of_the_pixels_that_changed(rwe, put, get):
+    put("in.png", noisy := corrupt(photograph(96), 5, 0, 0.1))
+    (record,) = rwe("denoise in.png out.png --only impulses --json").records
+    (share,) = re.findall(r"([\d.]+)% of the pixels", record["summary"])
+    assert float(share) == pytest.approx(100 * np.mean(get("out.png") != noisy), rel=0.05)
+
+
+def test_the_flag_that_the_line_names_repairs_the_suspects(rwe):
+    np.save("in.npy", frame := sky() + 6000 * star(96, 30.3, 50.4, 0.65))
+    (left,) = rwe("denoise in.npy left.npy --only impulses --json").records
+    assert f"{left['suspects']} suspect pixels left (give --defects all" in left["summary"]
+    assert np.array_equal(np.load("left.npy"), frame)
+    (done,) = rwe("denoise in.npy done.npy --only impulses --defects all --json").records
+    assert np.sum(np.load("done.npy") != frame) == left["suspects"] == done["defects"]
+    assert done["suspects"] == 0

@@ -8,6 +8,13 @@ STRIPES = np.tile(np.arange(120) % 4 == 0, (90, 1))  # one pixel wide: a median 
 ALL = np.ones_like(STRIPES)
 
 
+def test_flips_in_a_fine_repeating_pattern_are_found():
+    flips = np.random.default_rng(0).random(STRIPES.shape) < 0.02
+    noisy = STRIPES ^ flips
+    wrong = flipped_bits(noisy, noisy, ALL, 0.02, 0.02) != flips
+    assert wrong.sum() < 0.1 * flips.sum()
+
+
 def test_lone_flips_in_a_fine_repeating_pattern_are_found():
     flips = np.zeros_like(STRIPES)
     flips[5:-5:7, 5:-5:7] = True

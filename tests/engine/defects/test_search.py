@@ -25,7 +25,9 @@ PLACES = [0, 0, 95, 95, 0, 40, 50], [0, 95, 0, 95, 30, 95, 60]
     ("dtype", "unit", "value"),
     [
         (np.uint8, 0.25, 255),
+        (np.uint8, 0.25, 0),
         (np.uint16, 1, 65535),
+        (np.uint16, 1, SKY + 9 * SKY_SIGMA),
         (np.uint16, 1, SKY + 30 * SKY_SIGMA),
         (np.int16, 1, -30000),
         (np.float32, 1e-6, 1e30),
@@ -50,7 +52,9 @@ def test_a_hot_pixel_in_a_clean_photograph_is_found():
     assert np.argwhere(spots_in(picture)).tolist() == [[300, 60]]
 
 
-@pytest.mark.parametrize(("rate", "mean"), [(0.003, 100), (0.03, 100), (0.1, 100)])
+@pytest.mark.parametrize(
+    ("rate", "mean"), [(0.003, 100), (0.03, 100), (0.1, 5), (0.1, 100), (0.2, 100)]
+)
 def test_common_hot_pixels_are_found_and_counted(rate, mean):
     rng = np.random.default_rng(1)
     hot = rng.random((192, 192)) < rate
@@ -70,16 +74,31 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize(("height", "others"), [(1000, 0), (40, 0.005)])
+@pytest.mark.parametrize("height", [15, 1000])
+@pytest.mark.parametrize("corner", [0, 40])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_clusters_and_tracks_are_found_whole(shape, height, others):
-    """A faint one is found only where there are other hits; alone, it might be a source."""
-    hot = np.random.default_rng(1).random((96, 96)) < others
-    frame, where = sky() + 2000 * hot, tuple(np.add(SHAPES[shape], 40))
+def test_clusters_and_tracks_are_found_whole(shape, corner, height):
+    frame, where = sky(), tuple(np.add(SHAPES[shape], corner))
     frame[where] += height * SKY_SIGMA
+    found = spots_in(frame)
+    assert found[where].all()
+    assert found.sum() <= 3 * len(where[0])
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_clusters_and_tracks_are_found_among_hot_pixels(shape):
+    hot = np.random.default_rng(1).random((96, 96)) < 0.005
+    frame, where = sky() + 2000 * hot, tuple(np.add(SHAPES[shape], 40))
+    frame[where] += 40 * SKY_SIGMA
     found = spots_in(frame) & ~hot
     assert (found | hot)[where].all()
     assert found.sum() <= 3 * len(where[0])
+
+
+def test_a_gamma_spot_goes_with_its_skirt_and_a_dead_block_goes():
+    frame = sky() + 300 * SKY_SIGMA * star(96, 30.3, 50.4, 0.65)
+    frame[70:72, 20:22] = 0
+    assert abs(denoised(frame, defects="all") - SKY).max() < 1.5 * SKY_SIGMA
 
 
 def test_a_dead_block_goes_and_a_lone_spot_as_wide_as_a_star_stays():
@@ -156,19 +175,29 @@ def test_line_art_has_no_spots():
 
 @pytest.mark.parametrize("noise", [(10, 0.02, 0), (10, 0, 0.03), (20, 0.3, 0), (20, 0, 0.3)])
 def test_the_papers_impulses_are_left_to_the_solver(noise):
-    assert diagnosed(corrupt(photograph(), *noise)).detector.search is None
+    assert diagnosed(corrupt(photograph(), *noise)).detector.mask is None
 
 
 def test_tracks_side_by_side_do_not_shield_each_other():
     frame = sky(192) + 2000 * (np.random.default_rng(1).random((192, 192)) < 0.02)
     frame[50:59, [60, 63]] += 3000
-    assert spots_in(frame)[50:59, [60, 63]].mean() > 0.8
+    assert spots_in(frame)[50:59, [60, 63]].all()
 
 
 def test_a_sharp_colour_picture_keeps_its_glints():
     picture = np.dstack([data.camera()[200:456, 150:406] // 3] * 3)
     picture[30:32, 40:42] = 250
     assert not spots_in(corrupt(picture, 2))[:, 30:32, 40:42].any()
+
+
+def test_among_dense_hot_pixels_a_peaked_spot_goes_whole_and_stars_stay():
+    rng, (light, _) = np.random.default_rng(2), star_field(40)
+    hot = rng.random(light.shape) < 0.05
+    frame = sky(144) + light + hot * rng.uniform(200, 3000, light.shape)
+    frame[46:51, 46:51] += 1500 * star(5, 2.3, 2.2, 0.8)
+    spots = spots_in(frame, defects="all")
+    assert spots[47:50, 47:50].all()
+    assert spots[(light > 400) & ~hot].mean() < 0.07  # of the stars' cores, beside hot pixels
 
 
 def test_among_dense_hot_pixels_stars_stay():

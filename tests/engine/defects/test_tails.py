@@ -5,6 +5,7 @@ import pytest
 from frames import SKY, SKY_SIGMA, denoised, diagnosed, sky, star_field
 
 from rwe_cli.engine.defects.tails import heavy_tails, trimmed
+from rwe_cli.engine.defects.view import view_of
 
 SIDE = 192
 
@@ -16,7 +17,9 @@ def faint_defects(sign):
 
 
 def tails_of(frame):
-    return heavy_tails(frame[None].astype("f4"), np.ones((1, *frame.shape), bool), SKY_SIGMA)
+    squares = frame.astype("f4").reshape(2, len(frame) // 2, 2, -1).swapaxes(1, 2)
+    known = np.ones(squares.shape[2:], bool)
+    return heavy_tails([view_of(x, known, lambda _: SKY_SIGMA, 0) for row in squares for x in row])
 
 
 @pytest.mark.parametrize("sign", [-1, 1])

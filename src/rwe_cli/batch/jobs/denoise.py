@@ -15,7 +15,7 @@ from rwe_cli.batch.jobs.words import summary
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.results import Restored, Step
+from rwe_cli.engine.model.results import Repairs, Restored, Step
 from rwe_cli.engine.pipeline import restore
 from rwe_cli.files import Picture
 
@@ -34,22 +34,26 @@ class Denoise:
         blank = picture.as_float32() if options.dtype else picture
         format = prepare_output(work, blank)
         known = self.masks.read(task, picture, self.max_pixels)
+        protected = self.masks.read_protected(task, picture, self.max_pixels)
         self.masks.prepare(task, picture)
         inspector = Inspector(self.inspection, work, picture, options.range, self.max_pixels)
 
         keep_mask = self.masks.saved is not None
-        results = restore_planes(work, picture, options, inspector, known, keep_mask)
+        results = restore_planes(work, picture, options, inspector, known, keep_mask, protected)
         denoised = blank.with_samples([result.image for result in results])
         fields = _fields(results, blank, denoised)
         whole_numbers = picture.planes[0].samples.dtype.kind != "f"
-        samples = sum(result.image.size for result in results)
-        fields["summary"] = words = summary(fields, options.only, whole_numbers, samples)
+        repairs = sum((result.repairs for result in results), Repairs())
+        pixels = sum(result.image[0].size for result in results)
+        words = summary(fields, options.only, whole_numbers, repairs, pixels)
+        fields |= {"suspects": repairs.suspects, "summary": words}
 
         backups = []
         if keep_mask:
             mended = [result.mended for result in results if result.mended is not None]
             backups.append(self.masks.write(task, picture, mended))
         settings = f"{replace(options, threads=None)}, mask={self.masks.known is not None}"
+        settings += ", protect=True" if self.masks.protected else ""
         denoised = denoised.with_history(f"denoised: {words}", settings)
         backups.append(save(denoised, task.target, format, self.quality, task.source))
         return fields | backup_fields(*backups) | inspector.finish(results, words)
@@ -62,8 +66,9 @@ def restore_planes(
     inspector: Inspector | None = None,
     known: Sequence[Mask | None] | None = None,
     keep_mask: bool = False,
+    protected: Sequence[Mask | None] | None = None,
 ) -> list[Restored]:
-    """`known` holds the bad samples of each plane."""
+    """`known` holds the bad samples of each plane, and `protected` those that must not change."""
 
     def progress(index: int, step: Step) -> None:
         if inspector:
@@ -78,6 +83,8 @@ def restore_planes(
             options_for(plane, options, work),
             missing=plane.missing,
             bad=known[index] if known else None,
+            protect=protected[index] if protected else None,
+            neighbour=_neighbour(picture, index),
             progress=partial(progress, index),
             keep_mask=keep_mask,
             keep_weights=inspector is not None and inspector.needs_weights(index),
@@ -85,6 +92,11 @@ def restore_planes(
         work.warn(*result.noise.warnings)
         results.append(result)
     return results
+
+
+def _neighbour(picture: Picture, index: int) -> Samples | None:
+    """The plane before this one, or after the first."""
+    return picture.planes[abs(index - 1)].samples if len(picture.planes) > 1 else None
 
 
 def _fields(results: Sequence[Restored], before: Picture, after: Picture) -> Fields:

@@ -33,6 +33,7 @@ def options_for(plane: Plane, options: Options, work: Work) -> Options:
     """What the user left open and the file's header settles."""
     mosaic = (options.mosaic == "auto" and plane.mosaic) or options.mosaic
     limits = options.range or plane.limits
+    options = replace(options, reconstructed=plane.reconstructed)
     return replace(options, range=limits, mosaic=mosaic, threads=work.threads)
 
 

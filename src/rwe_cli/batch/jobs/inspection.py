@@ -59,8 +59,9 @@ def refuse_clashes(plan: Plan, inspection: Inspection, masks: Masks) -> None:
         name = label(task.source)
         outputs += [(f"the result of {name}", task.target)]
         outputs += [(f"the mask of {name}", masks.target_of(task))]
+    given = filter(None, (inspection.reference, masks.known, masks.protected))
     refuse_overwriting(
-        [*(task.source for task in plan.tasks), *filter(None, (inspection.reference, masks.known))],
+        [*(task.source for task in plan.tasks), *given],
         [(what, path) for what, path in outputs if path],
     )
 

@@ -1,4 +1,4 @@
-"""Mask files: the bad samples that a user knows of, and those that were mended."""
+"""Mask files: the pixels that a user knows to be bad or protects, and those that were repaired."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,15 +20,17 @@ _MARKED = 255
 
 @dataclass(frozen=True)
 class Masks:
-    """The files of --mask and --save-mask. Each task reads and writes them for itself."""
+    """The files of --mask, --protect and --save-mask. Each task reads and writes its own."""
 
     known: Path | None = None
     saved: Path | None = None
     is_folder: bool = False  # `saved` holds a mask for each input
+    protected: Path | None = None
 
     def absolute(self) -> "Masks":
-        known, saved = (path and path.absolute() for path in (self.known, self.saved))
-        return replace(self, known=known, saved=saved)
+        paths = self.known, self.saved, self.protected
+        known, saved, protected = (path and path.absolute() for path in paths)
+        return replace(self, known=known, saved=saved, protected=protected)
 
     def target_of(self, task: Task) -> Path | None:
         if self.saved is None or not self.is_folder:
@@ -39,43 +41,18 @@ class Masks:
 
     def check(self, max_pixels: int) -> None:
         """So that a mask that cannot be read is a single error, and not one for each file."""
-        if self.known:
-            load(self.known, max_pixels)
+        for path in filter(None, (self.known, self.protected)):
+            load(path, max_pixels)
 
     def read(self, task: Task, picture: files.Picture, max_pixels: int) -> list[Mask | None]:
         """The known bad samples of each plane, as (channels, height, width)."""
-        if self.known is None:
-            return [None] * len(picture.planes)
-        given = [_marked(plane) for plane in load(self.known, max_pixels).planes]
-        planes = picture.planes
-        if len(given) != len(planes):
-            given = _regrouped(given, planes) or given
-        if len(given) not in (1, len(planes)):
-            raise Failure(
-                f"{label(task.source)}: has {len(planes)} plane(s) but the mask {self.known} has "
-                f"{len(given)}; give a mask of one plane, or of as many"
-            )
-        fitted: dict[object, Mask] = {}  # one array serves all like planes of a stack
-        masks: list[Mask | None] = []
-        for plane, mask in zip(planes, cycle(given)):
-            key = mask, plane.samples.shape, plane.orientation
-            if key not in fitted:
-                fitted[key] = self._fit(mask, plane, task)
-            masks.append(fitted[key])
-        return masks
+        return _read(self.known, task, picture, max_pixels)
 
-    def _fit(self, mask: files.Plane, plane: files.Plane, task: Task) -> Mask:
-        bad = mask.samples
-        if len(bad) != len(plane.samples):
-            bad = np.asarray(bad.any(axis=0, keepdims=True))
-        # A mask drawn on the picture fits it as it is shown. One of the sensor fits it as stored.
-        for candidate in stored_like(replace(mask, samples=bad).upright(), plane).samples, bad:
-            if candidate.shape[1:] == plane.size:
-                return np.broadcast_to(candidate, plane.samples.shape)
-        raise Failure(
-            f"{label(task.source)}: is {plane.size[1]}x{plane.size[0]} but the mask {self.known} "
-            f"is {mask.size[1]}x{mask.size[0]}; give a mask of its size"
-        )
+    def read_protected(
+        self, task: Task, picture: files.Picture, max_pixels: int
+    ) -> list[Mask | None]:
+        """The samples of each plane that must not change, in the same form."""
+        return _read(self.protected, task, picture, max_pixels)
 
     def prepare(self, task: Task, picture: files.Picture) -> None:
         """Raise now what `write` would raise after the work."""
@@ -93,11 +70,17 @@ class Masks:
         return save(drawn, target, files.format_for(target.name), None)
 
 
-def plan_masks(plan: Plan, known: str | None, saved: str | None) -> Masks:
-    """Check the two names against the plan. A task whose mask is still to be saved is not done."""
-    if "-" in (known, saved):
-        raise PlanError(f"--{'mask' if known == '-' else 'save-mask'} needs a name, not -")
-    masks = Masks(None if known is None else path_of(known))
+def plan_masks(
+    plan: Plan, known: str | None, saved: str | None, protected: str | None = None
+) -> Masks:
+    """Check the names against the plan. A task whose mask is still to be saved is not done."""
+    for flag, name in ("mask", known), ("save-mask", saved), ("protect", protected):
+        if name == "-":
+            raise PlanError(f"--{flag} needs a name, not -")
+    masks = Masks(
+        known=None if known is None else path_of(known),
+        protected=None if protected is None else path_of(protected),
+    )
     if saved is None:
         return masks
     masks = replace(masks, saved=path_of(saved))
@@ -123,6 +106,44 @@ def stored_like(upright: files.Plane, other: files.Plane) -> files.Plane:
     """Turned as `other` is stored. Of the EXIF orientations only 6 and 8 do not undo themselves."""
     back = {6: 8, 8: 6}.get(other.orientation, other.orientation)
     return replace(upright, orientation=back).upright()
+
+
+def _read(
+    path: Path | None, task: Task, picture: files.Picture, max_pixels: int
+) -> list[Mask | None]:
+    if path is None:
+        return [None] * len(picture.planes)
+    given = [_marked(plane) for plane in load(path, max_pixels).planes]
+    planes = picture.planes
+    if len(given) != len(planes):
+        given = _regrouped(given, planes) or given
+    if len(given) not in (1, len(planes)):
+        raise Failure(
+            f"{label(task.source)}: has {len(planes)} plane(s) but the mask {path} has "
+            f"{len(given)}; give a mask of one plane, or of as many"
+        )
+    fitted: dict[object, Mask] = {}  # one array serves all like planes of a stack
+    masks: list[Mask | None] = []
+    for plane, mask in zip(planes, cycle(given)):
+        key = mask, plane.samples.shape, plane.orientation
+        if key not in fitted:
+            fitted[key] = _fit(path, mask, plane, task)
+        masks.append(fitted[key])
+    return masks
+
+
+def _fit(path: Path, mask: files.Plane, plane: files.Plane, task: Task) -> Mask:
+    bad = mask.samples
+    if len(bad) != len(plane.samples):
+        bad = np.asarray(bad.any(axis=0, keepdims=True))
+    # A mask drawn on the picture fits it as it is shown. One of the sensor fits it as stored.
+    for candidate in stored_like(replace(mask, samples=bad).upright(), plane).samples, bad:
+        if candidate.shape[1:] == plane.size:
+            return np.broadcast_to(candidate, plane.samples.shape)
+    raise Failure(
+        f"{label(task.source)}: is {plane.size[1]}x{plane.size[0]} but the mask {path} "
+        f"is {mask.size[1]}x{mask.size[0]}; give a mask of its size"
+    )
 
 
 def _marked(mask: files.Plane) -> files.Plane:

@@ -1,6 +1,7 @@
 """What was found in a picture and what was done to it, in the words of its owner."""
 
 from rwe_cli.batch.task import Fields
+from rwe_cli.engine.model.results import Repairs
 
 _KINDS = {
     "gaussian": "white noise",
@@ -9,32 +10,47 @@ _KINDS = {
     "speckle": "speckle",
 }
 _IMPULSES = {"spin": "salt and pepper", "rvin": "random impulses"}
-_LEAST_RATE = 0.0005  # a lower one would read 0.0%
+_MIN_RATE = 0.0005  # a rarer kind of impulse is not named
 
 
-def summary(fields: Fields, only: str | None, whole_numbers: bool, samples: int) -> str:
-    """From the fields of a picture of so many `samples`. `whole_numbers` count in levels."""
-    if not fields["changed"]:
+def summary(
+    fields: Fields, only: str | None, whole_numbers: bool, repairs: Repairs, pixels: int
+) -> str:
+    """Return the line for an image of so many `pixels`. `whole_numbers` count in levels."""
+    if fields["changed"]:
+        parts = _changes(fields, only, whole_numbers, repairs, pixels)
+    else:
         nothing = "no impulse or defect found" if only == "impulses" else "nothing to remove"
-        return f"unchanged: {fields['reason'] or nothing}"
+        parts = [f"unchanged: {fields['reason'] or nothing}"]
+    if repairs.suspects:
+        left = _counted(repairs.suspects, "suspect pixel", "suspect pixels")
+        parts.append(f"{left} left (give --defects all to repair)")
+    return "; ".join(parts)
+
+
+def _changes(
+    fields: Fields, only: str | None, whole_numbers: bool, repairs: Repairs, pixels: int
+) -> list[str]:
     parts = []
     if fields["sigma"] and only != "impulses":
         parts.append(f"{_KINDS[fields['model']]}, about {_level(fields['sigma'], whole_numbers)}")
-    rates = {name: fields[key] for key, name in _IMPULSES.items() if fields[key] >= _LEAST_RATE}
-    if fields["rvin"] < 2 * fields["defects"] / samples:  # that rate is mostly these defects
-        rates.pop(_IMPULSES["rvin"], None)
-    if rates:
-        parts.append(" and ".join(f"{_share(r)} {name}" for name, r in rates.items()) + " mended")
-    if (count := fields["defects"]) == 1:
-        parts.append("1 hot pixel or other defect mended")
-    elif count:
-        parts.append(f"{count} hot pixels or other defects mended")
-    parts = parts or [f"{_share(fields['changed'])} of the samples mended"]
+    if repairs.impulses:
+        kinds = " and ".join(name for key, name in _IMPULSES.items() if fields[key] >= _MIN_RATE)
+        share = _share(repairs.impulses / pixels)
+        parts.append(f"{kinds or 'impulses'} repaired in {share} of the pixels")
+    if repairs.defects:
+        names = "hot pixel or other defect", "hot pixels or other defects"
+        parts.append(f"{_counted(repairs.defects, *names)} repaired")
+    parts = parts or [f"{_share(fields['changed'])} of the values changed"]
     if fields["mosaic"]:
         parts.append(f"{fields['mosaic']} mosaic")
     if fields["nodata"]:
         parts.append(" and ".join(f"{x:.10g}" for x in fields["nodata"]) + " kept as no-data")
-    return "; ".join(parts)
+    return parts
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count} {one if count == 1 else several}"
 
 
 def _level(sigma: float, whole_numbers: bool) -> str:

@@ -58,9 +58,13 @@ def analyse(
     options: Options,
     workers: Workers,
     bad: Mask | None = None,
+    protect: Mask | None = None,
+    neighbour: Samples | None = None,
 ) -> Diagnosis:
     """Diagnose a (channels, height, width) image."""
-    frame = frame_of(planes, missing, bad, options)
+    bad = bad if bad is None or protect is None else bad & ~protect
+    neighbour = neighbour if neighbour is not None and neighbour.shape == planes.shape else None
+    frame = frame_of(planes, missing, bad, options).beside(protect, neighbour)
     planes, raw, paper = frame.planes, bool(frame.mosaic), options.preset == "paper"
     ignored = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
     joint = not paper and options.color != "separate"

@@ -25,11 +25,20 @@ class Frame:
     nodata: tuple[float, ...] = ()  # the values that are part of `missing`
     dither: Dither | None = None  # part of `missing` too
     mosaic: Mosaic | None = None
+    protected: Mask | None = None  # measurements that are returned as they are
+    neighbour: Samples | None = None  # the next image of a stack, laid out like the planes
 
     @property
     def ignored(self) -> Mask | None:
         """The samples that say nothing of the noise."""
         return either(self.missing, self.bad)
+
+    def beside(self, protected: Mask | None, neighbour: Samples | None) -> "Frame":
+        """The frame with these too, which come laid out as the image was."""
+        if self.mosaic:
+            given = protected, neighbour
+            protected, neighbour = (None if a is None else self.mosaic.forward(a) for a in given)
+        return replace(self, protected=protected, neighbour=neighbour)
 
     def without(self, samples: Mask | None) -> "Frame":
         """The frame with these samples missing too."""

@@ -1,69 +1,47 @@
-"""The pipeline's step "mend defects"."""
+"""What the search found in one image, and its repair in each tile."""
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from rwe_cli.engine.arrays import Floats, Mask
-from rwe_cli.engine.defects.fill import fill_along_structure
-from rwe_cli.engine.defects.flipped_bits import flipped_bits
+from rwe_cli.engine.defects.fill import filled
+from rwe_cli.engine.defects.flipped_bits import unflipped
 from rwe_cli.engine.defects.flux import with_flux_kept
-from rwe_cli.engine.defects.search import Search
 from rwe_cli.engine.defects.tails import trimmed
-from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.problem import Mixture, Problem
-
-TOO_SHARP = (
-    "the stars are too sharp to tell from cosmic rays, so hits that look like them stay; "
-    "give --psf-fwhm if nothing real is that narrow"
-)
+from rwe_cli.engine.model.problem import Problem
 
 
 @dataclass(frozen=True)
 class Detector:
-    """What counts as a defect in one image. By default only what the caller names does."""
+    """The defects of one image. By default there are only those that the caller names."""
 
-    search: Search | None = None
-    flips: Mixture | None = None  # the salt and pepper in print that has only two values
+    mask: Mask | None = None  # (channels, rows, columns)
+    share: float = 0.0  # the fraction of the known pixels that are defects
+    suspects: int = 0  # pixels that look like defects, and are left
+    warnings: tuple[str, ...] = ()
+    soft: bool = False  # the image has no sharp dark detail, so its peaks are point sources
     tails: tuple[int, ...] = ()  # the sides on which faint defects abound
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What the caller should know of the search."""
-        return (TOO_SHARP,) if self.search and self.search.too_sharp else ()
+    flips: tuple[float, float] | None = None  # rates of pepper and salt in a two-valued image
 
     def mend(
         self, y: Floats, good: Mask, bad: Mask, place: tuple[slice, ...]
     ) -> tuple[Floats, Mask]:
-        """The tile at `place` with its gaps and defects filled, and the samples to trust."""
-        lost = bad | (good & self.search.mask[place]) if self.search else bad
+        """Return the tile at `place` with its gaps and defects filled, and the pixels to trust."""
+        lost = bad if self.mask is None else bad | (good & self.mask[place])
         if self.flips:
-            return _unflipped(y, good, lost, bad, self.flips)
+            return unflipped(y, good & ~bad, lost, *self.flips)
         trusted = good & ~lost
-        return fill_along_structure(inpaint(y, trusted), lost, trusted), trusted
+        return filled(y, lost, trusted), trusted
 
     def trim(self, problem: Problem) -> Problem:
-        """What the solver is to see of a mended tile."""
+        """Return what the solver is to see of a repaired tile."""
         if not (self.tails and problem.noise.sigma):
             return problem
         y = trimmed(problem.y, problem.known, problem.noise.sigma, self.tails)
         return replace(problem, y=y)
 
     def keep_flux(self, problem: Problem, solved: Floats, workers: Workers) -> Floats:
-        """A solver's result, with the flux that it took from stars given back."""
-        if self.search and self.search.soft and problem.noise.sigma:
+        """Return a solver's result, with the flux that it took from stars given back."""
+        if self.soft and problem.noise.sigma:
             return with_flux_kept(problem, solved, workers)
         return solved
-
-
-def _unflipped(
-    y: Floats, good: Mask, specks: Mask, bad: Mask, noise: Mixture
-) -> tuple[Floats, Mask]:
-    """The specks that the search found make a first guess, and counting has the last word."""
-    middle, known = (noise.low + noise.high) / 2, good & ~bad
-    white, guess = y > middle, inpaint(y, good & ~specks) > middle
-    planes = zip(white, guess, known, strict=True)
-    flipped = np.stack([flipped_bits(*plane, noise.pepper, noise.salt) for plane in planes])
-    white = np.where(known, white ^ flipped, guess)
-    return np.where(white, noise.high, noise.low).astype(np.float32), known & ~flipped

@@ -8,6 +8,7 @@ A star is nearly the product of a row and a column, so there a fit of rank one t
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.jit import kernel, subroutine
 
 _DIRECTIONS = np.array([[0, 1], [1, 0], [1, 1], [1, -1], [1, 2], [2, 1], [1, -2], [2, -1]])
@@ -17,41 +18,36 @@ _SIDE = 2 * _RADIUS + 1
 _PAD = 2 * _REACH
 _UNEXPLAINED = 0.04  # a fit that leaves more than this share of the window's energy is no star
 _LEAST_SUPPORT = 0.15  # the good samples of its row, and of its column, hold this share of the fit
-_NO_FIT, _CAUTION = 3e38, 3.0
 _SWEEPS = 6  # of alternating least squares
 
 
-def fill_along_structure(planes: Floats, lost: Mask, trusted: Mask) -> Floats:
-    """Finite `planes` with new values under `lost`, but for those far from any `trusted` sample."""
+def filled(planes: Floats, lost: Mask, trusted: Mask) -> Floats:
+    """Return finite planes with new values for all pixels that are not `trusted`.
+
+    A colour channel also takes the fine detail that the other two have there, as far as it follows
+    them elsewhere. Without that, a repair on a twig or a glint would leave a coloured dot.
+    """
+    result = inpaint(planes, trusted)
     if not lost.any():
-        return planes
-    result = planes.copy()
-    for plane, holes, usable in zip(result, lost, trusted, strict=True):
-        rows, columns = np.nonzero(holes)
-        values = plane[rows, columns]
-        padded = np.pad(np.where(usable, plane, np.float32(0)), _PAD)
-        weights = np.pad(usable, _PAD).astype(np.float32)
-        _fill(padded, weights, rows + _PAD, columns + _PAD, _DIRECTIONS, values)
-        plane[rows, columns] = values
+        return result
+    first = np.stack([_along_structure(*one) for one in zip(result, lost, trusted, strict=True)])
+    result = first.copy()
+    for c in np.flatnonzero(lost.any((1, 2))) if len(planes) == 3 else ():
+        guide = np.delete(first, c, 0).mean(0)
+        own, other = (np.diff(plane).astype(float) for plane in (first[c], guide))
+        slope = np.clip(np.sum(own * other) / (np.sum(other**2) + 1e-30), 0, 1)
+        result[c] += np.float32(slope) * (guide - _along_structure(guide, lost[c], trusted[c]))
     return result
 
 
-def rank_one_ceilings(plane: Floats, trusted: Mask, rows: Samples, columns: Samples) -> Floats:
-    """The most that the trusted others allow each of these samples; huge where no fit holds."""
-    guesses = np.empty(len(rows), np.float32)
-    weights = np.pad(trusted, _RADIUS).astype(np.float32)
-    _guess(np.pad(plane, _RADIUS), weights, rows + _RADIUS, columns + _RADIUS, guesses)
-    return guesses
-
-
-@kernel
-def _guess(y: Floats, good: Floats, rows: Samples, columns: Samples, out: Floats) -> None:
-    window, factors = np.empty((2, _SIDE, _SIDE)), np.empty((2, _SIDE))
-    for n in range(len(rows)):
-        i, j = rows[n], columns[n]
-        weight, good[i, j] = good[i, j], 0
-        out[n] = _on_peak(y, good, i, j, _NO_FIT, _CAUTION, window, factors)
-        good[i, j] = weight
+def _along_structure(plane: Floats, lost: Mask, trusted: Mask) -> Floats:
+    """A plane with new values under `lost`, but for those far from any `trusted` pixel."""
+    result, (rows, columns) = plane.copy(), np.nonzero(lost)
+    padded, values = np.pad(np.where(trusted, plane, np.float32(0)), _PAD), plane[lost]
+    weights = np.pad(trusted, _PAD).astype(np.float32)
+    _fill(padded, weights, rows + _PAD, columns + _PAD, _DIRECTIONS, values)
+    result[lost] = values
+    return result
 
 
 @kernel
@@ -69,7 +65,7 @@ def _fill(
                 weight = (spread * _roughness(y, good, i, j, down, across) + 1e-30) ** -2
                 total, mass = total + weight * value, mass + weight
         if mass:
-            values[n] = _on_peak(y, good, i, j, total / mass, 0.0, window, factors)
+            values[n] = _on_peak(y, good, i, j, total / mass, window, factors)
 
 
 @subroutine
@@ -106,19 +102,9 @@ def _roughness(y: Floats, good: Floats, i: int, j: int, down: int, across: int) 
 
 @subroutine
 def _on_peak(
-    y: Floats,
-    good: Floats,
-    i: int,
-    j: int,
-    guess: float,
-    caution: float,
-    window: Samples,
-    factors: Samples,
+    y: Floats, good: Floats, i: int, j: int, guess: float, window: Samples, factors: Samples
 ) -> float:
-    """The fit of rank one above the window's floor if that explains it well, else `guess`.
-
-    The fit is raised by `caution` times its largest error.
-    """
+    """The fit of rank one above the window's floor if that explains it well, else `guess`."""
     floor, highest, top = np.inf, -np.inf, 0
     for a in range(_SIDE):
         for b in range(_SIDE):
@@ -140,15 +126,14 @@ def _on_peak(
     for _ in range(_SWEEPS):
         support = _solve_factor(height.T, weight.T, down, across)
         support = min(support, _solve_factor(height, weight, across, down))
-    left = energy = worst = 0.0
+    left = energy = 0.0
     for a in range(_SIDE):
         for b in range(_SIDE):
-            error = weight[a, b] * abs(height[a, b] - down[a] * across[b])
-            left, worst = left + error**2, max(worst, error)
+            left += weight[a, b] * (height[a, b] - down[a] * across[b]) ** 2
             energy += height[a, b] ** 2
     if support < _LEAST_SUPPORT or left > _UNEXPLAINED * energy:
         return guess
-    return float(floor + (down[_RADIUS] * across[_RADIUS] + caution * worst) * (highest - floor))
+    return float(floor + down[_RADIUS] * across[_RADIUS] * (highest - floor))
 
 
 @subroutine

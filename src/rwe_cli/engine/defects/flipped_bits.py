@@ -9,22 +9,69 @@ from itertools import product
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.kernels.filters import box_sum
+from rwe_cli.engine.kernels.inpainting import inpaint
 
 _REACH = 2
 _RINGS = 2, 4, 5, 8  # squared radii of the neighbourhoods
-_LEANING = 2.0  # for how many samples the smaller neighbourhood's answer counts
-_PASSES = 2
+_LEANING = 6.0  # for how many samples the smaller neighbourhood's answer counts
+_DOUBTS = 5.0, 1.0, 1.0  # for each pass, the factor on the odds of a flip
+_OPEN_SIDE = 15  # pixels: a square of this side around a dot of small print holds other ink
+_MAX_RATE = 0.3  # of either kind of flip
+
+
+def is_bilevel(planes: Samples, missing: Mask | None) -> bool:
+    """Return whether the known pixels have exactly two values."""
+    known = np.broadcast_to(True if missing is None else ~missing, planes.shape)
+    for step in 16, 1:  # a sample clears nearly every other image
+        values = planes[:, ::step, ::step][known[:, ::step, ::step]]
+        values = values[np.isfinite(values)]
+        if values.size and ((values > values.min()) & (values < values.max())).any():
+            return False
+    return bool(values.size and values.min() < values.max())
+
+
+def flips_of(planes: Samples, known: Mask, specks: Mask) -> tuple[float, float] | None:
+    """Return the rates of pepper and salt, or None if the specks are the dots of small print.
+
+    Specks fall anywhere, and such dots only beside letters.
+    """
+    white = planes == planes[known].max()
+    sides = white & known & ~specks, ~white & known & ~specks
+    if not any((specks & (box_sum(side.astype("f4"), _OPEN_SIDE) < 0.5)).any() for side in sides):
+        return None
+    pepper, salt = (
+        min(np.sum(flipped) / (np.sum(flipped | side) + 1), _MAX_RATE)
+        for flipped, side in zip((specks & ~white, specks & white), sides, strict=True)
+    )
+    return float(pepper), float(salt)
+
+
+def unflipped(
+    y: Floats, known: Mask, specks: Mask, pepper: float, salt: float
+) -> tuple[Floats, Mask]:
+    """Return a two-valued tile without its flips, and the pixels that were right.
+
+    The `specks` make a first guess, and the discrete universal denoiser makes the final decision.
+    """
+    low, high = (y[known].min(), y[known].max()) if known.any() else (np.float32(0),) * 2
+    white, guess = y > (low + high) / 2, inpaint(y, known & ~specks) > (low + high) / 2
+    planes = zip(white, guess, known, strict=True)
+    flipped = np.stack([flipped_bits(*plane, pepper, salt) for plane in planes])
+    return np.where(np.where(known, white ^ flipped, guess), high, low), known & ~flipped
 
 
 def flipped_bits(white: Mask, guess: Mask, known: Mask, pepper: float, salt: float) -> Mask:
     """Which samples of one plane are likelier flipped than not.
 
-    `guess` is a cleaner `white`. Flips that it leaves side by side vouch for each other, and stay.
+    `guess` is a cleaner `white`. Flips side by side vouch for each other, so the first pass
+    doubts more than it should, and the later ones give back what it took wrongly.
     """
-    for _ in range(_PASSES):
+    for doubt in _DOUBTS:
         truly = np.clip((_share_of_white(white, guess, known) - salt) / (1 - salt - pepper), 0, 1)
-        as_white, as_black = np.where(white, 1 - pepper, pepper), np.where(white, salt, 1 - salt)
+        as_white = np.where(white, 1 - pepper, doubt * pepper)
+        as_black = np.where(white, doubt * salt, 1 - salt)
         guess = np.where(known, truly * as_white > (1 - truly) * as_black, guess)
     flipped: Mask = known & (guess != white)
     return flipped
@@ -33,7 +80,7 @@ def flipped_bits(white: Mask, guess: Mask, known: Mask, pepper: float, salt: flo
 def _share_of_white(white: Mask, guess: Mask, known: Mask) -> Samples:
     """Among the other samples that have the same neighbours in `guess`."""
     height, width = white.shape
-    padded, context = np.pad(guess, _REACH, "edge"), np.zeros(white.shape, np.intp)
+    padded, context = np.pad(guess, _REACH, "reflect"), np.zeros(white.shape, np.intp)
     share, inside = np.full(white.shape, 0.5), 0
     for ring in _RINGS:
         for i, j in product(range(-_REACH, _REACH + 1), repeat=2):

@@ -1,9 +1,13 @@
 """Shrinkage flattens a faint star. What it took is still in the residual, and can be given back."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Samples
+from rwe_cli.engine.defects.view import View
 from rwe_cli.engine.kernels.filters import correlate, gaussian_taps
+from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.problem import Problem
 
@@ -14,6 +18,20 @@ _WIDTH = 1.0  # of the blur that keeps most of the noise out of what is given ba
 _DOWN, _ACROSS = np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1].reshape(2, -1)
 _DISTANCE = np.hypot(_DOWN, _ACROSS)
 _DISC, _RING = _DISTANCE < _RADIUS - 0.3, abs(_DISTANCE - _RADIUS) < 0.3
+_MAX_DARK_DETAIL = 2.5  # in sigma; noise alone has dark detail of about 1.3
+_MAX_LIT_FRACTION = 0.04  # light print has more of its area above half its height, and stars less
+_MIN_SOFT_FRACTION = 0.7  # of the windows
+
+
+def is_soft(views: Sequence[View]) -> bool:
+    """Return whether sharp dark detail is within the noise, or far weaker than sparse peaks."""
+    count = 0
+    for view in views:
+        coarse, pixels = view.near[::2, ::2], view.pixels
+        dark, bright = abs(np.quantile(coarse - square_median(coarse, 2), [0.002, 0.998]))
+        sparse = np.mean(pixels > (pixels.min() + pixels.max()) / 2) < _MAX_LIT_FRACTION
+        count += bool(dark <= max(_MAX_DARK_DETAIL * view.unit, sparse * bright / 2))
+    return count >= _MIN_SOFT_FRACTION * len(views)
 
 
 def with_flux_kept(problem: Problem, denoised: Floats, workers: Workers) -> Floats:

@@ -1,151 +1,90 @@
-"""Which samples of a frame are hot, dead or hit.
+"""The search for hot, dead and hit pixels.
 
-A quick look finds the windows that hold outliers, and the net judges those. How sure it has to be
-depends on the whole frame: one doubtful sample in a million is a glint, and one among thousands of
-hits is another hit.
+A sample of windows gives the image's context. The net then judges the windows that hold outliers,
+and the evidence of all of them decides which of its candidates are defects.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask, Samples
-from rwe_cli.engine.defects.features import features
-from rwe_cli.engine.defects.judgement import Judgement, judge
+from rwe_cli.engine.defects.candidates import Candidates, candidates_in
+from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.defects.evidence import choose_defects, has_sharp_stars
+from rwe_cli.engine.defects.features import Context
+from rwe_cli.engine.defects.flipped_bits import flips_of
+from rwe_cli.engine.defects.flux import is_soft
 from rwe_cli.engine.defects.lines import complete_lines
-from rwe_cli.engine.defects.outliers import (
-    Outliers,
-    are_worth_a_search,
-    find_outliers,
-    has_texture,
-    is_soft,
-)
-from rwe_cli.engine.defects.windows import Window, WindowReader, windows
+from rwe_cli.engine.defects.tails import heavy_tails
+from rwe_cli.engine.defects.view import count_peaks
+from rwe_cli.engine.defects.windows import Image, Window
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.options import Options
 
-_SAMPLED = 24  # windows, from which the share of defects and the stars' sharpness are taken
-_RARE, _COMMON = 1.5e-4, 1e-3  # shares of sure defects, between which the odds needed fall
-_TEXTURED = 0.2  # the share of windows with texture, from which the frame counts as a scene
-_SHARP_STARS = 5  # so many too sharp stars are no accident ...
-_SHARP_SHARE = 1e-4  # ... if they are this share of the samples that were judged
-_SHARPEST = 0.7  # the FWHM that such a frame is searched with, in pixels
-
-
-class Prior(NamedTuple):
-    """How much is asked of a defect in one kind of frame, in the net's log odds."""
-
-    sure: float  # samples above this tell how common defects are
-    rare: float  # what a defect needs where there are few
-    common: float  # and where there are many
-    rim: float  # from which a sample goes with a defect that it touches
-    doubt: float = 0.0  # how many sure ones a doubtful sample cancels: small print is doubtful
+TOO_SHARP = (
+    "the stars are as sharp as cosmic-ray hits, so all such spots are left; give --psf-fwhm if"
+    " nothing real is that narrow, or --defects all"
+)
+_SAMPLED_WINDOWS = 24
+_OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
+_MAX_NOISE_STEP = 9.0  # in sigma; noise alone makes such a step once in five thousand million
 
 
-_AMONG_STARS = Prior(sure=4.0, rare=1.5, common=-1.8, rim=-2.0)
-_IN_TEXTURE = Prior(sure=3.0, rare=3.5, common=2.0, rim=1.5)
-_AMONG_GLINTS = Prior(sure=1.0, rare=7.0, common=-0.7, rim=-0.7, doubt=0.4)
-_BEFORE_COUNTING = _AMONG_GLINTS._replace(doubt=0.2)  # `flipped_bits` gives small print back
+def has_spikes(planes: Samples, sigma: float) -> bool:
+    """Return whether neighbours differ by more than noise allows, at a tenth of a search's cost."""
+    strips = (planes[:, top : top + 257].astype("f4") for top in range(0, planes.shape[1], 256))
+    steps = (abs(np.diff(strip, axis=axis)).max(initial=0) for strip in strips for axis in (1, 2))
+    return not all(step <= _MAX_NOISE_STEP * sigma for step in steps)
 
 
-class Search:
-    """The defects of one image. No window is examined twice, or before it is needed."""
-
-    def __init__(
-        self, frame: WindowReader, psf_fwhm: float | None, deep: bool, workers: Workers
-    ) -> None:
-        """A `deep` frame is a detector's own; any other is a finished picture or a scan."""
-        self._frame, self._psf_fwhm, self._workers = frame, psf_fwhm, workers
-        self._windows = windows(frame.planes.shape)
-        order = np.random.default_rng(0).permutation(len(self._windows))
-        self._sample = [self._windows[k] for k in order[:_SAMPLED]]
-        self._outliers: dict[int, Outliers] = {}
-        self._judgements: dict[int, Judgement] = {}
-        self.soft = not frame.printed and is_soft(self._look_at(self._sample))
-        self._deep = deep
-        self.too_sharp = psf_fwhm is None and self.soft and self._has_sharp_stars()
-        if self.too_sharp:
-            self._psf_fwhm, self._judgements = _SHARPEST, {}
-
-    @cached_property
-    def share(self) -> float:
-        """About how many of the samples are defects."""
-        found = sum(len(rows) for _, rows, _ in self._defects_in(self._sample))
-        return found / _area(self._sample)
-
-    @cached_property
-    def mask(self) -> Mask:
-        """Every defect, as (channels, rows, columns)."""
-        mask, found = np.zeros(self._frame.planes.shape, bool), self._defects_in(self._windows)
-        for window, rows, columns in found:
-            mask[window.kept][rows, columns] = True
-        for channel in {window.channel for window, rows, _ in found if len(rows)}:
-            complete_lines(mask[channel])
-        return mask
-
-    def _defects_in(self, some: Sequence[Window]) -> list[tuple[Window, Samples, Samples]]:
-        judged = self._judge(some)
-        prior = self._prior
-        odds = np.concatenate([np.empty(0), *(j.odds[j.own_odds > prior.rim] for _, j in judged)])
-        votes = np.where(odds > prior.sure, 1, -prior.doubt).sum()
-        sure = max(votes, 0) / _area(some)
-        needed = np.interp(
-            np.log(sure + 1e-12), np.log([_RARE, _COMMON]), [prior.rare, prior.common]
-        )
-        chosen = [(w, j, (j.odds > needed) & (j.own_odds > prior.rim)) for w, j in judged]
-        if self._frame.sites and not self.soft:  # every other pixel of a thin line makes a track
-            chosen = [(w, j, these & ~j.like_detail) for w, j, these in chosen]
-        return [(w, j.rows[these], j.columns[these]) for w, j, these in chosen]
-
-    @cached_property
-    def _prior(self) -> Prior:
-        if self._detector and not self._textured:
-            return _AMONG_STARS
-        if self._frame.bilevel:
-            return _BEFORE_COUNTING
-        return _IN_TEXTURE if self._deep else _AMONG_GLINTS
-
-    @cached_property
-    def _detector(self) -> bool:
-        return self._deep or (self.soft and not self._textured)
-
-    @cached_property
-    def _textured(self) -> bool:
-        found = self._workers.map(lambda w: has_texture(*self._frame.read(w)), self._sample)
-        return bool(np.mean(found) > _TEXTURED)
-
-    def _has_sharp_stars(self) -> bool:
-        judged = self._judge(self._sample)
-        stars = sum(judgement.sharp_stars for _, judgement in judged)
-        return stars >= max(_SHARP_STARS, _SHARP_SHARE * _area([w for w, _ in judged]))
-
-    def _look_at(self, some: Sequence[Window]) -> list[Outliers]:
-        new = [window for window in some if window.number not in self._outliers]
-        found = self._workers.map(lambda window: find_outliers(*self._frame.read(window)), new)
-        self._outliers.update(zip((window.number for window in new), found, strict=True))
-        return [self._outliers[window.number] for window in some]
-
-    def _judge(self, some: Sequence[Window]) -> list[tuple[Window, Judgement]]:
-        """The net's opinion of those windows that call for one."""
-        outliers = self._look_at(some)
-        if not are_worth_a_search(outliers):
-            return []
-        chosen = [window for window, found in zip(some, outliers, strict=True) if found.suspects]
-        new = [window for window in chosen if window.number not in self._judgements]
-        relief, detector = self._frame.relief, self._detector
-
-        def job(window: Window) -> Judgement:
-            samples, noise = self._frame.read(window)
-            others = self._frame.other_colours(window)
-            seen = features(samples, noise, others, relief, self._psf_fwhm)
-            return judge(samples, noise, seen, window.inner, detector)
-
-        self._judgements.update(
-            zip((w.number for w in new), self._workers.map(job, new), strict=True)
-        )
-        return [(window, self._judgements[window.number]) for window in chosen]
+def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
+    """Search an image. If its sample holds no defect, other windows need a glaring outlier."""
+    places, everything = image.shuffled_windows(), options.defects == "all"
+    sample, rest = places[:_SAMPLED_WINDOWS], places[_SAMPLED_WINDOWS:]
+    image = image.with_min_sigma(sample)
+    views = workers.map(image.view, sample)
+    rates = np.sum([count_peaks(v) for v in views], 0) / max(sum(v.known.sum() for v in views), 1)
+    context = Context(image.relief(), rates, image.deep, image.mosaic, options.psf_fwhm)
+    judge = partial(candidates_in, image, context)
+    limit = 0 if image.bilevel else _OUTLIER  # among two values only its shape tells a speck
+    found = workers.map(lambda pair: judge(limit, *pair), zip(sample, views, strict=True))
+    drawn = not (image.deep or image.bilevel)
+    if rest and not (image.bilevel or everything or _choose(found, drawn).any()):
+        limit = _GLARING
+    found += workers.map(lambda window: judge(limit, window, image.view(window)), rest)
+    area = max(sum(c.areas.sum() for c in found), 1)
+    too_sharp = not options.psf_fwhm and has_sharp_stars(sum(c.sharp_stars for c in found), area)
+    mask, left = _masks(image, places, found, _choose(found, drawn) & (not too_sharp), everything)
+    flips = flips_of(*image.cut(slice(None)), mask) if image.bilevel and mask.any() else None
+    if image.bilevel and not (flips or everything):
+        mask, left = left & False, left | mask
+    suspects = np.count_nonzero(left if image.mosaic else left.any(0) & ~mask.any(0))
+    share, soft = np.count_nonzero(mask) / area, not image.bilevel and is_soft(views)
+    warnings = (TOO_SHARP,) if too_sharp and suspects else ()
+    tails = heavy_tails(views) if soft and not too_sharp else ()
+    return Detector(mask if share else None, share, int(suspects), warnings, soft, tails, flips)
 
 
-def _area(some: Sequence[Window]) -> int:
-    return sum(window.area for window in some)
+def _choose(found: Sequence[Candidates], flat_is_drawn: bool) -> Mask:
+    groups, areas = np.concatenate([c.groups for c in found]), np.sum([c.areas for c in found], 0)
+    return choose_defects(groups, areas, flat_is_drawn)
+
+
+def _masks(
+    image: Image, places: list[Window], found: list[Candidates], chosen: Mask, everything: bool
+) -> tuple[Mask, Mask]:
+    """The pixels to repair, and those that look like defects and are left."""
+    mask, left = np.zeros(image.planes.shape, bool), np.zeros(image.planes.shape, bool)
+    by_window = np.split(chosen, np.cumsum([len(c.groups) for c in found])[:-1])
+    for window, candidates, own in zip(places, found, by_window, strict=True):
+        at = window.channel, *window.kept
+        mask[at].flat[candidates.pixels[own[candidates.group_of]]] = True
+        (mask if everything else left)[at].flat[candidates.lookalikes] = True
+    for plane in mask:
+        complete_lines(plane)
+    for kept in image.missing, image.protected:
+        if kept is not None:
+            mask, left = mask & ~kept, left & ~kept
+    return mask, left & ~mask

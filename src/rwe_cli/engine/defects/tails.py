@@ -4,9 +4,12 @@ They give the noise a heavy tail, which a solver for Gaussian noise keeps as dot
 too, but taken together they lift their neighbours, and these pixels do not.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.defects.view import View
 from rwe_cli.engine.kernels.filters import box_sum
 from rwe_cli.engine.kernels.square_median import square_median
 
@@ -18,18 +21,24 @@ _FEWEST = 50  # samples, from which the lift is known to a third of the next fig
 _LIFT = 0.25  # of the four neighbours; stars of FWHM 1.3 in the tail give about 1
 _CALM = 1.25  # neighbours with a higher mean are a source, and their middle is not trimmed
 _LEVEL, _PATCH = 0.75, 5  # small and wide medians differ by about 0.3 in noise alone
+_SAMPLED_SIDE = 96  # pixels of each window
 _KEPT = 2.0  # the height that a trimmed sample keeps
 _SPREAD = 25  # what is trimmed goes to a square of this side, which keeps the mean
 
 
-def heavy_tails(y: Floats, known: Mask, sigma: float) -> tuple[int, ...]:
-    """Which of -1 for the dark side and 1 for the bright, in planes with noise of this sigma."""
-    height, around = _heights(y, sigma)
+def heavy_tails(views: Sequence[View]) -> tuple[int, ...]:
+    """Return -1 if the dark side has a heavy tail, and 1 if the bright side has."""
+    parts = []
+    for view in views:
+        some = np.s_[None, :_SAMPLED_SIDE, :_SAMPLED_SIDE]
+        if sigma := float(np.median(view.spread[some[1:]])):
+            parts.append(np.stack(_heights(view.pixels[some], sigma))[:, view.known[some]])
+    height, around = np.hstack([np.empty((2, 0)), *parts])
     signs = []
     for sign in -1, 1:
-        tail = known & (sign * height > _TAIL) & (sign * height < _HIGHEST)
-        if tail.sum() > max(_HEAVY * known.sum(), _FEWEST):
-            lift = around[tail].mean() - around[known].mean()
+        tail = (sign * height > _TAIL) & (sign * height < _HIGHEST)
+        if tail.sum() > max(_HEAVY * len(tail), _FEWEST):
+            lift = around[tail].mean() - around.mean()
             signs += [sign] * bool(sign * lift < _LIFT)
     return tuple(signs)
 

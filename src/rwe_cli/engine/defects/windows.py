@@ -1,116 +1,83 @@
-"""The fixed windows in which a frame is searched. They depend on its size and on nothing else."""
+"""An image as it is searched, in windows that depend on its size and on nothing else."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
-from rwe_cli.engine.defects.features import noise_unit
+from rwe_cli.engine.defects.view import View, noise_unit, view_of
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.square_median import square_median
 
-_SIDE = 160  # the most rows or columns that a window answers for
-_MARGIN = 6  # it sees so many more on each side
-_COARSE = 64  # large shapes are measured on about so many samples a side
-_LARGEST = 1e30  # differences of float32 values up to this cannot overflow
+_SIDE, _MARGIN = 160, 6  # the most rows or columns that a window answers for, and sees beyond
+_COARSE_SIDE = 64  # large shapes are measured on about so many pixels a side
+_MAX_VALUE = 1e30  # differences of float32 values up to this cannot overflow
+_MIN_SIGMA_RATIO = 0.25  # of the calm windows' `noise_unit`; a clean image has no noise to go by
 
 
-class Span(NamedTuple):
-    """A window along one axis."""
+class Window(NamedTuple):
+    """Part of one plane, as rows and columns."""
 
-    seen: slice  # in the image
-    kept: slice  # in the image
-    inner: slice  # the kept part, in the window
-
-
-@dataclass(frozen=True)
-class Window:
-    """Part of one plane."""
-
-    number: int
     channel: int
-    rows: Span
-    columns: Span
-
-    @property
-    def kept(self) -> tuple[int, slice, slice]:
-        """What it answers for, in the image."""
-        return self.channel, self.rows.kept, self.columns.kept
-
-    @property
-    def inner(self) -> tuple[slice, slice]:
-        """The same, in the window."""
-        return self.rows.inner, self.columns.inner
-
-    @property
-    def area(self) -> int:
-        """How many samples it answers for."""
-        rows, columns = self.inner
-        return int((rows.stop - rows.start) * (columns.stop - columns.start))
+    seen: tuple[slice, slice]  # in the image
+    kept: tuple[slice, slice]  # what it answers for, in the image
+    inner: tuple[slice, slice]  # the same, in the window
 
 
 @dataclass(frozen=True)
-class WindowReader:
-    """An image in the file's values, as finite float32. Three or four planes are colours."""
+class Image:
+    """(channels, rows, columns) in the file's values. The masks broadcast to that shape."""
 
     planes: Samples
-    missing: Mask | None = None  # broadcasts to the planes
-    sites: bool = False  # the planes are a mosaic's, and so undersampled
-    bilevel: bool = False  # they have only two values
-    printed: bool = False  # they hold strokes on paper, and so no stars
-    mirror: float | None = None  # if given, each sample is read as this less its value
+    missing: Mask | None
+    sigma_at: Callable[[int, Floats], Samples | float]  # of a channel's noise, at these values
+    deep: bool = True  # finely graded, as a detector's own frame is
+    mosaic: bool = False  # the planes are a colour mosaic's sites
+    bilevel: bool = False  # print of two values
+    protected: Mask | None = None  # never defects
+    neighbour: Samples | None = None  # the next image of a stack
+    min_sigma: float = 0.0
 
-    def read(self, window: Window) -> tuple[Floats, float]:
-        """A window's samples without gaps, and their noise."""
-        return without_gaps(*self._cut(window.channel, window.rows.seen, window.columns.seen))
+    def shuffled_windows(self) -> list[Window]:
+        """Return windows that answer for each pixel once, in a fixed random order."""
+        places = product(range(len(self.planes)), *map(_spans, self.planes.shape[1:]))
+        every = [Window(c, *zip(rows, columns, strict=True)) for c, rows, columns in places]
+        return [every[k] for k in np.random.default_rng(0).permutation(len(every))]
 
-    def other_colours(self, window: Window) -> Floats | None:
-        """Their mean in the same window: a glint shows in them, and a hot pixel does not."""
-        if len(self.planes) not in (3, 4):
-            return None
-        others = [c for c in range(len(self.planes)) if c != window.channel]
-        mean: Floats = np.mean([self.read(replace(window, channel=c))[0] for c in others], 0)
-        return mean
-
-    @cached_property
-    def relief(self) -> float:
-        """The contrast of the image's large shapes."""
-        rows, columns = (slice(None, None, 1 + n // _COARSE) for n in self.planes.shape[1:])
-        samples, known = self._cut(len(self.planes) // 2, rows, columns)
-        levels = square_median(square_median(inpaint(samples, known)))[known]
-        return float(np.ptp(np.quantile(levels, [0.1, 0.9]))) if levels.size else 0.0
-
-    def _cut(self, *at: int | slice) -> tuple[Floats, Mask]:
+    def cut(self, *at: int | slice) -> tuple[Floats, Mask]:
+        """Return a part as finite float32, and which of its pixels are known."""
         part = self.planes[at]
         known = np.isfinite(part)
         if self.missing is not None:
             known &= ~np.broadcast_to(self.missing, self.planes.shape)[at]
         if part.dtype.kind == "f" and part.itemsize > 2:
-            part = np.clip(part, -_LARGEST, _LARGEST)
-        samples = part.astype(np.float32)
-        return samples if self.mirror is None else np.float32(self.mirror) - samples, known
+            part = np.clip(part, -_MAX_VALUE, _MAX_VALUE)
+        return np.where(known, part, 0).astype(np.float32), known
+
+    def with_min_sigma(self, sample: Sequence[Window]) -> Self:
+        """Return the image with a floor under its noise."""
+        units = [unit for w in sample if (unit := noise_unit(*self.cut(w.channel, *w.seen)))]
+        return replace(self, min_sigma=_MIN_SIGMA_RATIO * float(np.quantile(units or 0, 0.25)))
+
+    def view(self, window: Window) -> View:
+        """Read and measure a window."""
+        sigma_at = partial(self.sigma_at, window.channel)
+        return view_of(*self.cut(window.channel, *window.seen), sigma_at, self.min_sigma)
+
+    def relief(self) -> float:
+        """Return the contrast of the large shapes."""
+        steps = (slice(None, None, 1 + n // _COARSE_SIDE) for n in self.planes.shape[1:])
+        pixels, known = self.cut(len(self.planes) // 2, *steps)
+        levels = square_median(square_median(inpaint(pixels, known)))[known]
+        return float(np.ptp(np.quantile(levels, [0.1, 0.9]))) if levels.size else 0.0
 
 
-def without_gaps(samples: Floats, known: Mask) -> tuple[Floats, float]:
-    """The samples with smooth values where they are not known, and the noise of the others."""
-    if known.all():
-        return samples, noise_unit(samples)
-    smooth = inpaint(square_median(inpaint(samples, known)), known)
-    return np.where(known, samples, smooth), noise_unit(np.where(known, samples, np.nan))
-
-
-def windows(shape: tuple[int, ...]) -> list[Window]:
-    """Windows that answer for each sample of (channels, rows, columns) once."""
-    places = product(range(shape[0]), _spans(shape[1]), _spans(shape[2]))
-    return [Window(number, *place) for number, place in enumerate(places)]
-
-
-def _spans(length: int) -> Iterator[Span]:
+def _spans(length: int) -> Iterator[tuple[slice, slice, slice]]:
     count = -(-length // _SIDE)
     for start, stop in pairwise(length * i // count for i in range(count + 1)):
         first, last = max(start - _MARGIN, 0), min(stop + _MARGIN, length)
-        yield Span(slice(first, last), slice(start, stop), slice(start - first, stop - first))
+        yield slice(first, last), slice(start, stop), slice(start - first, stop - first)

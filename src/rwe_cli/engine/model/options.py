@@ -10,6 +10,7 @@ WEIGHTS = ("pareto", "detect", "wesnr", "rcsr")
 COLORS = ("joint", "separate")
 NOISE_MODELS = ("auto", "gaussian", "poisson", "correlated", "speckle")
 ONLY = ("impulses", "noise")
+DEFECTS = ("auto", "all")
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the top left 2x2 samples, row by row
 MOSAICS = ("auto", "none", *PATTERNS)
 DTYPES = ("float32",)
@@ -21,6 +22,7 @@ _CHOICES = {
     "color": COLORS,
     "noise_model": NOISE_MODELS,
     "only": ONLY,
+    "defects": DEFECTS,
     "mosaic": MOSAICS,
     "dtype": DTYPES,
 }
@@ -79,6 +81,10 @@ class Options:
     range: tuple[float, float] | None = None
     noise_model: str = "auto"
     only: str | None = None
+    defects: str = "auto"
+    reconstructed: bool = (
+        False  # no flag: the header says MR, CT or the like, so no sensor's pixels
+    )
     strength: float = 1.0  # scales the noise that was found
     gain: float | None = None  # file values per electron
     read_noise: float | None = None  # a deviation, in file values
@@ -151,6 +157,7 @@ class Options:
             ),
             (paper and self.noise_model == "correlated", "noise_model", f"correlated {learned}"),
             (paper and self.psf_fwhm is not None, "psf_fwhm", learned),
+            (paper and self.defects == "all", "defects", f"all {learned}"),
         ]
 
     def _noise_rules(self) -> list[_Rule]:
@@ -181,4 +188,5 @@ class Options:
             (keeps_impulses and bool(self.spin), "spin", impulses_stay),
             (keeps_impulses and bool(self.rvin), "rvin", impulses_stay),
             (keeps_impulses and self.psf_fwhm is not None, "psf_fwhm", impulses_stay),
+            (keeps_impulses and self.defects == "all", "defects", f"all {impulses_stay}"),
         ]

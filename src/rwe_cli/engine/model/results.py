@@ -1,7 +1,8 @@
 """What the engine hands back: the noise found, each step on the way, and the result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from operator import add
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 
@@ -59,6 +60,18 @@ Progress = Callable[[Step], object]
 
 
 @dataclass(frozen=True)
+class Repairs:
+    """Counts of pixels, whatever their number of channels. No pixel is in two of them."""
+
+    defects: int = 0  # changed as defects
+    impulses: int = 0  # changed as impulses
+    suspects: int = 0  # look like defects, and were not repaired
+
+    def __add__(self, other: "Repairs") -> "Repairs":
+        return Repairs(*map(add, astuple(self), astuple(other)))
+
+
+@dataclass(frozen=True)
 class Restored:
     """A denoised (channels, height, width) image, with W (0 to 1) where it was asked for."""
 
@@ -67,3 +80,4 @@ class Restored:
     weights: Floats | None = None
     mended: Mask | None = None  # samples taken for impulses or defects, if asked for
     defects: int = 0  # how many samples were mended as defects
+    repairs: Repairs = Repairs()

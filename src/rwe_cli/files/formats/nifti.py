@@ -36,7 +36,7 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     header = _read_header(stream)
     _check_size(header, max_pixels)
     stored, scaling = _read_slices(stream, header), _scaling(header)
-    planes = [scaling.plane(each) for each in stored]
+    planes = [replace(scaling.plane(each), reconstructed=True) for each in stored]
     known = Metadata(scaled=not scaling.identity, private=("the NIfTI header",))
     if header["intent_code"] in _LABELS:
         planes = [plane.hiding(np.ones(plane.size, bool)) for plane in planes]

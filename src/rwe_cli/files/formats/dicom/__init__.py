@@ -1,6 +1,7 @@
 """DICOM, through pydicom. A result is a derived image: a new instance in a new series."""
 
 import io
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -9,12 +10,15 @@ from rwe_cli.files.formats.dicom import dataset, derivation, frames
 from rwe_cli.files.formats.dicom.values import Values
 from rwe_cli.files.picture import Metadata, Picture
 
+_RECONSTRUCTED = ("CT", "MR", "PT", "US", "IVUS")  # modalities
+
 
 def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     file = dataset.read(stream, max_pixels)
     stored = frames.decode(file)
     values = Values(file)
-    planes = [values.plane(frame) for frame in stored]
+    reconstructed = file.get("Modality") in _RECONSTRUCTED
+    planes = [replace(values.plane(frame), reconstructed=reconstructed) for frame in stored]
     return Picture(planes, "DICOM", Metadata(private=("the DICOM attributes",)))
 
 
