@@ -31,6 +31,7 @@ bench: $(BENCH_VENV)/.peers
 	"$(BENCH_VENV)/bin/python" benchmarks/peers.py $(if $(FOLDER),"$(FOLDER)")
 	-"$(BENCH_VENV)/bin/python" benchmarks/gaussian.py $(if $(FOLDER),"$(FOLDER)")
 	-"$(BENCH_VENV)/bin/python" benchmarks/defects.py
+	-"$(BENCH_VENV)/bin/python" benchmarks/photometry.py
 
 # The speed and memory targets, for one picture and at scale.
 targets: $(BENCH_VENV)/.peers

@@ -22,7 +22,7 @@ class Residual(nn.Module):
 
 
 class Detector(nn.Module):
-    """For each pixel, the log odds of a defect, of too sharp a star, and of looking like a defect."""
+    """For each pixel, the log odds of a defect, of too sharp a star, and of a look-alike."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -46,7 +46,8 @@ def restore(
 
     Samples under `missing`, NaN and infinity are ignored and come back as they were. Those under
     `bad` are mended, and those under `protect` are copied. A mask has the shape of the image or of
-    one channel. `neighbour` is the next image of a stack. An exception from `progress` ends the run.
+    one channel. `neighbour` is the next image of a stack. An exception from `progress` ends
+    the run.
     """
     with Workers(options.threads) as workers:
         numeric = _numeric(planes, missing, bad, protect)

@@ -39,8 +39,8 @@ NOTHING |= {"changed": 0.5, "reason": None}
         ({"rvin": 0.01}, Repairs(impulses=4), "random impulses repaired in 0.04% of the pixels"),
         (
             {"rvin": 0.3},
-            Repairs(defects=87, impulses=3000),
-            "random impulses repaired in 30% of the pixels; 87 hot pixels or other defects repaired",
+            Repairs(defects=8, impulses=3000),
+            "random impulses repaired in 30% of the pixels; 8 hot pixels or other defects repaired",
         ),
         ({"rvin": 1e-5, "changed": 2e-6}, Repairs(), "0.0002% of the values changed"),
         ({"sigma": 3, "changed": 0, "reason": "dithered"}, Repairs(), "unchanged: dithered"),
