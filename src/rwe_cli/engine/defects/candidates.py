@@ -39,8 +39,8 @@ def _activity(view: View) -> Samples:
     spread, sigma = view.spread[::2, ::2], view.sigma[::2, ::2]
     with np.errstate(divide="ignore"):
         levels = _NOISE_LEVEL + 2 * (np.log2(np.maximum(spread, edges / 3)) - np.log2(sigma))
-    levels = np.clip(levels, 1, LEVELS - 1).astype(np.uint8) * (spread > 0)
-    return levels.repeat(2, 0).repeat(2, 1)[: len(view.near), : view.near.shape[1]]
+    coarse: Samples = np.clip(levels, 1, LEVELS - 1).astype(np.uint8) * (spread > 0)
+    return coarse.repeat(2, 0).repeat(2, 1)[: len(view.near), : view.near.shape[1]]
 
 
 def candidates_in(
