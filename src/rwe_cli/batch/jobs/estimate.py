@@ -36,6 +36,7 @@ def options_for(plane: Plane, options: Options, work: Work) -> Options:
     if options.saturation is None:
         options = replace(options, saturation=plane.saturation)
     limits = options.range or plane.limits
+    options = replace(options, reconstructed=plane.reconstructed)
     return replace(options, range=limits, mosaic=mosaic, threads=work.threads)
 
 

@@ -38,7 +38,7 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     header = _read_header(stream)
     _check_size(header, max_pixels)
     stored, scaling = _read_slices(stream, header), _scaling(header)
-    planes = [scaling.plane(each) for each in stored]
+    planes = [replace(scaling.plane(each), reconstructed=True) for each in stored]
     grid = Grid("NIfTI", header.binaryblock)
     known = Metadata(scaled=not scaling.identity, private=("the NIfTI header",), grid=grid)
     picture = Picture(planes, "NIfTI", known, _shape(header)[:-2])

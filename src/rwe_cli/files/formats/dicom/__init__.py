@@ -1,6 +1,7 @@
 """DICOM, through pydicom. A result is a derived image: a new instance in a new series."""
 
 import io
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -9,11 +10,14 @@ from rwe_cli.files.formats.dicom import dataset, derivation, frames, kinds, valu
 from rwe_cli.files.picture import Metadata, Picture
 
 _MODALITY, _DERIVATION_DESCRIPTION = 0x00080060, 0x00082111
+_RECONSTRUCTED = ("CT", "MR", "PT", "US", "IVUS")  # modalities
 
 
 def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     file = dataset.read(stream, max_pixels)
     planes = values.planes(file, frames.decode(file))
+    reconstructed = file.get("Modality") in _RECONSTRUCTED
+    planes = [replace(plane, reconstructed=reconstructed) for plane in planes]
     picture = Picture(planes, "DICOM", Metadata(private=("the DICOM attributes",)))
     content = kinds.content(file)
     return picture.holding(content) if content else picture
