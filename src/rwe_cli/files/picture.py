@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from rwe_cli.engine.model.axes import Axes, unnamed_axes
 from rwe_cli.files.provenance import history_line
 
 Array = NDArray[Any]
@@ -192,6 +193,8 @@ class Picture:
     history: str | None = None  # the line to record in the file, if it is written anew
     settings: str = ""  # what tells this run from another on the same files
     packed: bytes | None = field(default=None, repr=False)  # the gzip file that held `original`
+    named_axes: Axes = ()  # what the planes run along, if the file says
+    position: tuple[str, float, int] | None = None  # of a DICOM slice: series, depth and number
 
     @property
     def animated(self) -> bool:
@@ -201,6 +204,11 @@ class Picture:
     def stack_shape(self) -> tuple[int, ...]:
         """The axes ahead of height and width when all planes form one array."""
         return self.stack or ((len(self.planes),) if len(self.planes) > 1 else ())
+
+    @property
+    def axes(self) -> Axes:
+        """The axes that the planes run along, with their names where the file gives them."""
+        return self.named_axes or unnamed_axes(self.stack_shape)
 
     def with_samples(self, arrays: Sequence[Array]) -> "Picture":
         """New samples of the same shapes and types, one array per plane."""

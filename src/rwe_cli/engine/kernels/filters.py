@@ -46,7 +46,7 @@ def local_mean(values: Floats, weights: Floats, width: float, workers: Workers) 
 
 
 @subroutine
-def _weighted_sum(out: Pointer, size: int, a: Pointer, step: int, taps: Pointer, n: int) -> None:
+def weighted_sum(out: Pointer, size: int, a: Pointer, step: int, taps: Pointer, n: int) -> None:
     """out[x] = sum over t < n of taps[t] * a[x + t * step]."""
     if size < 4 * LANES:
         for x in range(size):
@@ -80,6 +80,6 @@ def correlate_rows(
             first, last = max(centre - y, 0), min(len(taps), height + centre - y)
             above = advance(pointer_to(stack), (c * height + y - centre + first) * width)
             used = advance(weights, first)
-            _weighted_sum(advance(middle, centre), width, above, width, used, last - first)
+            weighted_sum(advance(middle, centre), width, above, width, used, last - first)
             row = advance(pointer_to(out), (c * height + y) * width)
-            _weighted_sum(row, width, middle, int(np.intp(1)), weights, len(taps))
+            weighted_sum(row, width, middle, int(np.intp(1)), weights, len(taps))

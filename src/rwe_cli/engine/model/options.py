@@ -13,6 +13,7 @@ ONLY = ("impulses", "noise")
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the top left 2x2 samples, row by row
 MOSAICS = ("auto", "none", *PATTERNS)
 DTYPES = ("float32",)
+PLANES = ("auto", "joint", "separate")
 
 _CHOICES = {
     "preset": PRESETS,
@@ -23,6 +24,7 @@ _CHOICES = {
     "only": ONLY,
     "mosaic": MOSAICS,
     "dtype": DTYPES,
+    "planes": PLANES,
 }
 COUNTS = {
     "patch_size": (2, 16),
@@ -91,6 +93,7 @@ class Options:
     init: str = "auto"
     weights: str | None = None
     color: str | None = None
+    planes: str = "auto"
     patch_size: int | None = None
     group_size: int | None = None
     stride: int | None = None
@@ -143,6 +146,11 @@ class Options:
                 paper and self.color == "joint",
                 "color",
                 "cannot be joint: the paper preset takes channels one by one",
+            ),
+            (
+                paper and self.planes == "joint",
+                "planes",
+                "cannot be joint: the paper preset takes planes one by one",
             ),
             (
                 not paper and self.weights is not None,

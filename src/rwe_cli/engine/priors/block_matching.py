@@ -1,5 +1,6 @@
 """Block matching: the operator R_p of the paper, which collects the patches most like patch p."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -32,12 +33,12 @@ from rwe_cli.engine.kernels.workers import Workers
 Corners = NDArray[np.int32]
 
 BAND = 32  # rows of reference patches in one unit of work
-_ROWS = 8 if ROOMY else 4  # rows of candidates compared at once
+CANDIDATE_ROWS = 8 if ROOMY else 4  # rows of candidates compared at once
 _WORD = 4 * LANES  # candidates whose bits are scanned at once, which spares branches
 _OUTSIDE = 1e15  # the value of samples beyond the image: no patch with one is ever near
 _LARGEST = 1e12  # the guide is held within this, NaN included, so that the above always holds
-_NEVER = 0x7F800000  # the bits of infinity
-_SHIFTS = ((0, 0), (2, 2), (0, 2), (2, 0), (1, 1), (3, 3), (1, 3), (3, 1))  # in quarter strides
+NEVER = 0x7F800000  # the bits of infinity
+GRID_SHIFTS = ((0, 0), (2, 2), (0, 2), (2, 0), (1, 1), (3, 3), (1, 3), (3, 1))  # in quarter strides
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Groups:
     """Every group of an image. The first patch of each is its reference."""
 
     patch: int
-    bands: list[Band]
+    bands: Sequence[Band]
 
 
 def find_groups(guide: Floats, search: Search, workers: Workers, turn: int = 0) -> Groups:
@@ -80,10 +81,10 @@ def find_groups(guide: Floats, search: Search, workers: Workers, turn: int = 0) 
     search = search.fitted(height, width)
     patch, radius = search.patch, search.radius
     rows, columns = (
-        _grid(side - patch, search.stride, shift * search.stride // 4)
-        for side, shift in zip(guide.shape, _SHIFTS[turn % len(_SHIFTS)], strict=True)
+        reference_grid(side - patch, search.stride, shift * search.stride // 4)
+        for side, shift in zip(guide.shape, GRID_SHIFTS[turn % len(GRID_SHIFTS)], strict=True)
     )
-    labels, offsets = _window(radius)
+    labels, offsets = search_window(radius)
     guide, steps = np.ascontiguousarray(guide, np.float32), offsets[0] * width + offsets[1]
 
     def match_band(these: NDArray[np.int64]) -> Band:
@@ -99,12 +100,12 @@ def find_groups(guide: Floats, search: Search, workers: Workers, turn: int = 0) 
     return Groups(patch, workers.map(match_band, bands))
 
 
-def _grid(last: int, stride: int, shift: int) -> NDArray[np.int64]:
+def reference_grid(last: int, stride: int, shift: int) -> NDArray[np.int64]:
     return np.array(sorted({0, *range(shift, last, stride), last}), np.int64)
 
 
 @cache
-def _window(radius: int) -> tuple[Floats, NDArray[np.int64]]:
+def search_window(radius: int) -> tuple[Floats, NDArray[np.int64]]:
     """Each candidate's rank by closeness (as float bits), and the (dy, dx) of each rank.
 
     The window is padded to whole blocks, and the padding gets a label that is never chosen.
@@ -112,7 +113,7 @@ def _window(radius: int) -> tuple[Floats, NDArray[np.int64]]:
     side = 2 * radius + 1
     offsets = np.indices((side, side)).reshape(2, -1) - radius
     order = np.argsort((offsets**2).sum(0), kind="stable")
-    labels = np.full((-(-side // _ROWS) * _ROWS, -(-side // LANES) * LANES), _NEVER, np.int32)
+    labels = np.full((-(-side // CANDIDATE_ROWS) * CANDIDATE_ROWS, -(-side // LANES) * LANES), NEVER, np.int32)
     labels[:side, :side] = np.argsort(order).reshape(side, side)
     return labels.view(np.float32), offsets[:, order]
 
@@ -124,17 +125,17 @@ def _add_square(total: Vector, a: Vector, b: Vector) -> Vector:
 
 
 @subroutine
-def _compare(
+def compare(
     reference: Pointer, block: Pointer, row: int, patch: int, out: Pointer, step: int
 ) -> None:
-    """Squared distances from one patch to `_ROWS` rows of 16 candidates. The rows slide down."""
+    """Squared distances from one patch to `CANDIDATE_ROWS` rows of 16 candidates. The rows slide down."""
     d0 = d1 = d2 = d3 = d4 = d5 = d6 = d7 = splat(0.0)
     for v in range(patch):
         at = advance(block, v)
         r1, r2, r3, r4 = load(at, 0), load(at, row), load(at, 2 * row), load(at, 3 * row)
         r5, r6, r7 = load(at, 4 * row), load(at, 5 * row), load(at, 6 * row)
         for u in range(patch):
-            x, new = splat(reference[u * row + v]), load(at, (u + _ROWS - 1) * row)
+            x, new = splat(reference[u * row + v]), load(at, (u + CANDIDATE_ROWS - 1) * row)
             r0, r1, r2, r3 = r1, r2, r3, r4 if ROOMY else new
             d0, d1 = _add_square(d0, r0, x), _add_square(d1, r1, x)
             d2, d3 = _add_square(d2, r2, x), _add_square(d3, r3, x)
@@ -148,9 +149,9 @@ def _compare(
 
 
 @subroutine
-def _limit_of(keys: Pointer, size: int, wanted: int, guess: int) -> int:
+def limit_of(keys: Pointer, size: int, wanted: int, guess: int) -> int:
     """A limit with exactly `wanted` of the distinct keys below it: gallop from a guess, bisect."""
-    low, high, limit, leap = 0, _NEVER, guess, 1 << 20
+    low, high, limit, leap = 0, NEVER, guess, 1 << 20
     while True:
         below = 0
         for i in range(0, size, LANES):
@@ -161,11 +162,11 @@ def _limit_of(keys: Pointer, size: int, wanted: int, guess: int) -> int:
             low, limit = limit, min(limit + leap, (limit + high) // 2)
         else:
             high, limit = limit, max(limit - leap, (low + limit) // 2)
-        leap = min(2 * leap, _NEVER)
+        leap = min(2 * leap, NEVER)
 
 
 @subroutine
-def _pad(guide: Floats, radius: int, padded: Floats) -> None:
+def pad(guide: Floats, radius: int, padded: Floats) -> None:
     padded[:], largest = _OUTSIDE, np.float32(_LARGEST)
     for y in range(len(guide)):
         source, target = guide[y], padded[y + radius, radius:]
@@ -190,24 +191,24 @@ def _match(
 
     So no two keys are equal, and of two equal distances the closer patch wins.
     """
-    _pad(guide, radius, padded)
+    pad(guide, radius, padded)
     image, keys, ranks = pointer_to(padded), pointer_to(scratch), pointer_to(labels)
     row, side, wanted = padded.shape[1], labels.shape[1], corners.shape[1]
-    width, rank_bits, limit = guide.shape[1], 1, _NEVER // 2
+    width, rank_bits, limit = guide.shape[1], 1, NEVER // 2
     while rank_bits < len(steps):
         rank_bits = 2 * rank_bits + 1
     for g in range(len(corners)):
         y, x = rows[g // len(columns)], columns[g % len(columns)]
         reference = advance(image, (y + radius) * row + x + radius)
-        for dy in range(0, labels.shape[0], _ROWS):
+        for dy in range(0, labels.shape[0], CANDIDATE_ROWS):
             for dx in range(0, side, LANES):
                 block = advance(image, (y + dy) * row + x + dx)
-                _compare(reference, block, row, patch, advance(keys, dy * side + dx), side)
+                compare(reference, block, row, patch, advance(keys, dy * side + dx), side)
         for i in range(0, labels.size, LANES):
             store(keys, i, tag(load(keys, i), ~rank_bits, load(ranks, i)))
         keys[radius * side + radius] = np.inf  # the reference is placed by hand
         corners[g, 0], found = y * width + x, 1
-        limit = _limit_of(keys, labels.size, wanted - 1, limit)
+        limit = limit_of(keys, labels.size, wanted - 1, limit)
         for i in range(0, labels.size, _WORD):
             chosen = np.uint64(0)
             for j in range(0, _WORD, LANES):

@@ -48,7 +48,7 @@ def by_products(task: Task, rule: Cutoff | Wiener) -> Floats:
     pilot = task.plane if task.pilot is None else task.pilot
     settings = isinstance(rule, Wiener), float(rule.level), float(tail), rounds, float(rule.flatten)
     geometry = task.width, patch, n, row
-    tables = float(task.distrust), _window(task.taper.astype(np.float32).tobytes()), _bases(patch)
+    tables = float(task.distrust), taper_window(task.taper.astype(np.float32).tobytes()), cosine_bases(patch)
     _shrink(
         task.plane, pilot, task.corners, task.variance, geometry, settings, *tables, scratch, sums
     )
@@ -56,14 +56,14 @@ def by_products(task: Task, rule: Cutoff | Wiener) -> Floats:
 
 
 @lru_cache
-def _window(taper: bytes) -> Floats:
+def taper_window(taper: bytes) -> Floats:
     """The taper along both axes, with one vector per row."""
     taps = np.frombuffer(taper, np.float32)
     return np.pad(taps[:, None] * taps, (0, LANES - len(taps)))
 
 
 @cache
-def _bases(patch: int) -> Floats:
+def cosine_bases(patch: int) -> Floats:
     """The cosine transform and its inverse, padded to squares."""
     bases = np.zeros((2, LANES, LANES), np.float32)
     bases[:, :patch, :patch] = cosines(patch), cosines(patch).T
@@ -87,7 +87,7 @@ def _dies(bound: float, rounds: int) -> bool:
 
 
 @subroutine
-def _cutoff_gain(f: Pointer, n: int, k: int, cutoff: float, tail: float, rounds: int) -> bool:
+def cutoff_gain(f: Pointer, n: int, k: int, cutoff: float, tail: float, rounds: int) -> bool:
     """Turn the Gram matrix f into `Cutoff.gains` of it; False if that is about zero.
 
     Scaled into [0, 1], each doubling F <- 2F - F^2 squares 1 - F, so that the cutoff ends at
@@ -127,7 +127,7 @@ def _cutoff_gain(f: Pointer, n: int, k: int, cutoff: float, tail: float, rounds:
 
 
 @subroutine
-def _wiener_gain(f: Pointer, n: int, k: int, noise: float) -> bool:
+def wiener_gain(f: Pointer, n: int, k: int, noise: float) -> bool:
     """Turn the Gram matrix f into I - noise (f + noise I)^-1; False if that is about zero."""
     energy = trace(f, n, k)
     if energy < _NEGLIGIBLE * noise:
@@ -156,7 +156,7 @@ def _transform(
 
 
 @subroutine
-def _flatten(
+def flatten_mean(
     mean: Pointer,
     pilot: Pointer,
     piloted: bool,
@@ -215,13 +215,13 @@ def _shrink(
             transpose(g_t, g, n, row)
         symmetric_product(f, g_t, g_t, n, m)
         if wiener:
-            alive = _wiener_gain(f, n, k, level * variance * m)
+            alive = wiener_gain(f, n, k, level * variance * m)
         else:
             cutoff = level * variance * (patch + math.sqrt(k)) ** 2
-            alive = _cutoff_gain(f, n, k, cutoff, tail, rounds)
+            alive = cutoff_gain(f, n, k, cutoff, tail, rounds)
         if flatten > 0:
             noise = flatten * variance / k
-            _flatten(mean, pilot_mean, wiener, noise, pointer_to(bases), patch, spare)
+            flatten_mean(mean, pilot_mean, wiener, noise, pointer_to(bases), patch, spare)
         rank = 0.0
         if alive:
             product(out, f, n, g, row, k)

@@ -30,7 +30,7 @@ from rwe_cli.engine.solvers.steps import between, brightness, noise_class, put_b
 f32 = np.float32
 _Noise = tuple[float, Floats | None]  # sigma, and `Problem.levels`
 _SMALLEST = 16  # pixels; a picture with a shorter side holds too few patches once it is halved
-_LEAST_VARIANCE = 1e-8  # working units squared; keeps the shrinkers from dividing by zero
+LEAST_VARIANCE = 1e-8  # working units squared; keeps the shrinkers from dividing by zero
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class BackProjection:
         self, u: Floats, target: Floats, noise: _Noise, this: Pass, turn: int, workers: Workers
     ) -> Floats:
         sigma, levels = noise
-        kind, variance = noise_class(sigma), (this.step * sigma) ** 2 + _LEAST_VARIANCE
+        kind, variance = noise_class(sigma), (this.step * sigma) ** 2 + LEAST_VARIANCE
         search = Search(this.patches[kind], this.group, this.strides[kind], this.radius)
         groups = find_groups(brightness(between(u, target, this.guide)), search, workers, turn)
         return low_rank(
@@ -121,7 +121,7 @@ class BackProjection:
 def _expected(problem: Problem, u: Floats, workers: Workers) -> Floats:
     """T."""
     noise, target = problem.noise, np.empty_like(u)
-    settings = f32(noise.sigma**2 + _LEAST_VARIANCE), priors_of(noise)
+    settings = f32(noise.sigma**2 + LEAST_VARIANCE), priors_of(noise)
     workers.rows(_unclip, u.shape[1], problem.y, problem.known, u, *settings, target)
     return target
 

@@ -9,7 +9,7 @@ import numpy as np
 from rwe_cli.engine.arrays import Floats
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.problem import Problem
-from rwe_cli.engine.priors.block_matching import Search, find_groups
+from rwe_cli.engine.priors.block_matching import Groups, Search, find_groups
 from rwe_cli.engine.priors.gaussian_patch import PatchModel, condition
 from rwe_cli.engine.solvers.weights import Weighting, Weights, weigh
 
@@ -57,7 +57,7 @@ class Refinement:
         ridge = f32(self.ridge[0] * variance + _LEAST_NOISE) + f32(self.ridge[1]) * error
         rule = replace(weighting, tail_share=self.tail_share)
         for t in range(self.outer):
-            groups = find_groups(u.mean(0) if colour else u[0], search, workers, turn + t)
+            groups = self._regroup(u.mean(0) if colour else u[0], search, turn + t, workers)
             noise = (
                 variance + f32(_LEAST_NOISE) + self.discount * (1 - weights.inlier) * weights.error
             )
@@ -68,3 +68,6 @@ class Refinement:
             sums = np.stack([np.ones_like(u), variance + found.variance])
             weights = weigh(problem, found.prediction, sums, rule, workers)
             yield u, weights
+
+    def _regroup(self, guide: Floats, search: Search, turn: int, workers: Workers) -> Groups:
+        return find_groups(guide, search, workers, turn)

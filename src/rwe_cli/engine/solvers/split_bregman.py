@@ -123,8 +123,8 @@ class SplitBregman:
             weights = reweigh(problem, r, weights, self.weighting, workers)
             z, variance = _update_x(r, weights, problem, step, stage, workers)
             if inner == 0:
-                groups = _regroup(u, z, stage, noise, outer, workers)
-            u, d = self._update_u(z, groups, variance, rule, stage, workers)
+                groups = self._regroup(u, z, stage, noise, outer, workers)
+            u, d = self._update_u(u, z, groups, variance, rule, stage, workers)
             r = self._update_b(u, z, d, noise, workers)
             yield State(u, weights.squared)
         return u, reweigh(problem, r, weights, self.weighting, workers)
@@ -166,22 +166,34 @@ class SplitBregman:
         for t in range(stage.outer * stage.inner):
             z, variance = _update_x(u, weights, problem, stage.step, stage, workers)
             if t % stage.inner == 0:
-                groups = _regroup(u, z, stage, noise, turn + t // stage.inner, workers)
+                groups = self._regroup(u, z, stage, noise, turn + t // stage.inner, workers)
             variance *= stage.step**2
-            pilot = u if isinstance(stage.rule, Wiener) else None
-            shrunk, _ = self._update_u(z, groups, variance, stage.rule, stage, workers, pilot)
+            shrunk, _ = self._update_u(u, z, groups, variance, stage.rule, stage, workers)
             u = between(u, shrunk, stage.blend)
             yield u, weights
 
+    def _regroup(
+        self, u: Floats, z: Floats, stage: Stage, noise: Mixture, turn: int, workers: Workers
+    ) -> Groups:
+        kind = noise_class(noise.sigma / math.sqrt(noise.intact))
+        search = Search(stage.patches[kind], stage.group, stage.strides[kind], stage.radius)
+        guide = brightness(between(u, z, stage.guide))
+        return self._find_groups(guide, search, stage, turn, workers)
+
+    def _find_groups(
+        self, guide: Floats, search: Search, stage: Stage, turn: int, workers: Workers
+    ) -> Groups:
+        return find_groups(guide, search, workers, turn)
+
     def _update_u(
         self,
+        u: Floats,
         z: Floats,
         groups: Groups,
         variance: Floats,
         rule: Cutoff | Wiener,
         stage: Stage,
         workers: Workers,
-        pilot: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         """U, and each sample's leverage d."""
         result = low_rank(
@@ -190,7 +202,7 @@ class SplitBregman:
             variance,
             rule,
             workers,
-            pilot=pilot,
+            pilot=u if isinstance(rule, Wiener) else None,
             chroma=stage.chroma,
             taper=self.taper,
             distrust=stage.distrust,
@@ -215,14 +227,6 @@ def _update_x(
     sigma = problem.noise.sigma
     z, variance = impute(r, weights, sigma, step, stage.reach, stage.error_share, workers)
     return z, variance if problem.levels is None else variance * problem.levels.mean(0)
-
-
-def _regroup(
-    u: Floats, z: Floats, stage: Stage, noise: Mixture, turn: int, workers: Workers
-) -> Groups:
-    kind = noise_class(noise.sigma / math.sqrt(noise.intact))
-    search = Search(stage.patches[kind], stage.group, stage.strides[kind], stage.radius)
-    return find_groups(brightness(between(u, z, stage.guide)), search, workers, turn)
 
 
 @kernel

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from nibabel import Nifti1Header, Nifti2Header
 
+from rwe_cli.engine.model.axes import CHANNEL, DEPTH, TIME, UNNAMED, Axes, Axis
 from rwe_cli.files import gzipped
 from rwe_cli.files.errors import check_pixels, check_planes, damaged, take, unsupported
 from rwe_cli.files.picture import Array, Metadata, Picture
@@ -41,7 +42,7 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     if header["intent_code"] in _LABELS:
         planes = [plane.hiding(np.ones(plane.size, bool)) for plane in planes]
         known = replace(known, fragile=("its header says that it holds labels, so it is copied",))
-    return Picture(planes, "NIfTI", known, _shape(header)[:-2])
+    return Picture(planes, "NIfTI", known, _shape(header)[:-2], named_axes=_axes(header))
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:
@@ -83,6 +84,12 @@ def _shape(header: Header) -> tuple[int, ...]:
     """The slowest axis first."""
     axes = [int(length) for length in header.get_data_shape()[::-1] if length != 1]
     return (*[1] * (2 - len(axes)), *axes)
+
+
+def _axes(header: Header) -> Axes:
+    """The standard gives three axes to space, the fourth to time, and the fifth to components."""
+    named = zip(3 * DEPTH + TIME + CHANNEL + 2 * UNNAMED, header.get_data_shape(), strict=False)
+    return tuple(Axis(name, int(length)) for name, length in named if length != 1)[:1:-1]
 
 
 def _start(header: Header) -> int:

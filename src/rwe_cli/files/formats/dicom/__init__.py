@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rwe_cli.files.formats.dicom import dataset, derivation, frames
+from rwe_cli.files.formats.dicom import dataset, derivation, frames, geometry
 from rwe_cli.files.formats.dicom.values import Values
 from rwe_cli.files.picture import Metadata, Picture
 
@@ -15,7 +15,8 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     stored = frames.decode(file)
     values = Values(file)
     planes = [values.plane(frame) for frame in stored]
-    return Picture(planes, "DICOM", Metadata(private=("the DICOM attributes",)))
+    known, axes = Metadata(private=("the DICOM attributes",)), geometry.axes_of(file)
+    return Picture(planes, "DICOM", known, named_axes=axes, position=geometry.position_of(file))
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:

@@ -15,6 +15,7 @@ from astropy.io import fits
 from rwe_cli.files import gzipped
 from rwe_cli.files.errors import FileError, check_pixels, check_planes
 from rwe_cli.files.formats.fits import cards, checksums, units
+from rwe_cli.files.formats.fits.axes import axes_of
 from rwe_cli.files.picture import Metadata, Picture
 
 _HEADER_COST = 8  # parsing a header takes far longer than inflating it
@@ -42,7 +43,7 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     note = f"only the SCI units are processed; copied as they are: {', '.join(passed)}"
     scaled = not all(unit.scaling.identity for unit in images)
     known = Metadata(scaled=scaled, private=private, fragile=(note,) if passed else ())
-    return Picture(planes, "FITS", known, stack)
+    return Picture(planes, "FITS", known, stack, named_axes=axes_of(images[0].header, stack))
 
 
 def encode(picture: Picture, quality: int | None) -> bytes:

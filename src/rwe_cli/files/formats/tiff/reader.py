@@ -4,6 +4,7 @@ from typing import BinaryIO
 
 from rwe_cli.files.errors import check_pixels, check_planes, damaged
 from rwe_cli.files.formats.tiff import metadata
+from rwe_cli.files.formats.tiff.axes import axes_of
 from rwe_cli.files.formats.tiff.layout import layout_of
 from rwe_cli.files.formats.tiff.structure import Structure
 from rwe_cli.files.picture import Picture
@@ -30,4 +31,6 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
         for plane in layout.planes(structure.layers(page), structure.missing(page))
     ]
     known = metadata.read(structure, layouts[0], planes)
-    return Picture(planes, "TIFF", known, metadata.stack_shape(structure, len(planes)))
+    stack = metadata.stack_shape(structure, len(planes))
+    axes = axes_of(structure, stack, [layout.plane_count for layout in layouts])
+    return Picture(planes, "TIFF", known, stack, named_axes=axes)

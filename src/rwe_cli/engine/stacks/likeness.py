@@ -1,0 +1,82 @@
+"""Whether two planes show the same scene, under about the same noise.
+
+A plane is reduced to its band-pass detail of unit local contrast, at a few scales. Two such
+signatures are cross-correlated at every shift. Unrelated planes give a correlation that wanders
+about 0, and related ones a peak that stands out from it.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.kernels.filters import local_mean
+from rwe_cli.engine.kernels.pyramid import halved
+from rwe_cli.engine.kernels.workers import Workers
+
+f32 = np.float32
+_MAX_PIXELS, _MIN_SIDE = 160**2, 16  # of the scales that are compared
+_FINE, _COARSE, _CONTRAST = 0.8, 2.0, 2.0  # widths of Gaussians, in pixels of each scale
+_MIN_PEAK = 5.5  # standard deviations; the highest of all shifts reaches about 4 by chance
+_MAX_ROUGHNESS_RATIO = 2.0  # planes whose noise differs more need descriptions of their own
+_MEMORY = 0.75  # the weight that a run's earlier planes keep at each new one
+
+
+@dataclass(frozen=True)
+class Signature:
+    """What is compared of a plane."""
+
+    spectra: tuple[Samples, ...]  # of the detail at each scale; none if the plane has no detail
+    roughness: float  # the mean absolute second difference, which is mostly noise
+
+    @classmethod
+    def of(cls, samples: Samples, ignored: Mask | None) -> Self:
+        """Return the signature of a (channels, height, width) plane."""
+        with np.errstate(all="ignore"):
+            grey = np.where(False if ignored is None else ignored, np.nan, samples).mean(0)
+            steps = abs(np.diff(np.diff(grey[:: 1 + len(grey) // 256], axis=1), axis=1))
+            known, steps = np.isfinite(grey), steps[np.isfinite(steps)]
+            if not steps.any():
+                return cls((), 0.0)
+            roughness = float(steps.mean())
+            grey = np.where(known, (grey - grey[known].mean()) / roughness, 0)
+        image, spectra = np.nan_to_num(grey[None]).clip(-1e9, 1e9).astype(f32), []
+        shares = known[None].astype(f32)
+        while min(image.shape[1:]) >= _MIN_SIDE:
+            if image.size <= _MAX_PIXELS or min(image.shape[1:]) < 2 * _MIN_SIDE:
+                spectra.append(np.fft.rfft2(_detail(image / np.maximum(shares, 1e-6), shares)[0]))
+            image, shares = halved(image), halved(shares)
+        return cls(tuple(spectra), roughness)
+
+    def followed_by(self, other: Self) -> Self:
+        """Return a running mean, in which a still scene is less noisy than in any one plane."""
+        pairs = zip(self.spectra, other.spectra, strict=True)
+        return type(self)(tuple(_MEMORY * old + new for old, new in pairs), other.roughness)
+
+
+def are_alike(first: Signature, second: Signature) -> bool:
+    """Whether two planes of one size share their scene, and roughly their noise."""
+    low, high = sorted((first.roughness, second.roughness))
+    if not 0 < high <= _MAX_ROUGHNESS_RATIO * low:
+        return False
+    surfaces = (np.fft.irfft2(a * b.conj()) for a, b in zip(first.spectra, second.spectra, strict=True))
+    return any(surface.max() > _MIN_PEAK * surface.std() for surface in surfaces)
+
+
+def correlation(first: Signature, second: Signature) -> float:
+    """Return the correlation of two planes' detail without any shift, averaged over the scales."""
+    found = [
+        np.vdot(a, b).real / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-20)
+        for a, b in zip(first.spectra, second.spectra, strict=False)
+    ]
+    return float(np.mean(found)) if found else 0.0
+
+
+def _detail(image: Floats, weights: Floats) -> Floats:
+    """Return the band-pass detail over its local root mean square, so that no one edge rules."""
+    workers = Workers()
+    fine, coarse = (local_mean(image, weights, width, workers) for width in (_FINE, _COARSE))
+    energy = local_mean((fine - coarse) ** 2, weights, _CONTRAST, workers)
+    result: Floats = weights * (fine - coarse) / np.sqrt(energy + f32(0.05) * energy.mean() + 1e-20)
+    return result
