@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.model.axes import unnamed_axes
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Noise, NoiseWarning, Progress
-from rwe_cli.engine.pipeline import estimate, restore
+from rwe_cli.engine.pipeline import estimate
+from rwe_cli.engine.stack_pipeline import restore_stack
 from rwe_cli.layout import Layout
 from rwe_cli.masked import masked_like, unmasked
 
@@ -37,6 +40,7 @@ class _Keywords(TypedDict, total=False):
     init: str
     weights: str | None
     color: str | None
+    planes: str
     patch_size: int | None
     group_size: int | None
     stride: int | None
@@ -84,6 +88,7 @@ def denoise(
     init: str = "auto",
     weights: str | None = None,
     color: str | None = None,
+    planes: str = "auto",
     patch_size: int | None = None,
     group_size: int | None = None,
     stride: int | None = None,
@@ -102,7 +107,7 @@ def denoise(
     leaves the value to the estimate or to the preset.
 
     Args:
-        image: Integers or floats, (height, width). Leading axes are a stack, taken plane by plane.
+        image: Integers or floats, (height, width). Leading axes are a stack; see `planes`.
         sigma: Deviation of the Gaussian noise in the image's own values. More is smoother,
             and 0 means `only="impulses"`.
         spin: Fraction of samples set to the lowest or highest value.
@@ -129,6 +134,8 @@ def denoise(
         init: The start: "amf" (for `spin`), "acwmf" (for `rvin`), "amf+acwmf" or "auto".
         weights: The paper preset's weight rule: "pareto", "detect", "wesnr" or "rcsr".
         color: "joint" shares what the three RGB channels know; "separate" does not.
+        planes: "auto" denoises the planes of a stack together as far as they are alike. "joint"
+            does so without asking, and "separate" takes each plane alone.
         patch_size: Side of a patch in pixels. Larger suits heavier noise.
         group_size: Patches in a group. More is slower, and a little cleaner.
         stride: Pixels between reference patches. Less is slower, and a little cleaner.
@@ -160,6 +167,7 @@ def denoise(
         init=init,
         weights=weights,
         color=color,
+        planes=planes,
         patch_size=patch_size,
         group_size=group_size,
         stride=stride,
@@ -174,14 +182,18 @@ def denoise(
     with np.errstate(over="ignore"):
         result = np.array(samples, options.dtype)
     mended = np.zeros(samples.shape if return_mask else (), bool)
-    for index, planes, missing, bad in layout.images():
-        restored = restore(
-            planes, options, missing=missing, bad=bad, keep_mask=return_mask, progress=progress
-        )
+    images = list(layout.images())
+    for index, restored in restore_stack(
+        [StackPlane(each.planes, options, each.missing, each.bad) for each in images],
+        unnamed_axes(layout.samples.shape[:-3]),
+        progress=progress and (lambda _, step: progress(step)),
+        keep_mask=return_mask,
+    ):
         _warn(restored.noise)
-        layout.stacked(result)[index][: len(planes)] = restored.image
+        place = *images[index].place, slice(len(restored.image))
+        layout.stacked(result)[place] = restored.image
         if return_mask:
-            layout.stacked(mended)[index][: len(planes)] = restored.mended
+            layout.stacked(mended)[place] = restored.mended
     result = masked_like(image, result)
     return (result, mended) if return_mask else result
 

@@ -9,7 +9,7 @@ import click
 from rwe_cli.cli import flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
-from rwe_cli.engine.model.options import DTYPES, ONLY, PRESETS, WEIGHTS, Options
+from rwe_cli.engine.model.options import DTYPES, ONLY, PLANES, PRESETS, WEIGHTS, Options
 
 EXAMPLES = """\b
 Examples:
@@ -18,6 +18,7 @@ Examples:
   rwe denoise sky.fits out.fits --only impulses --save-mask hits.fits
   rwe denoise *.jpg -o clean/
   rwe denoise scans/ clean/ --recursive --skip-existing
+  rwe denoise frames/ clean/ --sequence
   rwe denoise noisy.png out.png --reference clean.png --report report.png
   rwe denoise - - < in.tif > out.tif
 """
@@ -63,6 +64,17 @@ Examples:
 )
 @flags.method
 @click.option(
+    "--planes",
+    type=click.Choice(PLANES),
+    default="auto",
+    help="Denoise a stack's planes together, or each alone. Default: auto, as far as they are alike.",
+)
+@click.option(
+    "--sequence",
+    is_flag=True,
+    help="The input files are the planes of one stack, in natural order or by DICOM position.",
+)
+@click.option(
     "--save-mask",
     type=flags.FILE,
     metavar="PATH",
@@ -85,6 +97,7 @@ def denoise(
     report: str | None,
     reference: str | None,
     scheduler: str | None,
+    sequence: bool,
     recursive: bool,
     skip_existing: bool,
     dry_run: bool,
@@ -106,6 +119,8 @@ def denoise(
     flags.check_output_pipe(output, as_json, "rwe denoise in.png - > out.png")
     if report is not None:
         flags.check_installed("matplotlib", "--report", "report")
+    if sequence and (scheduler is not None or "-" in inputs):
+        raise click.UsageError("--sequence runs on this machine, from files; drop --scheduler or -")
     if scheduler is not None:
         flags.check_installed("distributed", "--scheduler", "cluster")
         if "-" in (*inputs, output) or reference or report or save_weights:
@@ -133,9 +148,13 @@ def denoise(
             outcomes = run.rehearse()
         else:
             from rwe_cli.batch.jobs.denoise import Denoise
+            from rwe_cli.batch.jobs.sequence import FileSequence
 
+            stack = None
+            if sequence and plan.many and not all(task.done for task in plan.tasks):
+                stack = FileSequence(plan.tasks, max_pixels, threads)
             masks = masks.absolute() if scheduler else masks  # workers have their own folders
-            job = Denoise(options, quality, max_pixels, inspection, masks)
+            job = Denoise(options, quality, max_pixels, inspection, masks, stack)
             if scheduler is None:
                 run.announce_compiling()
                 outcomes = run.here(job, threads)

@@ -8,6 +8,7 @@ GROUPS = {
     "Common options": "output preset strength only luma crop noise seed recursive csv json quiet",
     "The noise": "sigma spin rvin noise-model gain read-noise",
     "The image": "range nodata mosaic saturation psf-fwhm mask",
+    "Stacks": "planes sequence",
     "Output": "format quality dtype skip-existing dry-run",
     "Looking into a run": "save-mask save-weights report reference",
     "The method": "init weights color patch-size group-size stride search-radius outer inner beta",

@@ -1,5 +1,6 @@
 """Progress bars for files, outer iterations and inner ones. Imported only for a terminal."""
 
+import math
 import sys
 import threading
 from contextlib import AbstractContextManager
@@ -15,6 +16,21 @@ _OUTER = "{desc} |{bar}| {percentage:3.0f}% {elapsed}, {remaining} left"
 _INNER = "inner {n}/{total} |{bar}|"  # of the whole part: most outer iterations have just one
 
 
+class _PlanesDone:
+    """How many planes' worth of work is done. Planes that are denoised together go in step."""
+
+    def __init__(self) -> None:
+        self._finished = 0
+        self._begun: dict[int, float] = {}
+
+    def after(self, plane: int, fraction: float) -> float:
+        self._begun[plane] = fraction
+        if fraction >= 1:
+            self._finished += 1
+            del self._begun[plane]
+        return self._finished + sum(self._begun.values())
+
+
 class Bars:
     """Of the files in hand, one at a time has its iterations shown."""
 
@@ -23,15 +39,17 @@ class Bars:
         tqdm.set_lock(self._lock)  # its own lock is one between processes, and slow to make
         tqdm.monitor_interval = 0
         self._files = _bar(_FILES, files) if files > 1 else None
+        self._planes: dict[Task, _PlanesDone] = {}
         self._followed: Task | None = None
         self._iterations: list[tqdm[NoReturn]] = []
 
     def step(self, task: Task, step: Step, plane: int, planes: int) -> None:
         place = f"outer {step.outer}/{step.outers}"
         place += f", part {step.part}/{step.parts}" * (step.parts > 1)
-        place += f", plane {plane + 1}/{planes}" * (planes > 1)
-        fraction = (plane + step.fraction) / planes
         with self._lock:
+            done = self._planes.setdefault(task, _PlanesDone()).after(plane, step.fraction)
+            place += f", plane {min(math.ceil(done), planes)}/{planes}" * (planes > 1)
+            fraction = done / planes
             if self._followed is None:
                 self._followed = task
                 self._iterations = [
@@ -49,6 +67,7 @@ class Bars:
 
     def finish(self, task: Task) -> None:
         with self._lock:
+            self._planes.pop(task, None)
             if self._followed is task:
                 self._unfollow()
             if self._files:

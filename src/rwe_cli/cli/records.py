@@ -6,7 +6,7 @@ from rwe_cli.batch.task import Fields, Outcome, label
 from rwe_cli.cli.console import Console
 
 NOISE_KEYS = ("sigma", "spin", "rvin", "model", "gain", "offset", "mosaic", "nodata")
-DENOISE_KEYS = (*NOISE_KEYS, "defects", "changed", "reason", "summary", "backups")
+DENOISE_KEYS = (*NOISE_KEYS, "defects", "planes", "changed", "reason", "summary", "backups")
 
 
 def record(outcome: Outcome, names: Fields, keys: Iterable[str]) -> Fields:

@@ -37,19 +37,29 @@ class Canvas:
         self, part: Part, schedule: list[int], iterations: Iterator[Callable[[], Outcome]]
     ) -> None:
         """Report each of a part's iterations, and keep the outcome of the last."""
+        for done, finish in enumerate(iterations, 1):
+            self.report(part, schedule, done, finish)
+        self.keep(part, finish())
+
+    def report(
+        self, part: Part, schedule: list[int], done: int, finish: Callable[[], Outcome]
+    ) -> None:
+        """Tell the caller that so many of the next part's iterations are done."""
+        if not self._progress:
+            return
         counts = [
             (outer, len(schedule), inner, inners)
             for outer, inners in enumerate(schedule, 1)
             for inner in range(1, inners + 1)
         ]
+        place = done, len(counts), self._painted + 1, self._parts
+        preview = partial(self._preview, finish, part)
+        self._progress(Step(*counts[done - 1], *place, self._window(part), preview))
+
+    def keep(self, part: Part, outcome: Outcome) -> None:
+        """Store a finished part."""
         self._painted += 1
         window = self._window(part)
-        for done, finish in enumerate(iterations, 1):
-            if self._progress:
-                place = done, len(counts), self._painted, self._parts
-                preview = partial(self._preview, finish, part)
-                self._progress(Step(*counts[done - 1], *place, window, preview))
-        outcome = finish()
         self._image[window] = self._kept(outcome.samples, part)
         self._defects += int(np.count_nonzero(self._kept(outcome.defects, part)))
         self._changed |= bool(self._kept(outcome.changed, part).any())

@@ -16,6 +16,7 @@ from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, St
 from rwe_cli.engine.nets.blend_net import COARSE, Hints, blend
 from rwe_cli.engine.presets import choose_solver, impulse_solver
 from rwe_cli.engine.solvers.steps import between
+from rwe_cli.engine.stacks.matching import Stacking
 from rwe_cli.engine.transforms.base import Chain, Transform
 from rwe_cli.engine.transforms.whitening import Whitening
 
@@ -44,14 +45,16 @@ class Denoiser:
     solvers: tuple[Solver, ...]  # of two, the first only weighs out impulses
 
     @classmethod
-    def of(cls, noise: Description, options: Options) -> "Denoiser":
+    def of(
+        cls, noise: Description, options: Options, stacking: Stacking | None = None
+    ) -> "Denoiser":
         """Choose the solvers. A blended result is weakened afterwards, and not by a lower sigma."""
         strength = max(options.strength, 1) if noise.blend else options.strength
         mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, LARGEST_SIGMA))
         if not (noise.field and noise.impulses):
-            return cls(noise, options, mixture, (choose_solver(options, mixture),))
+            return cls(noise, options, mixture, (choose_solver(options, mixture, stacking),))
         mixture = replace(mixture, pepper=0.0, salt=0.0, rvin=0.0, holes=0.0)
-        solvers = impulse_solver(options), choose_solver(options, mixture)
+        solvers = impulse_solver(options, stacking), choose_solver(options, mixture, stacking)
         return cls(noise, options, mixture, solvers)
 
     @property

@@ -27,7 +27,7 @@ def estimate(
 ) -> Noise:
     """The noise of a (channels, height, width) image, as `restore` would find it."""
     with Workers(options.threads) as workers:
-        return analyse(_numeric(planes, missing, bad), missing, options, workers, bad).noise
+        return analyse(check_image(planes, missing, bad), missing, options, workers, bad).noise
 
 
 def restore(
@@ -47,7 +47,7 @@ def restore(
     `progress` ends the run.
     """
     with Workers(options.threads) as workers:
-        diagnosis = analyse(_numeric(planes, missing, bad), missing, options, workers, bad)
+        diagnosis = analyse(check_image(planes, missing, bad), missing, options, workers, bad)
         frame = diagnosis.frame
         parts = tiles.parts(frame.planes.shape, bool(frame.mosaic) or diagnosis.joint)
         canvas = Canvas(diagnosis, len(parts), progress, keep_weights, keep_mask)
@@ -70,16 +70,26 @@ def _restore_tile(
     tile: Tile, diagnosis: Diagnosis, denoiser: Denoiser, workers: Workers
 ) -> Iterator[Callable[[], Outcome]]:
     """Yield, for each of the solver's iterations, a function that finishes the tile from there."""
-    (y, trusted), detector = repaired(tile, diagnosis, workers), diagnosis.detector
+    y, trusted = repaired(tile, diagnosis, workers)
     if not denoiser.has_work and np.array_equal(trusted, tile.known):
         return repeat(partial(untouched, tile, diagnosis.options), sum(denoiser.schedule))
-    groups = [list(range(len(y)))]
+
+    def finish(state: Callable[[], State]) -> Outcome:
+        return outcome_of(tile, y, trusted, state(), diagnosis, workers)
+
+    return (partial(finish, state) for state in states_of(y, trusted, diagnosis, denoiser, workers))
+
+
+def states_of(
+    y: Floats, trusted: Mask, diagnosis: Diagnosis, denoiser: Denoiser, workers: Workers
+) -> Iterator[Callable[[], State]]:
+    """Yield, for each of the solver's iterations, a function that gives a repaired tile's state."""
+    groups, detector = [list(range(len(y)))], diagnosis.detector
     if len(y) == 4:
         groups = _SITES if diagnosis.joint else [[0], [1], [2], [3]]
 
-    def finish(states: Sequence[Callable[[], State]]) -> Outcome:
-        state = _merged([state() for state in states], groups)
-        return outcome_of(tile, y, trusted, state, diagnosis, workers)
+    def finish(states: Sequence[Callable[[], State]]) -> State:
+        return _merged([state() for state in states], groups)
 
     if detector.flips:  # print of two values is whole once mended, and a solver would add grey
         whole = [partial(State, y[group], trusted[group].astype(np.float32)) for group in groups]
@@ -100,7 +110,8 @@ def _merged(states: Sequence[State], groups: Sequence[list[int]]) -> State:
     return State(image * shares, weights * shares)
 
 
-def _numeric(planes: Samples, *masks: Mask | None) -> Samples:
+def check_image(planes: Samples, *masks: Mask | None) -> Samples:
+    """Return the image as numbers, or raise if it or a mask cannot be used."""
     if planes.dtype.kind not in "biuf":
         raise TypeError(f"samples must be integers or floats, not {planes.dtype}")
     if planes.ndim != 3 or planes.size == 0:

@@ -1,5 +1,6 @@
 """The solver behind each preset, and how a caller's options override it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,8 @@ from rwe_cli.engine.solvers import tuned, tuned_gaussian
 from rwe_cli.engine.solvers.ensemble import Ensemble, Schedule, resized
 from rwe_cli.engine.solvers.refinement import Refinement
 from rwe_cli.engine.solvers.split_bregman import SplitBregman
+from rwe_cli.engine.stacks import tuned as stacks
+from rwe_cli.engine.stacks.matching import Stacking
 
 SOLVERS = {"fast": tuned.FAST, "default": tuned.DEFAULT, "best": tuned.BEST}
 GAUSSIAN_SOLVERS = {
@@ -16,37 +19,47 @@ GAUSSIAN_SOLVERS = {
     "default": tuned_gaussian.DEFAULT,
     "best": tuned_gaussian.BEST,
 }
-SIZES = {"best": ((0.7, 0), (1.0, 16), (1.5, 16))}  # a preset named here is an `Ensemble` of these
+Sizes = Mapping[str, Sequence[tuple[float, int]]]  # a preset named here is an `Ensemble` of these
+SIZES: Sizes = {"best": ((0.7, 0), (1.0, 16), (1.5, 16))}
 _FEW_HOLES = 0.02  # a share of all samples; more must be inpainted, which takes the weights
 # Under this sigma nearly all the error comes from misjudged impulses, so closer strides pay.
 _FAINT, _CLOSE = 5.0, (4, 5, 6)
 
 
-def choose_solver(options: Options, noise: Mixture | None = None) -> Solver:
+def choose_solver(
+    options: Options, noise: Mixture | None = None, stacking: Stacking | None = None
+) -> Solver:
     """The preset's solver for this noise, with each option that is given in place of its own."""
     if options.preset == "paper":
         from rwe_cli.engine.solvers.paper import paper_solver
 
         return paper_solver(options)
     if noise and _is_gaussian(noise) and not _asks_for_split_bregman(options):
+        if stacking:
+            joint = replace(stacks.GAUSSIAN_SOLVERS[options.preset], stacking=stacking)
+            return assemble(joint, options, stacks.SIZES)
         return assemble(GAUSSIAN_SOLVERS[options.preset], options)
     solver = SOLVERS[options.preset]
     if noise and noise.sigma < _FAINT and options.preset == "default":
         solver = replace(solver, impulse_stage=replace(solver.impulse_stage, strides=_CLOSE))
-    return assemble(_with_iterations(solver, options), options)
+    solver = _with_iterations(solver, options)
+    if stacking:
+        return assemble(stacks.for_stacks(solver, stacking), options, stacks.SIZES)
+    return assemble(solver, options)
 
 
-def impulse_solver(options: Options) -> Solver:
+def impulse_solver(options: Options, stacking: Stacking | None = None) -> Solver:
     """Return the stage that settles the weights, for noise that is whitened afterwards."""
     solver = replace(
         SOLVERS["fast" if options.preset == "fast" else "default"], refinement_stages=()
     )
+    solver = stacks.for_stacks(solver, stacking) if stacking else solver
     return _overridden(_with_iterations(solver, options), options)
 
 
-def assemble(solver: Schedule, options: Options) -> Solver:
+def assemble(solver: Schedule, options: Options, ensembles: Sizes = SIZES) -> Solver:
     """The solver that the preset makes of these settings."""
-    if sizes := SIZES.get(options.preset):
+    if sizes := ensembles.get(options.preset):
         return Ensemble(tuple(_overridden(resized(solver, *size), options) for size in sizes))
     return _overridden(solver, options)
 

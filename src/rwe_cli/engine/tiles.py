@@ -50,13 +50,13 @@ class Part:
         return np.broadcast_to(False if mask is None else mask, shape)[self.solved]
 
 
-def parts(shape: tuple[int, ...], joint: bool) -> list[Part]:
+def parts(shape: tuple[int, ...], joint: bool, side: int | None = None) -> list[Part]:
     """The parts of a (channels, height, width) image. The channels stay together if `joint`."""
     step = shape[0] if joint else 1
     channels = [slice(c, c + step) for c in range(0, shape[0], step)]
     return [
         Part((c, y.solved, x.solved), (c, y.kept, x.kept), (slice(None), y.inner, x.inner))
-        for c, y, x in product(channels, *(spans(side, SIDE) for side in shape[1:]))
+        for c, y, x in product(channels, *(spans(length, side or SIDE) for length in shape[1:]))
     ]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from rwe_cli.batch.errors import Failure
 from rwe_cli.batch.jobs.storage import load
 from rwe_cli.batch.task import Task
+from rwe_cli.engine.kernels.cores import usable_cores
 from rwe_cli.engine.model.axes import UNNAMED, Axes, Axis, axes_of_slices
 from rwe_cli.engine.model.results import Restored
 from rwe_cli.files import Picture
@@ -20,7 +21,8 @@ class FileSequence:
     unless all of them fit. It holds a lock, and so keeps its job in this process.
     """
 
-    def __init__(self, tasks: Sequence[Task], max_pixels: int) -> None:
+    def __init__(self, tasks: Sequence[Task], max_pixels: int, threads: int | None) -> None:
+        self.threads = threads or usable_cores()
         members: list[Member] = []
         for task in sorted(tasks, key=lambda task: natural_order(task.source)):
             if task.problem:

@@ -35,7 +35,7 @@ class Step:
     """One finished inner iteration. All counts start at 1.
 
     An image is solved in parts (tiles, and channels when they go separately), each through the
-    same iterations.
+    same iterations. Planes that are denoised together report each iteration in turn.
     """
 
     outer: int
@@ -67,3 +67,4 @@ class Restored:
     weights: Floats | None = None
     mended: Mask | None = None  # samples taken for impulses or defects, if asked for
     defects: int = 0  # how many samples were mended as defects
+    joint: bool = False  # whether it was denoised together with other planes

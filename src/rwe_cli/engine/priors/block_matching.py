@@ -113,7 +113,9 @@ def search_window(radius: int) -> tuple[Floats, NDArray[np.int64]]:
     side = 2 * radius + 1
     offsets = np.indices((side, side)).reshape(2, -1) - radius
     order = np.argsort((offsets**2).sum(0), kind="stable")
-    labels = np.full((-(-side // CANDIDATE_ROWS) * CANDIDATE_ROWS, -(-side // LANES) * LANES), NEVER, np.int32)
+    labels = np.full(
+        (-(-side // CANDIDATE_ROWS) * CANDIDATE_ROWS, -(-side // LANES) * LANES), NEVER, np.int32
+    )
     labels[:side, :side] = np.argsort(order).reshape(side, side)
     return labels.view(np.float32), offsets[:, order]
 

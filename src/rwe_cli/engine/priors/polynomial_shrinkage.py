@@ -48,7 +48,11 @@ def by_products(task: Task, rule: Cutoff | Wiener) -> Floats:
     pilot = task.plane if task.pilot is None else task.pilot
     settings = isinstance(rule, Wiener), float(rule.level), float(tail), rounds, float(rule.flatten)
     geometry = task.width, patch, n, row
-    tables = float(task.distrust), taper_window(task.taper.astype(np.float32).tobytes()), cosine_bases(patch)
+    tables = (
+        float(task.distrust),
+        taper_window(task.taper.astype(np.float32).tobytes()),
+        cosine_bases(patch),
+    )
     _shrink(
         task.plane, pilot, task.corners, task.variance, geometry, settings, *tables, scratch, sums
     )

@@ -60,7 +60,9 @@ def are_alike(first: Signature, second: Signature) -> bool:
     low, high = sorted((first.roughness, second.roughness))
     if not 0 < high <= _MAX_ROUGHNESS_RATIO * low:
         return False
-    surfaces = (np.fft.irfft2(a * b.conj()) for a, b in zip(first.spectra, second.spectra, strict=True))
+    surfaces = (
+        np.fft.irfft2(a * b.conj()) for a, b in zip(first.spectra, second.spectra, strict=True)
+    )
     return any(surface.max() > _MIN_PEAK * surface.std() for surface in surfaces)
 
 

@@ -63,6 +63,7 @@ class Stacking:
 
     planes: int = 1
     correlation: float = 0.0  # of the noise in neighbouring planes; it falls geometrically
+    levels: tuple[float, ...] = ()  # each plane's variance over the described one, if they differ
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,9 @@ def find_tubes(
 
     runs = np.array_split(np.arange(len(starts)), min(-(-count // _BOX_PLANES), len(starts)))
     jobs = [(slabs, band) for slabs in runs for band in range(bands)]
-    return TubeGroups(patch, workers.map(match_box, jobs), (count, height, width), stacking.correlation)
+    return TubeGroups(
+        patch, workers.map(match_box, jobs), (count, height, width), stacking.correlation
+    )
 
 
 def _sources(starts: Indices, depth: int, reach: int, count: int) -> Indices:
@@ -161,7 +164,9 @@ def _references(
     """(slab, row, column) of one band of references. Each slab has its grid in another place."""
     rows, columns = (
         reference_grid(side - search.patch, search.stride, shift * search.stride // 4)
-        for side, shift in zip(shape[1:], GRID_SHIFTS[(turn + slab) % len(GRID_SHIFTS)], strict=True)
+        for side, shift in zip(
+            shape[1:], GRID_SHIFTS[(turn + slab) % len(GRID_SHIFTS)], strict=True
+        )
     )
     rows = rows[len(rows) * band // bands : len(rows) * (band + 1) // bands]
     result = np.full((len(rows), len(columns), 3), slab, np.int64)

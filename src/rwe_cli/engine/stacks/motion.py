@@ -59,7 +59,9 @@ def find_motion(planes: Floats, workers: Workers) -> Floats:
         costs = aligned_zeros(LANES * LANES)
         for plane, other, direction in (pair, pair + 1, 1), (pair + 1, pair, 0):
             vectors = motion[plane, direction]
-            _refine(images[plane], images[other], rows, columns, block, _penalties(), costs, vectors)
+            _refine(
+                images[plane], images[other], rows, columns, block, _penalties(), costs, vectors
+            )
             _median_filter(vectors.copy(), vectors)
 
     workers.map(refine, range(count - 1))
@@ -161,5 +163,7 @@ def _median_filter(vectors: Floats, out: Floats) -> None:
                 out[i, j, k] = _middle(
                     _middle(vectors[above, left, k], vectors[i, left, k], vectors[below, left, k]),
                     _middle(vectors[above, j, k], vectors[i, j, k], vectors[below, j, k]),
-                    _middle(vectors[above, right, k], vectors[i, right, k], vectors[below, right, k]),
+                    _middle(
+                        vectors[above, right, k], vectors[i, right, k], vectors[below, right, k]
+                    ),
                 )

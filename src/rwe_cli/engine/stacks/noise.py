@@ -22,7 +22,9 @@ _MIN_USABLE = 0.9  # the share of a block's pixels
 _OUTLIER = 2.5  # times the median; a block that differs more has changed
 _MIN_STEADINESS = 0.9  # the near variance over the far one, where only noise differs
 _MAX_UNEVENNESS = 1.3  # the variance in busy blocks over that in calm ones, likewise
-_MIN_SHARED_DETAIL = 2.0  # the variance of busy blocks over that of the noise, to show it is one scene
+_MIN_SHARED_DETAIL = (
+    2.0  # the variance of busy blocks over that of the noise, to show it is one scene
+)
 _CORRELATIONS = 0.15, 0.3  # between which one is believed; a lower one is an error of sigma
 _MAX_CORRELATION = 0.9
 _MIN_LEVEL_RATIO = 1.2  # planes whose variances differ less all get the same

@@ -90,7 +90,9 @@ def _lines(
     def gain(axis: int) -> float:
         """The share of the noise that a mean along this axis would remove, if all were alike."""
         planes = np.moveaxis(index, axis, 0)
-        return mean_correlation(planes[:-1], planes[1:]) * (1 - 1 / min(len(planes), _USEFUL_LENGTH))
+        return mean_correlation(planes[:-1], planes[1:]) * (
+            1 - 1 / min(len(planes), _USEFUL_LENGTH)
+        )
 
     best = max(others, key=gain) if len(others) > 1 else others[0]
     index = index.transpose(*channels, *(i for i in others if i != best), best)

@@ -72,7 +72,9 @@ def shrink_tubes(
 
         def shrink(box: Box, c: int = c) -> Floats:
             noise = _at_references(levels[c], box, patch) * f32(chroma if c else 1)
-            return shrink_box(noisy[c], earlier[c], box, noise, rule, taps, distrust, groups.correlation)
+            return shrink_box(
+                noisy[c], earlier[c], box, noise, rule, taps, distrust, groups.correlation
+            )
 
         sums, batch = np.zeros((3, *shape), f32), 2 * workers.threads
         for first in range(0, len(groups.bands), batch):  # in batches, which bounds the memory

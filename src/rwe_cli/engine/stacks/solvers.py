@@ -38,8 +38,11 @@ class JointBackProjection(BackProjection):
 
     def solve(self, problem: Problem, workers: Workers) -> Iterator[State]:
         """One state for each pass."""
-        shape = problem.y.shape
-        for state in super().solve(_by_plane(problem, self.stacking.planes), workers):
+        shape, problem = problem.y.shape, _by_plane(problem, self.stacking.planes)
+        if self.stacking.levels:
+            levels = np.array(self.stacking.levels, np.float32)[:, None, None]
+            problem = replace(problem, levels=levels * np.ones(problem.y.shape[1:], np.float32))
+        for state in super().solve(problem, workers):
             yield State(state.image.reshape(shape), state.squared_weights.reshape(shape))
 
     def _shrink(

@@ -37,14 +37,50 @@ def _pass(
 DEFAULT = JointBackProjection(
     passes=(
         _pass((6, 7, 9), 16, 4, 1, Cutoff(0.811, 0.972, 1, 2.54), distrust=0.259),
-        _pass((6, 8, 10), 16, 1, 3, Cutoff(1.07, 0.296, 1, 1.54), distrust=0.473, guide=0.256, step=0.962),
-        _pass((4, 5, 6), 32, 12, 1, Cutoff(3.25, 0.132, 1, 12.5), distrust=0.674, guide=0.0658, step=0.32),
-        _pass((4, 4, 5), 16, 2, 2, Cutoff(2.99, 0.329, 1, 9.08), distrust=0.263, guide=0.159, step=0.153),
-        _pass((4, 4, 6), 32, 3, 2, Wiener(1.07, 1.08), distrust=0.142, guide=0.177, blend=0.7),
-        _pass((4, 5, 7), 32, 12, 1, Wiener(0.559, 0.539), distrust=1.22, guide=0.327, blend=0.382),
+        _pass(
+            (6, 8, 10),
+            16,
+            1,
+            3,
+            Cutoff(1.07, 0.296, 1, 1.54),
+            distrust=0.473,
+            guide=0.256,
+            step=0.962,
+        ),
+        _pass(
+            (4, 5, 6),
+            32,
+            12,
+            1,
+            Cutoff(3.25, 0.132, 1, 12.5),
+            distrust=0.674,
+            guide=0.0658,
+            step=0.32,
+        ),
+        _pass(
+            (4, 4, 5),
+            16,
+            3,
+            1,
+            Cutoff(2.99, 0.329, 1, 9.08),
+            distrust=0.263,
+            guide=0.159,
+            step=0.153,
+        ),
+        _pass((4, 4, 6), 48, 2, 2, Wiener(1.07, 1.08), distrust=0.142, guide=0.25, blend=0.7),
+        _pass((4, 5, 7), 32, 6, 1, Wiener(0.559, 0.539), distrust=1.22, guide=0.327, blend=0.382),
     ),
     coarse_passes=(
-        _pass((7, 7, 7), 16, 4, 1, Cutoff(1.03, 0.584, 1, 4.59), distrust=0.132, guide=0.361, step=0.359),
+        _pass(
+            (5, 5, 5),
+            16,
+            3,
+            1,
+            Cutoff(1.03, 0.584, 1, 4.59),
+            distrust=0.132,
+            guide=0.361,
+            step=0.359,
+        ),
     ),
     octaves=2,
     coarse_blur=0.75,
@@ -55,12 +91,15 @@ FAST = replace(
     DEFAULT,
     passes=(
         _pass((6, 8, 10), 16, 2, 1, Cutoff(1.07, 0.296, 1, 1.54), distrust=0.473),
-        _pass((5, 6, 8), 16, 8, 0, Cutoff(3.25, 0.132, 1, 12.5), distrust=0.674, guide=0.2, step=0.32),
+        _pass(
+            (5, 6, 8), 16, 8, 0, Cutoff(3.25, 0.132, 1, 12.5), distrust=0.674, guide=0.2, step=0.32
+        ),
         _pass((5, 6, 8), 16, 3, 1, Wiener(0.9, 1.08), distrust=0.3, guide=0.177, blend=0.7),
     ),
     octaves=1,
 )
 GAUSSIAN_SOLVERS = {"fast": FAST, "default": DEFAULT, "best": DEFAULT}
+SIZES = {"best": ((0.75, 0), (1.0, 4), (1.4, 4))}  # see `presets.SIZES`
 
 _IMPULSE_EXTENTS = Extent(depth=1, reach=2), Extent(depth=4, reach=1)
 _LATER_EXTENTS = Extent(depth=4, reach=1), Extent(depth=2, reach=2)

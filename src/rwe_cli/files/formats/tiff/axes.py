@@ -17,7 +17,9 @@ def axes_of(structure: Structure, stack: tuple[int, ...], bands: Sequence[int]) 
     with suppress(Exception):  # the pages are sound even where their description is not
         if stack:
             names = structure.file.series[0].axes
-            known = (name if name in (TIME, DEPTH, CHANNEL, WAVELENGTH) else UNNAMED for name in names)
+            known = (
+                name if name in (TIME, DEPTH, CHANNEL, WAVELENGTH) else UNNAMED for name in names
+            )
             axes = tuple(map(Axis, known, stack))
     if bands[0] == 1:
         return axes

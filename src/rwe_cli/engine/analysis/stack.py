@@ -1,0 +1,147 @@
+"""One diagnosis for the planes of a scene.
+
+The planes are laid one below another and analysed as a single image. The differences between them
+then correct the standard deviation that was found.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rwe_cli.engine.analysis.description import Description
+from rwe_cli.engine.analysis.diagnosis import Diagnosis, analyse
+from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.kernels.inpainting import inpaint
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.plane import StackPlane
+from rwe_cli.engine.stacks.noise import FAR, Sample, finest_energy, levels_of, measure_differences
+
+_WINDOW = 240  # the side of the central window in which planes are compared
+_SAMPLED_PIXELS, _MAX_PLACES = 100_000, 6  # how much is compared, and at how many places at most
+_MIN_OWN_NOISE = 0.1  # a share of the described variance; with less, the planes share their noise
+_MIN_OVERLOOKED = 2.0  # a sigma in working units, from which noise that one plane hides is removed
+
+
+@dataclass(frozen=True)
+class AlongStack:
+    """How the noise of one channel, or of the colours, behaves from plane to plane."""
+
+    levels: Floats | None = None  # each plane's variance over the described one; None if equal
+    correlation: float = 0.0  # between neighbouring planes
+    independent: bool = True  # False if nearly all of the noise is the same in every plane
+
+
+@dataclass(frozen=True)
+class StackDiagnosis:
+    """What is wrong with the planes of a scene."""
+
+    whole: Diagnosis  # of the planes, one below another
+    planes: int
+    along: tuple[AlongStack, ...] = ()  # of each channel
+
+    def rows(self, plane: int) -> slice:
+        """Return where a plane lies in the whole."""
+        height = self.whole.frame.planes.shape[1] // self.planes
+        return slice(plane * height, (plane + 1) * height)
+
+    def of_plane(self, plane: int) -> Diagnosis:
+        """Return the diagnosis with the frame of one plane. The detector still is the whole's."""
+        frame, rows = self.whole.frame, self.rows(plane)
+        missing, bad = (m if m is None else m[..., rows, :] for m in (frame.missing, frame.bad))
+        mosaic = frame.mosaic and replace(frame.mosaic, height=frame.mosaic.height // self.planes)
+        frame = replace(
+            frame, planes=frame.planes[:, rows], missing=missing, bad=bad, mosaic=mosaic
+        )
+        return replace(self.whole, frame=frame)
+
+
+def analyse_stack(
+    planes: Sequence[StackPlane], runs: Sequence[range], workers: Workers
+) -> StackDiagnosis:
+    """Diagnose planes of one kind. Those within each of the `runs` follow each other."""
+    samples, options = np.concatenate([plane.samples for plane in planes], 1), planes[0].options
+    samples = samples.view(np.uint8) if samples.dtype.kind == "b" else samples
+    shape = planes[0].samples.shape
+    missing = _joined([plane.missing for plane in planes], shape)
+    bad = _joined([plane.bad for plane in planes], shape)
+    stack = StackDiagnosis(whole := analyse(samples, missing, options, workers, bad), len(planes))
+    size = len(whole.descriptions) if whole.joint or whole.frame.mosaic else 1
+    found = [
+        _corrected(stack, slice(c, c + size), runs, workers)
+        for c in range(0, len(whole.descriptions), size)
+    ]
+    noise = whole.noise
+    if options.sigma is None:
+        sigmas = sorted(description.report.sigma for description, _ in found)
+        noise = replace(noise, sigma=sigmas[len(sigmas) // 2])
+    descriptions, along = zip(*(pair for pair in found for _ in range(size)), strict=True)
+    return StackDiagnosis(
+        replace(whole, noise=noise, descriptions=descriptions), len(planes), along
+    )
+
+
+def _joined(masks: Sequence[Mask | None], shape: tuple[int, ...]) -> Mask | None:
+    if all(mask is None for mask in masks):
+        return None
+    return np.concatenate([np.broadcast_to(False if m is None else m, shape) for m in masks], 1)
+
+
+def _corrected(
+    stack: StackDiagnosis, channels: slice, runs: Sequence[range], workers: Workers
+) -> tuple[Description, AlongStack]:
+    """Return the description of these channels, corrected by the differences between planes."""
+    noise, options = stack.whole.descriptions[channels.start], stack.whole.options
+    if noise.impulses or options.only == "impulses" or noise.limits[0] == noise.limits[1]:
+        return noise, AlongStack()  # the fit of the mixture stands, which allows for impulses
+    stated = (options.sigma, options.gain, options.read_noise) != (None, None, None)
+    levels = None
+    if not (stated or noise.field):  # a field has a level for each pixel of each plane
+        windows = (_window(stack, plane, channels) for plane in range(stack.planes))
+        levels = levels_of([finest_energy(*window) for window in windows])
+
+    def sample(plane: int) -> Sample:
+        values, usable = _window(stack, plane, channels)
+        if noise.field:
+            rgb, known = values[:3], np.broadcast_to(usable, values[:3].shape)
+            return Sample(values, usable, noise.field.levels(rgb, known, workers).mean(0))
+        level = 1 if levels is None else levels[plane]
+        return Sample(values, usable, np.full(usable.shape, level, np.float32))
+
+    area = math.prod(min(side, _WINDOW) for side in stack.of_plane(0).frame.planes.shape[1:])
+    chosen = _places(runs, min(math.ceil(_SAMPLED_PIXELS / area), _MAX_PLACES))
+    differences = measure_differences([list(map(sample, planes)) for planes in chosen], workers)
+    if differences is None:
+        return noise, AlongStack(levels)
+    variance, correlation = differences.noise(noise.sigma**2)
+    along = AlongStack(levels, correlation, differences.far >= _MIN_OWN_NOISE * noise.sigma**2)
+    sigma = math.sqrt(variance)
+    if stated or not (noise.sigma or sigma >= _MIN_OVERLOOKED):
+        return noise, along
+    reported = noise.report.sigma * sigma / noise.sigma if noise.sigma else sigma * noise.scale.unit
+    confirmed = differences.only_noise  # the blend net is there for descriptions that may be wrong
+    report, blend = replace(noise.report, sigma=reported), noise.blend and not confirmed
+    return replace(noise, sigma=sigma, report=report, blend=blend), along
+
+
+def _places(runs: Sequence[range], count: int) -> list[list[int]]:
+    """Return a plane, its neighbour and a farther one at so many places that are evenly spread."""
+    far = min(FAR, max(map(len, runs)) - 1)
+    firsts = [plane for run in runs for plane in run[:-far]]
+    picks = {firsts[(2 * i + 1) * len(firsts) // (2 * count)] for i in range(count)}
+    return [sorted({first, first + 1, first + far}) for first in sorted(picks)]
+
+
+def _window(stack: StackDiagnosis, plane: int, channels: slice) -> tuple[Floats, Mask]:
+    """Return the stabilised centre of a plane, and its pixels that are measured and not clipped."""
+    frame, noise = stack.of_plane(plane).frame, stack.whole.descriptions[channels.start]
+    starts = (max(side - _WINDOW, 0) // 2 for side in frame.planes.shape[1:])
+    window = channels, *(slice(start, start + _WINDOW) for start in starts)
+    samples = frame.planes[window]
+    known = np.isfinite(samples)
+    if frame.ignored is not None:
+        known &= ~np.broadcast_to(frame.ignored, frame.planes.shape)[window]
+    values = noise.stabiliser.forward(inpaint(noise.scale.forward(samples), known))
+    unclipped = (samples > np.float64(noise.limits[0])) & (samples < np.float64(noise.limits[1]))
+    return np.asarray(values, np.float32), np.asarray((known & unclipped).all(0))

@@ -1,0 +1,86 @@
+"""Restoring a run of planes block by block, which bounds the working memory whatever its length.
+
+A block is one tile of some consecutive planes. Like a tile, it has a margin of planes that are
+solved with it and then thrown away.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from itertools import pairwise
+
+import numpy as np
+
+from rwe_cli.engine import tiles
+from rwe_cli.engine.analysis.diagnosis import Diagnosis
+from rwe_cli.engine.analysis.stack import StackDiagnosis
+from rwe_cli.engine.canvas import Canvas
+from rwe_cli.engine.denoising import Denoiser
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.problem import State
+from rwe_cli.engine.output import Outcome, Tile, outcome_of, tile_of, untouched
+from rwe_cli.engine.pipeline import repaired, states_of
+from rwe_cli.engine.stacks.matching import Stacking
+from rwe_cli.engine.tiles import Part
+
+MAX_PLANES, MARGIN = 36, 2  # that a block keeps, and that it has on either side
+MAX_VALUES = 40 * 520**2  # that a block keeps, in all its channels
+
+
+def blocks_of(run: range) -> Iterator[tuple[range, range]]:
+    """Yield the planes that each block solves, and those of them that it keeps."""
+    count = math.ceil(len(run) / MAX_PLANES)
+    for start, stop in pairwise(len(run) * i // count for i in range(count + 1)):
+        yield run[max(start - MARGIN, 0) : stop + MARGIN], run[start:stop]
+
+
+def parts_of(diagnosis: Diagnosis, planes: int) -> list[Part]:
+    """Return the tiles of each plane, for a block of so many planes."""
+    shape, joint = diagnosis.frame.planes.shape, bool(diagnosis.frame.mosaic) or diagnosis.joint
+    side = math.isqrt(MAX_VALUES // (planes * (shape[0] if joint else 1)))
+    return tiles.parts(shape, joint, min(side, tiles.SIDE))
+
+
+def paint_block(
+    stack: StackDiagnosis,
+    solved: range,
+    part: Part,
+    canvases: Sequence[tuple[int, Canvas]],
+    workers: Workers,
+) -> None:
+    """Solve one tile of the `solved` planes, and paint each (plane, canvas) from it."""
+    diagnosis, along = stack.whole, stack.along[part.solved[0].start]
+    pieces = [_tile_of(stack, plane, part) for plane in solved]
+    filled = [repaired(tile, diagnosis, workers) for tile in pieces]
+    y, trusted = (np.concatenate(arrays, 1) for arrays in zip(*filled, strict=True))
+    del filled
+    levels = () if along.levels is None else tuple(along.levels[solved].tolist())
+    stacking = Stacking(len(solved), along.correlation, levels)
+    denoiser = Denoiser.of(pieces[0].noise, diagnosis.options, stacking)
+    height = y.shape[1] // len(solved)
+
+    def finish(state: Callable[[], State] | None, plane: int) -> Outcome:
+        place = plane - solved.start
+        if state is None:
+            return untouched(pieces[place], diagnosis.options)
+        rows, whole = np.s_[:, place * height : (place + 1) * height], state()
+        own = State(whole.image[rows], whole.squared_weights[rows])
+        return outcome_of(pieces[place], y[rows], trusted[rows], own, diagnosis, workers)
+
+    known = np.concatenate([tile.known for tile in pieces], 1)
+    states: Iterator[Callable[[], State] | None] = iter([None] * sum(denoiser.schedule))
+    if denoiser.has_work or not np.array_equal(trusted, known):
+        states = map(cache, states_of(y, trusted, diagnosis, denoiser, workers))
+    for done, state in enumerate(states, 1):
+        for plane, canvas in canvases:
+            canvas.report(part, denoiser.schedule, done, partial(finish, state, plane))
+    for plane, canvas in canvases:
+        canvas.keep(part, finish(state, plane))
+
+
+def _tile_of(stack: StackDiagnosis, plane: int, part: Part) -> Tile:
+    """Return a plane's tile, with its place in the whole, where the defects were searched for."""
+    (channels, rows, columns), top = part.solved, stack.rows(plane).start
+    place = channels, slice(top + rows.start, top + rows.stop), columns
+    return replace(tile_of(stack.of_plane(plane), part), place=place)
