@@ -67,7 +67,7 @@ Examples:
     "--planes",
     type=click.Choice(PLANES),
     default="auto",
-    help="Denoise a stack's planes together, or each alone. Default: auto, as far as they are alike.",
+    help="Denoise a stack's planes together or apart. Default: auto, together where alike.",
 )
 @click.option(
     "--sequence",

@@ -7,6 +7,7 @@ then correct the standard deviation that was found.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.plane import StackPlane
+from rwe_cli.engine.stacks.matching import Correlation
 from rwe_cli.engine.stacks.noise import FAR, Sample, finest_energy, levels_of, measure_differences
+from rwe_cli.engine.transforms.base import Chain
 
 _WINDOW = 240  # the side of the central window in which planes are compared
 _SAMPLED_PIXELS, _MAX_PLACES = 100_000, 6  # how much is compared, and at how many places at most
@@ -24,12 +27,11 @@ _MIN_OWN_NOISE = 0.1  # a share of the described variance; with less, the planes
 _MIN_OVERLOOKED = 2.0  # a sigma in working units, from which noise that one plane hides is removed
 
 
-@dataclass(frozen=True)
-class AlongStack:
+class AlongStack(NamedTuple):
     """How the noise of one channel, or of the colours, behaves from plane to plane."""
 
     levels: Floats | None = None  # each plane's variance over the described one; None if equal
-    correlation: float = 0.0  # between neighbouring planes
+    correlation: Correlation = Correlation()
     independent: bool = True  # False if nearly all of the noise is the same in every plane
 
 
@@ -96,33 +98,47 @@ def _corrected(
     if noise.impulses or options.only == "impulses" or noise.limits[0] == noise.limits[1]:
         return noise, AlongStack()  # the fit of the mixture stands, which allows for impulses
     stated = (options.sigma, options.gain, options.read_noise) != (None, None, None)
-    levels = None
-    if not (stated or noise.field):  # a field has a level for each pixel of each plane
-        windows = (_window(stack, plane, channels) for plane in range(stack.planes))
-        levels = levels_of([finest_energy(*window) for window in windows])
+    windows = (_window(stack, plane, channels) for plane in range(0 if stated else stack.planes))
+    field, levels = noise.field, levels_of([finest_energy(*window) for window in windows])
 
     def sample(plane: int) -> Sample:
         values, usable = _window(stack, plane, channels)
-        if noise.field:
-            rgb, known = values[:3], np.broadcast_to(usable, values[:3].shape)
-            return Sample(values, usable, noise.field.levels(rgb, known, workers).mean(0))
-        level = 1 if levels is None else levels[plane]
-        return Sample(values, usable, np.full(usable.shape, level, np.float32))
+        level = 1.0 if levels is None else float(levels[plane])
+        if not field:
+            return Sample(values, usable, np.full(usable.shape, level, np.float32), level)
+        known = np.broadcast_to(usable, values[:3].shape)
+        return Sample(values, usable, field.levels(values[:3], known, workers).mean(0), level)
 
     area = math.prod(min(side, _WINDOW) for side in stack.of_plane(0).frame.planes.shape[1:])
     chosen = _places(runs, min(math.ceil(_SAMPLED_PIXELS / area), _MAX_PLACES))
-    differences = measure_differences([list(map(sample, planes)) for planes in chosen], workers)
-    if differences is None:
-        return noise, AlongStack(levels)
-    variance, correlation = differences.noise(noise.sigma**2)
-    along = AlongStack(levels, correlation, differences.far >= _MIN_OWN_NOISE * noise.sigma**2)
+    looks_white = noise.sigma > 0 and (not field or field.whiteness == 1)
+    found = measure_differences([list(map(sample, run)) for run in chosen], looks_white, workers)
+    if found is None:
+        return noise, AlongStack(None if field else levels)
+    if found.white and options.noise_model == "auto":
+        noise = _as_white(noise, found.even)
+    variance, correlation = found.noise(noise.sigma**2)
+    independent = found.far >= _MIN_OWN_NOISE * noise.sigma**2
+    along = AlongStack(None if noise.field else levels, correlation, independent)
     sigma = math.sqrt(variance)
     if stated or not (noise.sigma or sigma >= _MIN_OVERLOOKED):
         return noise, along
     reported = noise.report.sigma * sigma / noise.sigma if noise.sigma else sigma * noise.scale.unit
-    confirmed = differences.only_noise  # the blend net is there for descriptions that may be wrong
-    report, blend = replace(noise.report, sigma=reported), noise.blend and not confirmed
+    blend = noise.blend and not found.steady  # the net is there for a description that may be wrong
+    report = replace(noise.report, sigma=reported)
     return replace(noise, sigma=sigma, report=report, blend=blend), along
+
+
+def _as_white(noise: Description, even: bool) -> Description:
+    """Return the description with a flat spectrum, and without a map of levels if it is `even`."""
+    if not noise.field:
+        return noise
+    report, plain = noise.report, even and isinstance(noise.stabiliser, Chain)
+    if plain or report.model == "correlated":
+        report = replace(report, model="gaussian", gain=None, offset=None)
+    return replace(
+        noise, field=None if even else replace(noise.field, whiteness=1.0), report=report
+    )
 
 
 def _places(runs: Sequence[range], count: int) -> list[list[int]]:

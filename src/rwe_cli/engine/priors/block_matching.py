@@ -130,7 +130,7 @@ def _add_square(total: Vector, a: Vector, b: Vector) -> Vector:
 def compare(
     reference: Pointer, block: Pointer, row: int, patch: int, out: Pointer, step: int
 ) -> None:
-    """Squared distances from one patch to `CANDIDATE_ROWS` rows of 16 candidates. The rows slide down."""
+    """Squared distances from one patch to `CANDIDATE_ROWS` rows of 16 candidates."""
     d0 = d1 = d2 = d3 = d4 = d5 = d6 = d7 = splat(0.0)
     for v in range(patch):
         at = advance(block, v)

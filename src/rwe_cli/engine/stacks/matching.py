@@ -7,13 +7,14 @@ parallel to its track, through its own planes or through earlier or later ones.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rwe_cli.engine.arrays import Floats
+from rwe_cli.engine.arrays import Floats, Samples
 from rwe_cli.engine.kernels.jit import kernel
 from rwe_cli.engine.kernels.simd import (
     LANES,
@@ -57,12 +58,24 @@ class Extent:
     reach: int  # how many tubes' depths earlier or later a member of the group may lie
 
 
+class Correlation(NamedTuple):
+    """How much of their noise the planes of a stack share."""
+
+    fading: float = 0.0  # in neighbours, as of interpolated slices; it falls geometrically
+    fixed: float = 0.0  # the share of the variance that all planes have, such as a sensor's pattern
+
+    def at(self, lags: Samples) -> Samples:
+        """Return the correlation of the noise in planes that are so far apart."""
+        result: Samples = self.fixed + (1 - self.fixed) * self.fading**lags
+        return result
+
+
 @dataclass(frozen=True)
 class Stacking:
     """How the rows of an array form a stack."""
 
     planes: int = 1
-    correlation: float = 0.0  # of the noise in neighbouring planes; it falls geometrically
+    correlation: Correlation = field(default_factory=Correlation)
     levels: tuple[float, ...] = ()  # each plane's variance over the described one, if they differ
 
 
@@ -87,7 +100,7 @@ class TubeGroups(Groups):
 
     bands: Sequence[Box]
     shape: tuple[int, int, int]  # planes, height and width
-    correlation: float  # see `Stacking`
+    correlation: Correlation
 
     def as_patches(self) -> Groups:
         """Tubes of one plane, as the groups of an image whose planes lie one below another."""
@@ -112,7 +125,7 @@ def find_tubes(
     count, height, width = stacking.planes, len(guide) // stacking.planes, guide.shape[1]
     guide, search = guide.reshape(count, height, width), search.fitted(height, width)
     depth = math.ceil(count / math.ceil(count / extent.depth))  # so that tubes divide the stack
-    reach = extent.reach if stacking.correlation**depth < _MAX_SHARED_NOISE else 0
+    reach = extent.reach if stacking.correlation.at(np.array(depth)) < _MAX_SHARED_NOISE else 0
     patch, radius = search.patch, search.radius
     motion, images = find_motion(guide, workers), padded(guide, radius)
     starts = reference_grid(count - depth, depth, turn % 2 * depth // 2)

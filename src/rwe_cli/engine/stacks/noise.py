@@ -7,25 +7,27 @@ grows with the distance between the planes, and shared noise fades with it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.stacks.matching import Correlation
 from rwe_cli.engine.stacks.motion import SPACING, find_motion
 
 FAR = 3  # planes; noise that neighbours share has mostly faded over this distance
 _MIN_BLOCKS = 12  # for a variance that is good to a few percent
 _MIN_USABLE = 0.9  # the share of a block's pixels
 _OUTLIER = 2.5  # times the median; a block that differs more has changed
-_MIN_STEADINESS = 0.9  # the near variance over the far one, where only noise differs
-_MAX_UNEVENNESS = 1.3  # the variance in busy blocks over that in calm ones, likewise
-_MIN_SHARED_DETAIL = (
-    2.0  # the variance of busy blocks over that of the noise, to show it is one scene
-)
-_CORRELATIONS = 0.15, 0.3  # between which one is believed; a lower one is an error of sigma
+_MIN_EQUAL = 0.9  # the ratio of two variances that pass for equal
+_MAX_UNEVENNESS = 1.3  # the same where more is left to chance: between blocks, or colours
+# A map of levels that was judged from the same noise follows its chance ups and downs. So an even
+# level is preferred unless the map has less than this share of its misfit.
+_MAX_MISFIT_RATIO = 0.85
+_MIN_DETAIL = 2.0  # the variance of busy blocks over that of the noise, to show one scene
+_CORRELATIONS = 0.2, 0.35  # between which one is believed; a lower one is an error of sigma
 _MAX_CORRELATION = 0.9
 _MIN_LEVEL_RATIO = 1.2  # planes whose variances differ less all get the same
 _LEVEL_BLOCK = 4  # the side of the blocks of finest detail in which a plane's level is measured
@@ -36,54 +38,115 @@ class Sample(NamedTuple):
 
     values: Floats  # (channels, height, width)
     usable: Mask  # (height, width): measured, and not clipped
-    levels: Floats  # (height, width): the described variance of each pixel, over sigma squared
+    levels: Floats  # (height, width): each pixel's variance over sigma squared, as described
+    level: float  # the same for the whole plane, if the noise should be even
+
+
+class _Blocks(NamedTuple):
+    """One value for each block that is compared between two planes."""
+
+    total: Samples  # half the mean squared difference
+    finest: Samples  # the same in the finest detail, where a scene changes least
+    grey: Samples  # and in that of the channels' mean; for white noise all three are equal
+    common: Samples  # the covariance of the two planes' finest detail
+    detail: Samples  # the variance of their mean
+    described: Samples  # `Sample.levels`
+    even: Samples  # `Sample.level`
+
+    def some(self, which: Samples) -> Self:
+        """Return these blocks."""
+        return type(self)(*(values[which] for values in self))
 
 
 @dataclass(frozen=True)
 class Differences:
-    """Half the mean squared differences of planes, where the level is 1."""
+    """The variances that differences of planes show, where the level is 1."""
 
-    near: float  # of neighbours
-    far: float  # of planes up to `FAR` apart
-    only_noise: bool  # whether the differences are the same at both distances, and everywhere
+    white: bool  # in space and in colour
+    even: bool  # whether, moreover, one level for each plane fits as well as the described ones
+    near: float  # between neighbours
+    far: float  # between planes up to `FAR` apart
+    common: float  # that of the grain which even the calmest blocks have in common
+    steady: bool  # whether they are the same at both distances, and in calm and busy blocks
+    detailed: bool  # whether the planes have detail in common that is stronger than they are
 
-    def noise(self, described: float) -> tuple[float, float]:
-        """Return the noise's variance, and its correlation in neighbours, given one plane's view."""
-        if self.near >= described or self.only_noise:
-            return self.near if self.only_noise else described, 0.0
-        shared = max(1 - self.near / max(min(self.far, described), 1e-30), 0)
-        shared = min(shared * float(np.interp(shared, _CORRELATIONS, (0, 1))), _MAX_CORRELATION)
-        return self.near / (1 - shared), shared
+    def noise(self, described: float) -> tuple[float, Correlation]:
+        """Return the noise's variance, and its correlation from plane to plane.
+
+        `described` is the variance that the planes show one by one. The differences raise it only
+        if they can be nothing but noise. What they lack of it is shared by the planes, if much is
+        lacking, and else an error.
+        """
+        if self.near >= described:
+            return self.near if self.steady and self.detailed else described, Correlation()
+        fading = _believed(1 - self.near / max(min(self.far, described), 1e-30))
+        own = self.near / (1 - fading)
+        lacking = max(min(described - own, self.common), 0)
+        fixed = _believed(lacking / (own + lacking + 1e-30))
+        return own / (1 - fixed), Correlation(fading, fixed)
 
 
-def measure_differences(runs: Sequence[Sequence[Sample]], workers: Workers) -> Differences | None:
-    """Measure the first two planes of each run, and its first and last. None if too little shows."""
-    near, far = (np.hstack([_blocks(run[0], run[i], workers) for run in runs]) for i in (1, -1))
-    if min(near.shape[1], far.shape[1]) < _MIN_BLOCKS:
-        return None
-    variance, distant = _typical(near), _typical(far)
-    calm, busy = np.array_split(near[:, np.argsort(near[2], kind="stable")], 2, axis=1)
-    only_noise = (
-        len(runs[0]) > 2
-        and variance > _MIN_STEADINESS * distant
-        and _typical(busy) < _MAX_UNEVENNESS * _typical(calm)
-        and np.median(busy[2]) > _MIN_SHARED_DETAIL * variance
+def _believed(correlation: float) -> float:
+    share = float(np.interp(correlation, _CORRELATIONS, (0, 1)))
+    return min(max(correlation, 0) * share, _MAX_CORRELATION)
+
+
+def measure_differences(
+    runs: Sequence[Sequence[Sample]], looks_white: bool, workers: Workers
+) -> Differences | None:
+    """Compare the first plane of each run with its second and its last. None if too little shows.
+
+    `looks_white` is the verdict of single planes. It stands unless the differences contradict it.
+    """
+    near, far = (
+        _Blocks(*np.hstack([_compare(run[0], run[i], workers) for run in runs])) for i in (1, -1)
     )
-    return Differences(variance, distant, bool(only_noise))
+    if min(len(near.total), len(far.total)) < _MIN_BLOCKS:
+        return None
+    total, finest, grey = (
+        _typical(v, near.described) for v in (near.total, near.finest, near.grey)
+    )
+    unchanging = len(runs[0]) > 2 and total > _MIN_EQUAL * _typical(far.total, far.described)
+    flat = _MIN_EQUAL * total < finest < total / _MIN_EQUAL
+    flat = flat or (looks_white and not (unchanging and _MAX_UNEVENNESS * finest < total))
+    white = flat and finest / _MAX_UNEVENNESS < grey < finest * _MAX_UNEVENNESS
+    misfits = [_misfit(near.finest, levels) for levels in (near.described, near.even)]
+    even = white and misfits[0] > _MAX_MISFIT_RATIO * misfits[1]
+
+    def variance(blocks: _Blocks) -> float:
+        levels = blocks.even if even else blocks.described
+        return _typical(blocks.finest if flat else blocks.total, levels)
+
+    calm, busy = map(near.some, np.array_split(np.argsort(near.detail, kind="stable"), 2))
+    found, distant = variance(near), variance(far)
+    steady = found > _MIN_EQUAL * distant and variance(busy) < _MAX_UNEVENNESS * variance(calm)
+    return Differences(
+        white=white,
+        even=even,
+        near=found,
+        far=distant,
+        common=found * float(np.median(calm.common) / (np.median(calm.finest) + 1e-30)),
+        steady=steady and len(runs[0]) > 2,
+        detailed=float(np.median(busy.detail)) > _MIN_DETAIL * found,
+    )
 
 
-def _typical(blocks: Samples) -> float:
+def _typical(variances: Samples, levels: Samples) -> float:
     """Return the mean variance at level 1, without the blocks in which the scene has changed."""
-    variances = blocks[0] / blocks[1]
-    kept = variances <= _OUTLIER * np.median(variances)
-    return float(blocks[0, kept].sum() / blocks[1, kept].sum())
+    kept = variances / levels <= _OUTLIER * np.median(variances / levels)
+    return float(variances[kept].sum() / levels[kept].sum())
 
 
-def _blocks(first: Sample, second: Sample, workers: Workers) -> Samples:
-    """Return three rows: each block's half squared difference, its level, and its mean's variance."""
-    height, width = first.usable.shape
+def _misfit(variances: Samples, levels: Samples) -> float:
+    logs = np.log((variances + 1e-12) / levels)
+    return float(abs(logs - np.median(logs)).mean())
+
+
+def _compare(first: Sample, second: Sample, workers: Workers) -> Samples:
+    """Return the fields of `_Blocks` as rows, for the blocks that are usable and not constant."""
+    (height, width), none = first.usable.shape, np.empty((len(_Blocks._fields), 0))
     if min(height, width) < SPACING:
-        return np.empty((3, 0))
+        return none
     motion = find_motion(np.stack([first.values.mean(0), second.values.mean(0)]), workers)[0, 1]
     cells = np.indices((height // SPACING, width // SPACING)).reshape(2, -1)
     here = cells * SPACING
@@ -97,16 +160,21 @@ def _blocks(first: Sample, second: Sample, workers: Workers) -> Samples:
     usable = cut(first.usable, here) & cut(second.usable, there)
     kept = (usable.mean((1, 2)) >= _MIN_USABLE) & (np.ptp(a, axis=(2, 3)).max(0) > 0)
     if not kept.any():
-        return np.empty((3, 0))
+        return none
     a, b, usable = a[:, kept], b[:, kept], usable[kept]
     flicker = np.median((a - b).mean((2, 3), where=usable), 1)[:, None, None, None]
-    return np.array(
-        [
-            ((a - b - flicker) ** 2).mean((0, 2, 3), where=usable) / 2,
-            (cut(first.levels, here) + cut(second.levels, there))[kept].mean((1, 2)) / 2,
-            ((a + b) / 2).var((2, 3), where=usable).mean(0),
-        ]
+    fine_a, fine_b = (np.diff(np.diff(blocks, axis=2), axis=3) / 2 for blocks in (a, b))
+    squares = usable[:, 1:, 1:] & usable[:, 1:, :-1] & usable[:, :-1, 1:] & usable[:, :-1, :-1]
+    blocks = _Blocks(
+        total=((a - b - flicker) ** 2).mean((0, 2, 3), where=usable) / 2,
+        finest=((fine_a - fine_b) ** 2).mean((0, 2, 3), where=squares) / 2,
+        grey=((fine_a - fine_b).sum(0) ** 2).mean((1, 2), where=squares) / (2 * len(a)),
+        common=(fine_a * fine_b).mean((0, 2, 3), where=squares),
+        detail=((a + b) / 2).var((2, 3), where=usable).mean(0),
+        described=(cut(first.levels, here) + cut(second.levels, there))[kept].mean((1, 2)) / 2,
+        even=np.full(len(usable), (first.level + second.level) / 2),
     )
+    return np.array(blocks)
 
 
 def finest_energy(values: Floats, usable: Mask) -> float:

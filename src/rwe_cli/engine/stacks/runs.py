@@ -31,7 +31,7 @@ def find_scenes(
 ) -> list[Scene]:
     """Divide the planes among scenes. Planes of unequal `kinds`, such as sizes, never join.
 
-    `forced` joins all other planes along the axis that suits best, without asking if they are alike.
+    `forced` joins all other planes along the axis that suits best, whether they are alike or not.
     """
     signature = lru_cache(2 * _SAMPLED_PAIRS * _MAX_PERIOD)(signature)
 

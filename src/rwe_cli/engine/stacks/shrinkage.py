@@ -34,7 +34,7 @@ from rwe_cli.engine.priors.polynomial_shrinkage import (
 )
 from rwe_cli.engine.priors.shrinkage import Cutoff, Wiener
 from rwe_cli.engine.stacks.components import diagonalise, dot, mix
-from rwe_cli.engine.stacks.matching import Box, TubeGroups
+from rwe_cli.engine.stacks.matching import Box, Correlation, TubeGroups
 
 f32 = np.float32
 _SQUARE = LANES * LANES
@@ -106,7 +106,7 @@ def shrink_box(
     rule: Cutoff | Wiener,
     taps: Floats,
     distrust: float,
-    correlation: float = 0.0,
+    correlation: Correlation,
 ) -> Floats:
     """The three sums of `shrinkage.Shrinker` over a box, as (3, planes, rows, width)."""
     wiener, shape = isinstance(rule, Wiener), planes[box.window].shape
@@ -120,7 +120,7 @@ def shrink_box(
     slices = aligned_zeros(3 * depth * ((n + 1) * row + LANES)).reshape(3, -1)
     scratch = aligned_zeros(n * row + 3 * n * n + 8 * _SQUARE + depth * n)
     lags = abs(np.subtract.outer(np.arange(depth), np.arange(depth)))
-    correlations = np.array(correlation**lags, f32)
+    correlations = np.array(correlation.at(lags), f32)
     tables = float(distrust), correlations, taper_window(taps.tobytes()), cosine_bases(patch)
     sums = np.zeros((3, size + LANES), f32)
     geometry = shape[2], patch, group, n, row

@@ -4,7 +4,7 @@ Their problems have arrays of (channels, planes * height, width): one plane belo
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class TubePass(Pass):
 class JointBackProjection(BackProjection):
     """Back projection for a stack. Its passes are `TubePass`es."""
 
-    stacking: Stacking = Stacking()
+    stacking: Stacking = field(default_factory=Stacking)
 
     def solve(self, problem: Problem, workers: Workers) -> Iterator[State]:
         """One state for each pass."""
