@@ -66,7 +66,7 @@ class Differences:
     even: bool  # whether, moreover, one level for each plane fits as well as the described ones
     near: float  # between neighbours
     far: float  # between planes up to `FAR` apart
-    common: float  # that of the grain which even the calmest blocks have in common
+    common: float  # of white grain that even calm blocks have in common; other grain is texture
     steady: bool  # whether they are the same at both distances, and in calm and busy blocks
     detailed: bool  # whether the planes have detail in common that is stronger than they are
 
@@ -78,7 +78,8 @@ class Differences:
         lacking, and else an error.
         """
         if self.near >= described:
-            return self.near if self.steady and self.detailed else described, Correlation()
+            only_noise = self.steady and (self.detailed or self.even)
+            return self.near if only_noise else described, Correlation()
         fading = _believed(1 - self.near / max(min(self.far, described), 1e-30))
         own = self.near / (1 - fading)
         lacking = max(min(described - own, self.common), 0)
@@ -120,12 +121,13 @@ def measure_differences(
     calm, busy = map(near.some, np.array_split(np.argsort(near.detail, kind="stable"), 2))
     found, distant = variance(near), variance(far)
     steady = found > _MIN_EQUAL * distant and variance(busy) < _MAX_UNEVENNESS * variance(calm)
+    common = float(np.median(calm.common) / (np.median(calm.finest) + 1e-30))
     return Differences(
         white=white,
         even=even,
         near=found,
         far=distant,
-        common=found * float(np.median(calm.common) / (np.median(calm.finest) + 1e-30)),
+        common=found * common if looks_white and flat else 0.0,
         steady=steady and len(runs[0]) > 2,
         detailed=float(np.median(busy.detail)) > _MIN_DETAIL * found,
     )
