@@ -3,22 +3,47 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from rwe_cli.engine.analysis.frame import frame_of
-from rwe_cli.engine.analysis.stack import analyse_stack
+from rwe_cli.engine.analysis.stack import StackDiagnosis, analyse_stack
 from rwe_cli.engine.blocks import blocks_of, paint_block, parts_of
 from rwe_cli.engine.canvas import Canvas
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.axes import Axes
 from rwe_cli.engine.model.plane import StackPlane
-from rwe_cli.engine.model.results import Restored, Step
-from rwe_cli.engine.pipeline import check_image, restore
+from rwe_cli.engine.model.results import Noise, Restored, Step
+from rwe_cli.engine.pipeline import check_image, estimate, restore
 from rwe_cli.engine.stacks.likeness import Signature
 from rwe_cli.engine.stacks.runs import Scene, find_scenes
 
 StackProgress = Callable[[int, Step], object]  # is told the index of the plane too
+
+
+class _Joined(NamedTuple):
+    """A scene whose planes are denoised together."""
+
+    stack: StackDiagnosis  # of its distinct planes
+    copies: list[list[int]]  # for each of those, the indices of the planes that equal it
+    runs: list[range]  # of the distinct planes
+
+
+def estimate_stack(planes: Sequence[StackPlane], axes: Axes) -> list[Noise]:
+    """Return the noise of each plane, as `restore_stack` would find it."""
+    found = {}
+    for scene in _scenes(planes, axes):
+        joined = _diagnose(planes, scene)
+        for index in chain(*scene):
+            plane = planes[index]
+            found[index] = (
+                joined.stack.whole.noise
+                if joined
+                else estimate(plane.samples, plane.options, missing=plane.missing, bad=plane.bad)
+            )
+    return [found[index] for index in range(len(planes))]
 
 
 def restore_stack(
@@ -32,14 +57,11 @@ def restore_stack(
 
     The planes are in the order of the `axes`, of which the last varies fastest.
     """
-    for plane in planes:
-        check_image(plane.samples, plane.missing, plane.bad)
     for scene in _scenes(planes, axes):
-        members = [index for run in scene for index in run]
-        if len(members) > 1 and (together := _restore_scene(planes, scene, progress, keep_mask)):
-            yield from together
+        if joined := _diagnose(planes, scene):
+            yield from _restore_joined(planes, joined, progress, keep_mask)
             continue
-        for index in members:
+        for index in chain(*scene):
             plane = planes[index]
             result = restore(
                 plane.samples,
@@ -54,6 +76,8 @@ def restore_stack(
 
 
 def _scenes(planes: Sequence[StackPlane], axes: Axes) -> list[Scene]:
+    for plane in planes:
+        check_image(plane.samples, plane.missing, plane.bad)
     options = planes[0].options
     if len(planes) == 1 or options.planes == "separate" or options.preset == "paper":
         return [[[index]] for index in range(len(planes))]
@@ -66,10 +90,8 @@ def _scenes(planes: Sequence[StackPlane], axes: Axes) -> list[Scene]:
         return find_scenes(kinds, axes, signature, forced=options.planes == "joint")
 
 
-def _restore_scene(
-    planes: Sequence[StackPlane], scene: Scene, progress: StackProgress | None, keep_mask: bool
-) -> Iterator[tuple[int, Restored]] | None:
-    """Return the results to come, or None if the planes turn out to be better off alone."""
+def _diagnose(planes: Sequence[StackPlane], scene: Scene) -> _Joined | None:
+    """Return the scene with its noise, or None if its planes are better off alone."""
     copies, runs = _without_repeats(planes, scene)
     distinct = [planes[indices[0]] for indices in copies]
     options = distinct[0].options
@@ -79,24 +101,29 @@ def _restore_scene(
         stack = analyse_stack(distinct, runs, workers)
     if options.planes == "auto" and not all(along.independent for along in stack.along):
         return None
+    return _Joined(stack, copies, runs)
+
+
+def _restore_joined(
+    planes: Sequence[StackPlane], joined: _Joined, progress: StackProgress | None, keep_mask: bool
+) -> Iterator[tuple[int, Restored]]:
+    stack, copies, runs = joined
+    options = stack.whole.options
+    dtype = np.dtype(options.dtype or planes[copies[0][0]].samples.dtype)
 
     def canvas(plane: int, index: int, parts: int) -> Canvas:
         report = progress and partial(progress, index)
         return Canvas(stack.of_plane(plane), parts, report, planes[index].keep_weights, keep_mask)
 
-    def results() -> Iterator[tuple[int, Restored]]:
-        dtype = np.dtype(options.dtype or distinct[0].samples.dtype)
-        for solved, kept in (block for run in runs for block in blocks_of(run)):
-            parts = parts_of(stack.of_plane(kept[0]), len(solved))
-            owners = [(plane, index) for plane in kept for index in copies[plane]]
-            canvases = [(plane, canvas(plane, index, len(parts))) for plane, index in owners]
-            with Workers(options.threads) as workers:
-                for part in parts:
-                    paint_block(stack, solved, part, canvases, workers)
-            for (_, index), (_, painted) in zip(owners, canvases, strict=True):
-                yield index, replace(painted.restored(dtype), joint=True)
-
-    return results()
+    for solved, kept in (block for run in runs for block in blocks_of(run)):
+        parts = parts_of(stack.of_plane(kept[0]), len(solved))
+        owners = [(plane, index) for plane in kept for index in copies[plane]]
+        canvases = [(plane, canvas(plane, index, len(parts))) for plane, index in owners]
+        with Workers(options.threads) as workers:
+            for part in parts:
+                paint_block(stack, solved, part, canvases, workers)
+        for (_, index), (_, painted) in zip(owners, canvases, strict=True):
+            yield index, replace(painted.restored(dtype), joint=True)
 
 
 def _without_repeats(

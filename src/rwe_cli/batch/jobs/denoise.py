@@ -61,6 +61,7 @@ class Denoise:
             mended = [result.mended for result in results if result.mended is not None]
             backups.append(self.masks.write(task, picture, mended))
         settings = f"{replace(options, threads=None)}, mask={self.masks.known is not None}"
+        settings += f", planes={options.planes}" if sequence or len(results) > 1 else ""
         denoised = denoised.with_history(f"denoised: {words}", settings)
         backups.append(save(denoised, task.target, format, self.quality, task.source))
         return fields | backup_fields(*backups) | inspector.finish(results, words)

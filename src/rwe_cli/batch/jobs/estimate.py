@@ -8,8 +8,9 @@ from rwe_cli.batch.jobs.masks import Masks
 from rwe_cli.batch.jobs.storage import load
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Noise
-from rwe_cli.engine.pipeline import estimate
+from rwe_cli.engine.stack_pipeline import estimate_stack
 from rwe_cli.files import Picture, Plane
 
 
@@ -20,12 +21,14 @@ class Estimate:
     masks: Masks = field(default_factory=Masks)
 
     def __call__(self, work: Work) -> Fields:
-        picture, found = load(work.task.source, self.max_pixels), []
+        picture = load(work.task.source, self.max_pixels)
         known = self.masks.read(work.task, picture, self.max_pixels)
-        for plane, bad in zip(picture.planes, known, strict=True):
-            options = options_for(plane, self.options, work)
-            found.append(estimate(plane.samples, options, missing=plane.missing, bad=bad))
-            work.warn(*found[-1].warnings)
+        planes = [
+            StackPlane(plane.samples, options_for(plane, self.options, work), plane.missing, bad)
+            for plane, bad in zip(picture.planes, known, strict=True)
+        ]
+        found = estimate_stack(planes, picture.axes)
+        work.warn(*(warning for noise in found for warning in noise.warnings))
         return noise_fields(measured(picture, found))
 
 

@@ -1,7 +1,7 @@
 """What a caller may ask of the engine. Imports nothing heavy, so flags are checked at once."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 PRESETS = ("fast", "default", "best", "paper")
@@ -93,7 +93,7 @@ class Options:
     init: str = "auto"
     weights: str | None = None
     color: str | None = None
-    planes: str = "auto"
+    planes: str = field(default="auto", repr=False)  # it means nothing to a single image
     patch_size: int | None = None
     group_size: int | None = None
     stride: int | None = None

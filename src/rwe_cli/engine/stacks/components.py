@@ -8,7 +8,7 @@ from rwe_cli.engine.kernels.simd import LANES, Pointer, advance, fma, lane_sum, 
 
 MAX_DEPTH = LANES  # a row of the covariance is one vector
 _MAX_SWEEPS = 8
-_NEGLIGIBLE_COUPLING = 1e-4  # a squared correlation between two components
+_NEGLIGIBLE_COUPLING = 1e-6  # a squared correlation between two components
 
 
 @inlined

@@ -16,6 +16,7 @@ from rwe_cli.engine.kernels.pyramid import halved
 from rwe_cli.engine.kernels.workers import Workers
 
 f32 = np.float32
+_MAX_WINDOW = 2048  # pixels; of a larger plane only the centre is read
 _MAX_PIXELS, _MIN_SIDE = 160**2, 16  # of the scales that are compared
 _FINE, _COARSE, _CONTRAST = 0.8, 2.0, 2.0  # widths of Gaussians, in pixels of each scale
 _MIN_PEAK = 5.5  # standard deviations; the highest of all shifts reaches about 4 by chance
@@ -33,6 +34,9 @@ class Signature:
     @classmethod
     def of(cls, samples: Samples, ignored: Mask | None) -> Self:
         """Return the signature of a (channels, height, width) plane."""
+        starts = (max(side - _MAX_WINDOW, 0) // 2 for side in samples.shape[1:])
+        window = ..., *(slice(start, start + _MAX_WINDOW) for start in starts)
+        samples, ignored = samples[window], None if ignored is None else ignored[window]
         with np.errstate(all="ignore"):
             grey = np.where(False if ignored is None else ignored, np.nan, samples).mean(0)
             steps = abs(np.diff(np.diff(grey[:: 1 + len(grey) // 256], axis=1), axis=1))

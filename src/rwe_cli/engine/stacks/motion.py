@@ -18,9 +18,9 @@ _BLOCK = 16  # the side of the block that is matched for each vector
 _RADIUS = 7  # pixels searched around the coarser scale's vector: one vector of candidates a row
 _SCALE = 4  # from one scale to the next
 _MIN_SIDE = 16  # pixels; a smaller copy of the planes shows no motion
-# Noise alone makes the best of all candidates about a fifth better than the predicted one, so a
+# Noise alone makes the best of all candidates about a quarter better than the predicted one, so a
 # candidate's distance is raised by this share, and by the second for each pixel that it departs.
-_MOVE_PENALTY, _PENALTY_PER_PIXEL = 0.15, 0.03
+_MOVE_PENALTY, _PENALTY_PER_PIXEL = 0.22, 0.04
 _FRACTION_DAMPING = 1.0  # keeps the fraction of a pixel near 0 where the planes hold only noise
 
 
@@ -60,7 +60,14 @@ def find_motion(planes: Floats, workers: Workers) -> Floats:
         for plane, other, direction in (pair, pair + 1, 1), (pair + 1, pair, 0):
             vectors = motion[plane, direction]
             _refine(
-                images[plane], images[other], rows, columns, block, _penalties(), costs, vectors
+                images[plane],
+                images[other],
+                rows,
+                columns,
+                block,
+                _penalties(block),
+                costs,
+                vectors,
             )
             _median_filter(vectors.copy(), vectors)
 
@@ -77,9 +84,10 @@ def follow(motion: Floats, plane: int, direction: int, y: float, x: float) -> tu
 
 
 @cache
-def _penalties() -> Floats:
+def _penalties(block: int) -> Floats:
     distance = np.hypot(*(np.indices((LANES, LANES)) - _RADIUS))
-    factors = 1 + _MOVE_PENALTY * (distance > 0) + _PENALTY_PER_PIXEL * distance
+    shares = _MOVE_PENALTY * (distance > 0) + _PENALTY_PER_PIXEL * distance
+    factors = 1 + shares * _BLOCK / block  # a smaller block leaves more to chance
     factors[-1] = factors[:, -1] = np.inf  # the window is one less than a vector wide
     result: Floats = factors.astype(f32).ravel()
     return result

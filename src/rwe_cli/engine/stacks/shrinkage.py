@@ -67,7 +67,7 @@ def shrink_tubes(
     taps = np.exp(-taper * np.linspace(-1, 1, patch) ** 2).astype(f32)
     noisy, earlier = (to_opponent(a).reshape(-1, *shape) for a in (z, estimate))
     levels = np.broadcast_to(np.asarray(variance, f32), z.shape).reshape(-1, *shape)
-    image, leverage = np.empty_like(noisy), np.zeros(shape, f32)
+    image, totals = np.empty_like(noisy), np.zeros((2, *shape), f32)
     for c in range(len(z)):
 
         def shrink(box: Box, c: int = c) -> Floats:
@@ -81,12 +81,13 @@ def shrink_tubes(
             boxes = groups.bands[first : first + batch]
             for box, part in zip(boxes, workers.map(shrink, boxes), strict=True):
                 sums[:, *box.window] += part
-        coverage, pulls = correlate(sums[1:], taps, workers, patch - 1)
+        spread = correlate(sums[1:], taps, workers, patch - 1)  # the weights and the leverages
         fallback = f32(_FALLBACK_WEIGHT * taps[0] ** 2 * (groups.bands[0].corners.shape[1] > 1))
-        coverage += fallback
-        np.divide(sums[0] + fallback * earlier[c], coverage, out=image[c])
-        leverage += pulls / coverage
-    return LowRank(from_opponent(image.reshape(z.shape)), leverage.reshape(z.shape[1:]) / len(z))
+        spread[0] += fallback
+        np.divide(sums[0] + fallback * earlier[c], spread[0], out=image[c])
+        totals += spread
+    leverage = (totals[1] / totals[0]).reshape(z.shape[1:])
+    return LowRank(from_opponent(image.reshape(z.shape)), leverage)
 
 
 def _at_references(variance: Floats, box: Box, patch: int) -> Floats:

@@ -42,7 +42,7 @@ DEFAULT = JointBackProjection(
             16,
             1,
             3,
-            Cutoff(1.07, 0.296, 1, 1.54),
+            Cutoff(0.95, 0.5, 1, 1.54),
             distrust=0.473,
             guide=0.256,
             step=0.962,
@@ -67,8 +67,8 @@ DEFAULT = JointBackProjection(
             guide=0.159,
             step=0.153,
         ),
-        _pass((4, 4, 6), 48, 2, 2, Wiener(1.07, 1.08), distrust=0.142, guide=0.25, blend=0.7),
-        _pass((4, 5, 7), 32, 6, 1, Wiener(0.559, 0.539), distrust=1.22, guide=0.327, blend=0.382),
+        _pass((4, 4, 6), 48, 2, 2, Wiener(1.25, 1.08), distrust=0.142, guide=0.25, blend=0.7),
+        _pass((4, 5, 7), 32, 6, 1, Wiener(0.7, 0.539), distrust=1.22, guide=0.327, blend=0.382),
     ),
     coarse_passes=(
         _pass(
