@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.model.axes import unnamed_axes
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Noise, NoiseWarning, Progress
-from rwe_cli.engine.pipeline import estimate, restore
-from rwe_cli.layout import Layout, spread
+from rwe_cli.engine.pipeline import estimate
+from rwe_cli.engine.stack_pipeline import restore_stack
+from rwe_cli.layout import Layout
 from rwe_cli.masked import masked_like, unmasked
 
 
@@ -24,6 +27,8 @@ class _Keywords(TypedDict, total=False):
     range: tuple[float, float] | None
     noise_model: str
     strength: float
+    color_strength: float | None
+    stripes: str | None
     only: str | None
     defects: str
     gain: float | None
@@ -39,6 +44,7 @@ class _Keywords(TypedDict, total=False):
     init: str
     weights: str | None
     color: str | None
+    planes: str
     patch_size: int | None
     group_size: int | None
     stride: int | None
@@ -72,6 +78,8 @@ def denoise(
     range: tuple[float, float] | None = None,
     noise_model: str = "auto",
     strength: float = 1.0,
+    color_strength: float | None = None,
+    stripes: str | None = None,
     only: str | None = None,
     defects: str = "auto",
     gain: float | None = None,
@@ -88,6 +96,7 @@ def denoise(
     init: str = "auto",
     weights: str | None = None,
     color: str | None = None,
+    planes: str = "auto",
     patch_size: int | None = None,
     group_size: int | None = None,
     stride: int | None = None,
@@ -106,7 +115,7 @@ def denoise(
     leaves the value to the estimate or to the preset.
 
     Args:
-        image: Integers or floats, (height, width). Leading axes are a stack, taken plane by plane.
+        image: Integers or floats, (height, width). Leading axes are a stack; see `planes`.
         sigma: Deviation of the Gaussian noise in the image's own values. More is smoother,
             and 0 means `only="impulses"`.
         spin: Fraction of samples set to the lowest or highest value.
@@ -115,6 +124,9 @@ def denoise(
         noise_model: "gaussian", "poisson" (grows with brightness), "correlated" (in grains, as
             from a camera), "speckle" (in proportion to the signal) or "auto".
         strength: Scales the noise that was found. Less leaves grain, more smooths.
+        color_strength: The same for colour noise; by default `strength`. With `strength=0`, only
+            colour noise is removed.
+        stripes: Remove the offsets that run along whole "rows", "columns" or "both".
         only: "impulses" mends impulses and defects, and every other sample keeps its bits.
             "noise" takes no sample for an impulse or a defect.
         defects: "auto" repairs only what the image shows to be a defect, and "all" whatever
@@ -137,6 +149,8 @@ def denoise(
         init: The start: "amf" (for `spin`), "acwmf" (for `rvin`), "amf+acwmf" or "auto".
         weights: The paper preset's weight rule: "pareto", "detect", "wesnr" or "rcsr".
         color: "joint" shares what the three RGB channels know; "separate" does not.
+        planes: "auto" denoises the planes of a stack together as far as they are alike. "joint"
+            does so without asking, and "separate" takes each plane alone.
         patch_size: Side of a patch in pixels. Larger suits heavier noise.
         group_size: Patches in a group. More is slower, and a little cleaner.
         stride: Pixels between reference patches. Less is slower, and a little cleaner.
@@ -156,6 +170,8 @@ def denoise(
         range=range,
         noise_model=noise_model,
         strength=strength,
+        color_strength=color_strength,
+        stripes=stripes,
         only=only,
         defects=defects,
         gain=gain,
@@ -169,6 +185,7 @@ def denoise(
         init=init,
         weights=weights,
         color=color,
+        planes=planes,
         patch_size=patch_size,
         group_size=group_size,
         stride=stride,
@@ -179,26 +196,22 @@ def denoise(
         threads=threads,
     )
     samples, gaps = unmasked(image)
-    layout = Layout.of(samples, gaps, mask, channel_axis)
-    protected = None if protect is None else spread(protect, samples, channel_axis, "protect")
+    layout = Layout.of(samples, gaps, mask, channel_axis, protect)
     with np.errstate(over="ignore"):
         result = np.array(samples, options.dtype)
     mended = np.zeros(samples.shape if return_mask else (), bool)
-    for index, planes, missing, bad in layout.images():
-        restored = restore(
-            planes,
-            options,
-            missing=missing,
-            bad=bad,
-            protect=None if protected is None else protected[index][: len(planes)],
-            neighbour=layout.neighbour(index),
-            keep_mask=return_mask,
-            progress=progress,
-        )
+    images = list(layout.images())
+    for index, restored in restore_stack(
+        [StackPlane(it.planes, options, it.missing, it.bad, it.protected) for it in images],
+        unnamed_axes(layout.samples.shape[:-3]),
+        progress=progress and (lambda _, step: progress(step)),
+        keep_mask=return_mask,
+    ):
         _warn(restored.noise)
-        layout.stacked(result)[index][: len(planes)] = restored.image
+        place: tuple[int | slice, ...] = (*images[index].place, slice(len(restored.image)))
+        layout.stacked(result)[place] = restored.image
         if return_mask:
-            layout.stacked(mended)[index][: len(planes)] = restored.mended
+            layout.stacked(mended)[place] = restored.mended
     result = masked_like(image, result)
     return (result, mended) if return_mask else result
 
@@ -231,7 +244,7 @@ def estimate_noise(
     layout = Layout.of(*unmasked(image), mask, channel_axis)
     if layout.samples.ndim > 3:
         raise ValueError("each plane of a stack has its own noise; pass them one at a time")
-    ((_, planes, missing, bad),) = layout.images()
+    ((_, planes, missing, bad, _),) = layout.images()
     noise = estimate(planes, options, missing=missing, bad=bad)
     _warn(noise)
     return noise

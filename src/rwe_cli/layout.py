@@ -17,6 +17,7 @@ class Image(NamedTuple):
     planes: Samples  # (channels, height, width), without alpha
     missing: Mask | None
     bad: Mask | None
+    protected: Mask | None
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,16 @@ class Layout:
     gaps: Mask | None
     bad: Mask | None
     channel_axis: int | None
+    protected: Mask | None = None
 
     @classmethod
     def of(
-        cls, image: Samples, gaps: Mask | None, mask: ArrayLike | None, channel_axis: int | None
+        cls,
+        image: Samples,
+        gaps: Mask | None,
+        mask: ArrayLike | None,
+        channel_axis: int | None,
+        protect: ArrayLike | None = None,
     ) -> Self:
         if image.ndim < (2 if channel_axis is None else 3) or image.size == 0:
             raise ValueError(f"an image needs rows and columns, but the shape is {image.shape}")
@@ -39,20 +46,14 @@ class Layout:
         return cls(
             _stacked(image, channel_axis),
             None if gaps is None else _stacked(gaps, channel_axis),
-            None if mask is None else spread(mask, image, channel_axis, "mask"),
+            None if mask is None else _spread(mask, image, channel_axis, "mask"),
             channel_axis,
+            None if protect is None else _spread(protect, image, channel_axis, "protect"),
         )
 
     def stacked(self, array: Samples) -> Samples:
         """The same view of another array of the image's shape."""
         return _stacked(array, self.channel_axis)
-
-    def neighbour(self, place: tuple[int, ...]) -> Samples | None:
-        """The image before this one along the last axis of the stack, or after the first."""
-        if not place or self.samples.shape[-4] < 2:
-            return None
-        planes: Samples = self.samples[*place[:-1], abs(place[-1] - 1)]
-        return planes[:-1] if len(planes) in (2, 4) else planes
 
     def images(self) -> Iterator[Image]:
         """The last of two or four channels is alpha, and hides the pixels where it is 0."""
@@ -60,16 +61,17 @@ class Layout:
         colours = slice(-1 if has_alpha else None)
         for place in np.ndindex(self.samples.shape[:-3]):
             planes = self.samples[place]
-            gaps, bad = (m if m is None else m[place][colours] for m in (self.gaps, self.bad))
+            masks = self.gaps, self.bad, self.protected
+            gaps, bad, protected = (m if m is None else m[place][colours] for m in masks)
             missing = either(planes[-1] == 0 if has_alpha else None, gaps)
-            yield Image(place, planes[colours], missing, bad)
+            yield Image(place, planes[colours], missing, bad, protected)
 
 
 def _stacked(array: Samples, channel_axis: int | None) -> Samples:
     return array[..., None, :, :] if channel_axis is None else np.moveaxis(array, channel_axis, -3)
 
 
-def spread(given: ArrayLike, image: Samples, channel_axis: int | None, option: str) -> Mask:
+def _spread(given: ArrayLike, image: Samples, channel_axis: int | None, option: str) -> Mask:
     """A mask of one plane, of each plane or of each sample, as one of each sample."""
     mask = np.asarray(given)
     if mask.dtype.kind not in "biuf":

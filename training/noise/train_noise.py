@@ -116,4 +116,4 @@ RECIPE = Recipe(
 )
 
 if __name__ == "__main__":
-    fit(RECIPE, Run.from_arguments("noise", steps=17000))
+    fit(RECIPE, Run.from_arguments("noise", steps=12000))

@@ -5,7 +5,7 @@ import logging
 import socket
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from distributed import Client, Future, KilledWorker, Security
@@ -71,6 +71,18 @@ def run(
         for warning in outcome.warnings:
             listener.warn(task, warning)
         yield outcome
+
+
+def spread(client: Client, threads: int, task: Task, jobs: Sequence[Job]) -> None:
+    """Do several jobs on one task, such as the blocks of a stack. Raise at the first failure."""
+    futures = [client.submit(attempt, job, _absolute(task), threads, pure=False) for job in jobs]
+    try:
+        for future in futures:
+            if error := _collect(future, task).error:
+                raise Failure(error)
+    finally:
+        with suppress(Exception):  # the scheduler may be gone
+            client.cancel(futures)  # type: ignore[no-untyped-call]
 
 
 def _absolute(task: Task) -> Task:

@@ -11,7 +11,7 @@ from pathlib import Path
 from rwe_cli import files
 from rwe_cli.batch.errors import Failure, PlanError, explain
 from rwe_cli.batch.task import Task, label, settled
-from rwe_cli.files.formats import FORMATS, missing_library, named_format
+from rwe_cli.files.formats import FORMATS, is_zarr, missing_library, named_format
 
 
 @dataclass
@@ -47,7 +47,7 @@ def plan_inputs(
     plan = Plan(many=len(names) > 1)
     avoided = {_identity(folder) for folder in avoid if folder} - {None}
     for path in map(path_of, names):
-        if path and os.path.isdir(path):
+        if path and _is_folder(path):
             plan.many = True
             plan.tasks += _walk(path, recursive, avoided, plan.ignored)
         else:
@@ -105,7 +105,7 @@ def plan_pairs(reference: str, names: Sequence[str], *, recursive: bool) -> Plan
     clean = path_of(reference)
     if clean is None and "-" in names:
         raise PlanError("standard input (-) can be read only once")
-    if clean is None or not os.path.isdir(clean):
+    if clean is None or not _is_folder(clean):
         plan = plan_inputs(names, recursive=recursive)
         plan.tasks = [replace(task, reference=clean) for task in plan.tasks]
         return plan
@@ -122,14 +122,23 @@ def plan_pairs(reference: str, names: Sequence[str], *, recursive: bool) -> Plan
     return plan
 
 
-def refuse_overwriting(sources: Iterable[Path | None], outputs: Iterable[tuple[str, Path]]) -> None:
+def refuse_overwriting(sources: Sequence[Path | None], outputs: Iterable[tuple[str, Path]]) -> None:
     """Raise PlanError if any (what is written, where) would land on an input or on another."""
     inputs = {_identity(source) for source in sources} - {None}
+    stores = [os.path.realpath(source) for source in sources if source and os.path.isdir(source)]
     taken: dict[str, str] = {}
     for origin, target in outputs:
         if _identity(target) in inputs:
             raise PlanError(f"{target} is both an input and an output; choose another output")
-        place = os.path.normcase(os.path.realpath(target))
+        place = os.path.realpath(target)
+        nested = [(place, store) for store in stores]
+        if os.path.isdir(target):
+            nested += [(os.path.realpath(source), place) for source in sources if source]
+        if any(Path(inner).is_relative_to(outer) for inner, outer in nested):
+            raise PlanError(
+                f"{target} and an input lie one inside the other; choose another output"
+            )
+        place = os.path.normcase(place)
         place = place.casefold() if sys.platform == "darwin" else place
         if place in taken:
             raise PlanError(
@@ -169,6 +178,8 @@ def format_of(name: str, what: str) -> str:
 
 def names_folder(name: str, *, many: bool) -> bool:
     """It is a folder, or ends like one; or `many` files go there and it could become one."""
+    if _named_format(Path(name)) == "Zarr" and not many:
+        return False
     if name.endswith(("/", os.sep)) or os.path.isdir(name):
         return True
     return many and not (os.path.exists(name) or _named_format(Path(name)))
@@ -182,6 +193,11 @@ def renamed(path: Path, extension: str) -> Path:
 def writable_name(path: Path) -> Path:
     """The same name, or that of a TIFF file if rwe only reads its format."""
     return renamed(path, "tif") if _is_read_only(path) else path
+
+
+def _is_folder(path: Path) -> bool:
+    """A Zarr store counts as one file."""
+    return os.path.isdir(path) and not is_zarr(path)
 
 
 def _stem(name: str) -> str:
@@ -260,6 +276,8 @@ def _walk(
         for path in paths:
             if path.name.startswith("."):
                 ignored.append(("hidden file", path))
+            elif is_zarr(path):
+                yield Task(path, name=path.relative_to(root).as_posix())
             elif os.path.isdir(path):
                 if _identity(path) in avoid:
                     continue
@@ -339,4 +357,6 @@ def _identity(path: Path | None) -> tuple[int, int] | None:
 
 
 def is_written(target: Path | None) -> bool:
-    return target is not None and os.path.isfile(target) and os.path.getsize(target) > 0
+    if target is None:
+        return False
+    return is_zarr(target) or (os.path.isfile(target) and os.path.getsize(target) > 0)

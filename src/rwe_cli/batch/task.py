@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rwe_cli.engine.model.results import Step
 
 Fields = dict[str, Any]
+PREVIEW = "preview"  # the field that holds a file's images for the review page
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,11 @@ class Work:
                 self.warnings[kind] = warning
                 if self.listener:
                     self.listener.warn(self.task, warning)
+
+    def step(self, step: "Step", plane: int, planes: int) -> None:
+        """Pass on the progress of one of so many planes."""
+        if self.listener:
+            self.listener.step(self.task, step, plane, planes)
 
 
 Job = Callable[[Work], Fields]

@@ -36,6 +36,7 @@ _KEYS = ("sigma", "spin", "rvin", "seed", "range", "backups")
     metavar="PATH",
     help="Write where the impulses are. A folder for several images.",
 )
+@flags.dataset
 @flags.recursive
 @flags.writing
 @flags.common
@@ -49,6 +50,7 @@ def add_noise(
     range: tuple[float, float] | None,
     dtype: str | None,
     save_mask: str | None,
+    dataset: str | None,
     recursive: bool,
     skip_existing: bool,
     dry_run: bool,
@@ -74,9 +76,9 @@ def add_noise(
     flags.check_output_pipe(output, as_json, example)
 
     from rwe_cli.batch.jobs.add_noise import AddNoise, Corruption
-    from rwe_cli.batch.jobs.inspection import Inspection, refuse_clashes
-    from rwe_cli.batch.jobs.masks import plan_masks
     from rwe_cli.batch.plan import make_folder, plan_outputs, refuse_integer_formats
+    from rwe_cli.batch.review.inspection import Inspection, refuse_clashes
+    from rwe_cli.batch.storage.masks import plan_masks
     from rwe_cli.cli.records import show_written
     from rwe_cli.cli.running import Run
 
@@ -89,7 +91,7 @@ def add_noise(
     refuse_clashes(plan, Inspection(), masks)
     seed = int.from_bytes(os.urandom(4)) if seed is None else seed
     noise = Corruption(sigma or 0, spin or 0, rvin or 0, seed, range, unclipped=bool(dtype))
-    job = AddNoise(noise, quality, max_pixels, masks)
+    job = AddNoise(noise, quality, max_pixels, masks, dataset)
     with Run(Console(quiet), plan) as run:
         if sigma is None and spin is None and rvin is None:
             run.console.warn("no noise was asked for; give --sigma, --spin or --rvin")

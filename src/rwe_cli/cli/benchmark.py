@@ -234,7 +234,7 @@ def _columns(repeated: bool, with_programs: bool) -> "list[Column]":
 
 def _mean(scores: "list[Fields]") -> "Fields":
     """Average over the images for each seed, and then over the seeds."""
-    from rwe_cli.batch.jobs.scoring import means, summed_up
+    from rwe_cli.batch.scoring import means, summed_up
 
     by_seed = zip(*(fields.get("runs", [fields]) for fields in scores), strict=True)
     return summed_up([means(runs, _SCORES) for runs in by_seed])

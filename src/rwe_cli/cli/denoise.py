@@ -3,14 +3,30 @@
 import os
 import shlex
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from rwe_cli.cli import flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
-from rwe_cli.engine.model.options import DEFECTS, DTYPES, ONLY, PRESETS, WEIGHTS, Options
+from rwe_cli.engine.model.options import (
+    DEFECTS,
+    DTYPES,
+    ONLY,
+    PLANES,
+    PRESETS,
+    STRIPES,
+    WEIGHTS,
+    Options,
+)
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from rwe_cli.batch.jobs.settings import Settings
+    from rwe_cli.batch.task import Outcome
+    from rwe_cli.cli.running import Run
 
 EXAMPLES = """\b
 Examples:
@@ -19,6 +35,8 @@ Examples:
   rwe denoise sky.fits out.fits --only impulses --save-mask hits.fits
   rwe denoise *.jpg -o clean/
   rwe denoise scans/ clean/ --recursive --skip-existing
+  rwe denoise frames/ clean/ --sequence
+  rwe denoise photos/ clean/ --report review.html
   rwe denoise noisy.png out.png --reference clean.png --report report.png
   rwe denoise - - < in.tif > out.tif
 """
@@ -35,6 +53,17 @@ Examples:
     default=1.0,
     metavar="X",
     help="Less leaves grain, more smooths. Default: 1.",
+)
+@click.option(
+    "--color-strength",
+    type=float,
+    metavar="X",
+    help="The same for colour noise. With --strength 0 the grain stays. Default: --strength.",
+)
+@click.option(
+    "--stripes",
+    type=click.Choice(STRIPES),
+    help="Remove offsets that run along whole rows or columns.",
 )
 @click.option(
     "--only",
@@ -76,15 +105,34 @@ Examples:
 )
 @flags.method
 @click.option(
+    "--planes",
+    type=click.Choice(PLANES),
+    default="auto",
+    help="Denoise a stack's planes together or apart. Default: auto, together where alike.",
+)
+@click.option(
+    "--sequence",
+    is_flag=True,
+    help="The input files are the planes of one stack, in natural order or by DICOM position.",
+)
+@click.option(
     "--save-mask",
     type=flags.FILE,
     metavar="PATH",
     help="Write which samples were mended. A folder for several images.",
 )
 @click.option("--save-weights", type=flags.FILE, metavar="FILE", help="Write the weight map.")
-@click.option("--report", type=flags.FILE, metavar="FILE.png", help="Draw a page about the run.")
+@click.option(
+    "--report",
+    type=flags.FILE,
+    metavar="FILE",
+    help="FILE.html shows every image before and after. FILE.png plots the run of one.",
+)
 @click.option("--reference", type=flags.FILE, metavar="CLEAN", help="Print PSNR per iteration.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run the files on this Dask cluster.")
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Run the files, or one stack, on this Dask cluster."
+)
+@flags.dataset
 @flags.recursive
 @flags.writing
 @flags.common
@@ -99,6 +147,8 @@ def denoise(
     report: str | None,
     reference: str | None,
     scheduler: str | None,
+    sequence: bool,
+    dataset: str | None,
     recursive: bool,
     skip_existing: bool,
     dry_run: bool,
@@ -118,18 +168,23 @@ def denoise(
     options = Options(preset=preset or ("paper" if method["weights"] else "default"), **method)
     flags.check_input_pipe(inputs, "rwe denoise - out.png < in.png")
     flags.check_output_pipe(output, as_json, "rwe denoise in.png - > out.png")
+    page = Path(report) if report and report.lower().endswith((".html", ".htm")) else None
+    report = None if page else report
     if report is not None:
         flags.check_installed("matplotlib", "--report", "report")
+    if sequence and (scheduler is not None or "-" in inputs):
+        raise click.UsageError("--sequence runs on this machine, from files; drop --scheduler or -")
     if scheduler is not None:
         flags.check_installed("distributed", "--scheduler", "cluster")
         if "-" in (*inputs, output) or reference or report or save_weights:
             raise click.UsageError(
-                "--scheduler takes no pipes, --reference, --report or --save-weights"
+                "--scheduler takes no pipes, --reference, --save-weights or --report as an image"
             )
 
-    from rwe_cli.batch.jobs.inspection import plan_inspection, refuse_clashes
-    from rwe_cli.batch.jobs.masks import plan_masks
     from rwe_cli.batch.plan import make_folder, plan_outputs, refuse_integer_formats
+    from rwe_cli.batch.review.inspection import plan_inspection, refuse_clashes
+    from rwe_cli.batch.review.page import ReviewPage
+    from rwe_cli.batch.storage.masks import plan_masks
     from rwe_cli.cli.records import DENOISE_KEYS, show_iterations, show_written
     from rwe_cli.cli.running import Run
 
@@ -145,27 +200,46 @@ def denoise(
         refuse_integer_formats(plan)
     inspection = plan_inspection(plan, reference, save_weights, report)
     masks = plan_masks(plan, mask, save_mask, protect)
-    refuse_clashes(plan, inspection, masks)
+    refuse_clashes(plan, inspection, masks, page)
     masks.check(max_pixels)
+    review = ReviewPage(page, plan) if page and not dry_run else None
     with Run(Console(quiet), plan) as run:
         if dry_run:
             outcomes = run.rehearse()
         else:
-            from rwe_cli.batch.jobs.denoise import Denoise
+            from rwe_cli.batch.jobs.settings import Settings
 
             masks = masks.absolute() if scheduler else masks  # workers have their own folders
-            job = Denoise(options, quality, max_pixels, inspection, masks)
-            if scheduler is None:
-                run.announce_compiling()
-                outcomes = run.here(job, threads)
-            else:
-                outcomes = run.on_cluster(job, threads, scheduler)
+            budget = review.budget if review else 0
+            settings = Settings(
+                options, quality, max_pixels, inspection, masks, dataset, budget, skip_existing
+            )
+            outcomes = _start(run, settings, threads, scheduler, sequence)
             make_folder(plan)
         for outcome in outcomes:
             show_written(run.console, outcome, DENOISE_KEYS, as_json)
             if "iterations" in outcome.fields and not as_json:
                 show_iterations(run.console, outcome)
+            if review:
+                review.outcomes.append(outcome)
+    if review:
+        review.write()
     return run.finish()
+
+
+def _start(
+    run: "Run", settings: "Settings", threads: int | None, scheduler: str | None, sequence: bool
+) -> "Iterator[Outcome]":
+    from rwe_cli.batch.denoise import Denoise
+    from rwe_cli.batch.stacks.sequence import DenoiseSequence
+
+    if scheduler is not None:
+        return run.on_cluster(Denoise(settings), threads, scheduler)
+    run.announce_compiling()
+    if sequence and run.plan.many and not all(task.done for task in run.plan.tasks):
+        job = DenoiseSequence(settings, run.plan.tasks, threads)
+        return run.here(job, threads, job.tasks)
+    return run.here(Denoise(settings), threads)
 
 
 def _inputs_and_output(names: tuple[str, ...], output: str | None) -> tuple[tuple[str, ...], str]:

@@ -22,12 +22,14 @@ Examples:
 @click.argument("inputs", nargs=-1, required=True, type=flags.FILE, metavar="IN...")
 @flags.value_range
 @flags.detector
+@flags.dataset
 @flags.recursive
 @flags.csv
 @flags.common
 def estimate(
     inputs: tuple[str, ...],
     mask: str | None,
+    dataset: str | None,
     recursive: bool,
     as_csv: bool,
     threads: int | None,
@@ -41,10 +43,10 @@ def estimate(
     Sigma is in the file's own sample values; spin and rvin are fractions. Under the poisson model
     a sample of true value x has variance gain * x + offset.
     """
-    from rwe_cli.batch.jobs.masks import plan_masks
     from rwe_cli.batch.plan import plan_inputs
+    from rwe_cli.batch.storage.masks import plan_masks
     from rwe_cli.batch.task import label
-    from rwe_cli.cli.records import NOISE_KEYS, number, record
+    from rwe_cli.cli.records import ESTIMATE_KEYS, number, record
     from rwe_cli.cli.running import Run
     from rwe_cli.cli.tables import Column, Rows, choose_style
 
@@ -64,11 +66,12 @@ def estimate(
         *(Column(key, key, number) for key in ("gain", "offset")),
         Column("mosaic", "mosaic"),
         Column("nodata", "nodata", lambda values: " ".join(f"{value:.10g}" for value in values)),
+        Column("channels", "channels", lambda values: " ".join(map(number, values))),
     ]
     with Run(Console(quiet), plan) as run:
         run.announce_compiling()
         rows = Rows(run.console, columns, style)
-        for outcome in run.here(Estimate(options, max_pixels, masks), threads):
-            rows.add(record(outcome, {"input": label(outcome.task.source)}, NOISE_KEYS))
+        for outcome in run.here(Estimate(options, max_pixels, masks, dataset), threads):
+            rows.add(record(outcome, {"input": label(outcome.task.source)}, ESTIMATE_KEYS))
     rows.close()
     return run.finish()

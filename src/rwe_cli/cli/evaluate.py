@@ -59,8 +59,8 @@ def evaluate(
     Alpha, NaN and infinity are left out.
     """
     from rwe_cli.batch.jobs.evaluate import Evaluate
-    from rwe_cli.batch.jobs.scoring import means
     from rwe_cli.batch.plan import plan_pairs
+    from rwe_cli.batch.scoring import means
     from rwe_cli.batch.task import label
     from rwe_cli.cli.records import record
     from rwe_cli.cli.running import Run

@@ -91,6 +91,9 @@ detector = _together(
         help="An image that is not 0 at known bad samples. One serves a whole folder or stack.",
     ),
 )
+dataset = click.option(
+    "--dataset", metavar="PATH", help="The array inside an HDF5 or Zarr file, if it has several."
+)
 recursive = click.option("-r", "--recursive", is_flag=True, help="Read subfolders too.")
 csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV instead of a table.")
 
@@ -167,7 +170,7 @@ common = _together(
         type=_pixels,
         default="5e8",
         metavar="N",
-        help="Refuse larger images. Default: 500 million.",
+        help="The most pixels to hold at once, of an image or a stack. Default: 500 million.",
     ),
     click.option(
         "--json", "as_json", is_flag=True, help="Print one JSON object per line and file."

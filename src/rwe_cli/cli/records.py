@@ -2,17 +2,28 @@
 
 from collections.abc import Iterable
 
-from rwe_cli.batch.task import Fields, Outcome, label
+from rwe_cli.batch.task import PREVIEW, Fields, Outcome, label
 from rwe_cli.cli.console import Console
 
 NOISE_KEYS = ("sigma", "spin", "rvin", "model", "gain", "offset", "mosaic", "nodata")
-DENOISE_KEYS = (*NOISE_KEYS, "defects", "suspects", "changed", "reason", "summary", "backups")
+ESTIMATE_KEYS = (*NOISE_KEYS, "channels")
+DENOISE_KEYS = (
+    *NOISE_KEYS,
+    "defects",
+    "suspects",
+    "planes",
+    "changed",
+    "reason",
+    "summary",
+    "backups",
+)
 
 
 def record(outcome: Outcome, names: Fields, keys: Iterable[str]) -> Fields:
     """`names`, the status, then the job's fields. `keys` are null in a job that did not finish."""
     status = {"status": outcome.status, "error": outcome.error}
-    return names | status | dict.fromkeys(keys) | outcome.fields | {"warnings": outcome.warnings}
+    fields = {key: value for key, value in outcome.fields.items() if key != PREVIEW}
+    return names | status | dict.fromkeys(keys) | fields | {"warnings": outcome.warnings}
 
 
 def show_written(console: Console, outcome: Outcome, keys: Iterable[str], as_json: bool) -> None:

@@ -5,6 +5,8 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, nullcontext
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from rwe_cli.batch import local
@@ -15,6 +17,7 @@ from rwe_cli.engine.kernels.cores import usable_cores
 from rwe_cli.engine.model.results import Step
 
 if TYPE_CHECKING:
+    from rwe_cli.batch.denoise import Denoise
     from rwe_cli.cli.progress import Bars
 
 _MOST_NAMES = 10  # of each kind of entry that was passed over; a dry run names them all
@@ -56,12 +59,17 @@ class Run:
         with closing(local.run(job, chosen, threads or usable_cores(), self)) as outcomes:
             yield from map(self._count, outcomes)
 
-    def on_cluster(self, job: Job, threads: int | None, address: str) -> Iterator[Outcome]:
+    def on_cluster(self, job: "Denoise", threads: int | None, address: str) -> Iterator[Outcome]:
+        """Spread the files over a cluster, or the blocks of a single stack."""
         from rwe_cli.batch import cluster
 
         client = self._cleanup.enter_context(cluster.connect(address))
         if not cluster.has_workers(client):
             self.console.note(f"waiting for a worker; start one with `dask worker {address}`")
+        if not self.plan.many and job.has_blocks(self.plan.tasks[0]):
+            return self.here(
+                replace(job, spreader=partial(cluster.spread, client, threads or 1)), 1
+            )
         return map(self._count, cluster.run(client, job, self.plan.tasks, threads or 1, self))
 
     def rehearse(self) -> Iterator[Outcome]:

@@ -65,7 +65,7 @@ def _csv_cells(row: Fields, columns: Sequence[Column]) -> Fields:
     for column in columns:
         value = row.get(column.key)
         if column.key == "range":
-            cells["range_low"], cells["range_high"] = value
+            cells["range_low"], cells["range_high"] = value or (None, None)
         elif isinstance(value, list):
             cells[column.key] = " ".join(map(str, value))
         elif isinstance(value, str):

@@ -16,11 +16,13 @@ from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, St
 from rwe_cli.engine.nets.blend_net import COARSE, Hints, blend
 from rwe_cli.engine.presets import choose_solver, impulse_solver
 from rwe_cli.engine.solvers.steps import between
+from rwe_cli.engine.stacks.matching import Stacking
 from rwe_cli.engine.transforms.base import Chain, Transform
 from rwe_cli.engine.transforms.whitening import Whitening
 
 f32 = np.float32
 _WHITENED_SIGMA = 10.0  # working units: what the solver is told, and so which patch size it takes
+_LUMA = np.array([0.299, 0.587, 0.114], f32)  # ITU-R BT.601
 _MARGIN = 1.3  # the solver is told so many times the sigma of correlated noise
 
 
@@ -44,14 +46,16 @@ class Denoiser:
     solvers: tuple[Solver, ...]  # of two, the first only weighs out impulses
 
     @classmethod
-    def of(cls, noise: Description, options: Options) -> "Denoiser":
+    def of(
+        cls, noise: Description, options: Options, stacking: Stacking | None = None
+    ) -> "Denoiser":
         """Choose the solvers. A blended result is weakened afterwards, and not by a lower sigma."""
-        strength = max(options.strength, 1) if noise.blend else options.strength
+        strength = max(options.strength, options.color_strength or 0, 1 if noise.blend else 0)
         mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, LARGEST_SIGMA))
         if not (noise.field and noise.impulses):
-            return cls(noise, options, mixture, (choose_solver(options, mixture),))
+            return cls(noise, options, mixture, (choose_solver(options, mixture, stacking),))
         mixture = replace(mixture, pepper=0.0, salt=0.0, rvin=0.0, holes=0.0)
-        solvers = impulse_solver(options), choose_solver(options, mixture)
+        solvers = impulse_solver(options, stacking), choose_solver(options, mixture, stacking)
         return cls(noise, options, mixture, solvers)
 
     @property
@@ -126,11 +130,18 @@ class Denoiser:
         return Problem(whitening.forward(z), known, white, init, levels), whitening
 
     def _state(self, finish: Callable[[], Solution], blended: bool, workers: Workers) -> State:
-        """A strength under 1 scales what is removed. One over 1 lessens the net's say."""
-        solution, strength = finish(), self.options.strength
-        image = solution.solved
+        """A strength under 1 scales what is removed. One over 1 lessens the net's influence."""
+        solution, options = finish(), self.options
+        image, strength = solution.solved, max(options.strength, options.color_strength or 0)
         if blended:
             weighed = blend(*self.blend_inputs(solution), workers)
             image = between(image, weighed, min(1 / strength**2, 1))
             image = between(solution.y, image, min(strength, 1))
+        if options.color_strength is not None and len(image) == 3:
+            removed = solution.y - image
+            if self.noise.impulses and len(self.solvers) == 1:
+                removed *= solution.squared_weights  # impulses are not given back
+            luma: Floats = np.tensordot(_LUMA, removed, 1)
+            image = image + f32(1 - options.strength / strength) * luma
+            image += f32(1 - options.color_strength / strength) * (removed - luma)
         return State(image, solution.squared_weights)

@@ -6,6 +6,7 @@ on it tells such a leftover from the file of a writer that is still at work.
 
 import errno
 import os
+import shutil
 import stat
 import sys
 import zlib
@@ -39,19 +40,71 @@ def write_bytes(path: Path, data: bytes) -> None:
             with open(path, "wb") as stream:
                 stream.write(data)
             return
-        target = Path(os.path.realpath(path))
         try:
-            with _temporary(target) as (temporary, stream):
-                if old:
-                    copy_permissions(target, temporary)
+            with _replacing(path) as (_, stream):
                 stream.write(data)
-                _flush_to_disk(stream)
-                stream.close()
-                os.replace(temporary, target)
         except OSError as error:
             if not _may_overwrite(old, error):
                 raise
-            _overwrite(target, data)
+            _overwrite(Path(os.path.realpath(path)), data)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """Give a temporary file, which takes the place of `path` if the body succeeds."""
+    with _explained(), _replacing(path) as temporary:
+        yield temporary
+
+
+@contextmanager
+def scratch_folder(path: Path, purpose: str, keep: bool = False) -> Iterator[Path]:
+    """Give a hidden folder beside `path`, which only one run has at a time.
+
+    It is empty, and is removed afterwards. If it is to `keep` work, it holds what an earlier run
+    left, and is removed only if the body succeeds.
+    """
+    target = Path(os.path.realpath(path))
+    with _explained(), _temporary(target.with_name(f"{target.name}.{purpose}")) as (lock, stream):
+        folder = lock.with_suffix(f".{purpose}")
+        if not keep:
+            _in_flight.add(folder)
+            _remove(folder)
+        try:
+            folder.mkdir(exist_ok=True)
+            yield folder
+            _in_flight.add(folder)
+        finally:
+            if folder in _in_flight:
+                _remove(folder)
+            _in_flight.discard(folder)
+        stream.close()
+        lock.unlink()
+
+
+def is_stream(path: Path) -> bool:
+    """Whether it is a pipe or a device, which is written straight and cannot be sought in."""
+    try:
+        return _is_stream(path, os.stat(path)) and not path.is_dir()
+    except OSError:
+        return False
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    target = Path(os.path.realpath(path))
+    with _temporary(target) as (temporary, stream):
+        if _existing(target):
+            copy_permissions(target, temporary)
+        yield temporary, stream
+        _flush_to_disk(stream)
+        stream.close()
+        os.replace(temporary, target)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+    shutil.rmtree(path, ignore_errors=True)
 
 
 def check_writable(path: Path) -> None:
@@ -71,8 +124,7 @@ def check_writable(path: Path) -> None:
 def discard_partial_files() -> None:
     """Remove this process's temporary files. Takes no lock, so a signal handler may call it."""
     for temporary in tuple(_in_flight):
-        with suppress(OSError):
-            temporary.unlink()
+        _remove(temporary)
 
 
 @contextmanager
@@ -160,7 +212,7 @@ def _temporary(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
 def _create(temporary: Path) -> BinaryIO:
     while True:
         try:
-            stream = open(temporary, "xb")  # noqa: SIM115
+            stream = open(temporary, "x+b")  # noqa: SIM115
         except FileExistsError:
             _remove_leftover(temporary)
             continue

@@ -1,5 +1,6 @@
 """Fit a picture to what another format can hold. `losses` announces these steps beforehand."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from rwe_cli.files.formats import FORMATS, Format, contents
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane
 from rwe_cli.files.rendering import rendered
+from rwe_cli.lazy import Lazy, mapped
 from rwe_cli.ranges import Range, default_range
 
 PORTABLE = ("icc", "exif", "xmp", "dpi", "gamma", "chromaticities", "comment")
@@ -25,6 +27,12 @@ def convert(picture: Picture, format: str) -> Picture:
     """A picture that `format`'s encoder can write as it is."""
     if stays_in_format(picture, format):
         return picture
+    if isinstance(picture.planes, Lazy):  # formats that stream hold any values without scaling
+        first = convert(picture.head(), format)
+        others = mapped(
+            lambda it: convert(replace(picture, planes=[it]), format).planes[0], picture.planes
+        )
+        return replace(first, planes=others)
     target, picture = FORMATS[format], without_bands(rendered(picture))
     if must_turn(picture, target):
         picture = picture.upright()
@@ -125,12 +133,12 @@ def _fit(plane: Plane, target: Format, span: Range | None, icc: bytes | None) ->
     return plane
 
 
-def alike(planes: list[Plane]) -> list[Plane]:
+def alike(planes: Sequence[Plane]) -> list[Plane]:
     """Give every plane colour and alpha if one has them."""
     if any(plane.model == "rgb" for plane in planes):
         planes = [replace(plane, model="rgb") for plane in planes]
     if all(plane.alpha is None for plane in planes):
-        return planes
+        return list(planes)
     return [plane.with_opaque_alpha() for plane in planes]
 
 

@@ -77,4 +77,4 @@ def block_for(picture: Picture, *, with_resolution: bool = False) -> bytes | Non
     main.set(ORIENTATION, ifd.SHORT, [turn])
     if dpi:
         set_resolution(main, dpi)
-    return ifd.Writer(main.order, start=block).finish([main], main.following)
+    return ifd.Writer(main.order, stream=io.BytesIO(block)).finish([main], main.following)

@@ -142,19 +142,20 @@ class Reader:
 
 
 class Writer:
-    """Appends data and directories to a new file, or to the bytes of an existing one."""
+    """Appends data and directories to a new file, or to one that the stream already holds."""
 
-    def __init__(self, order: Order, big: bool = False, start: bytes = b"") -> None:
+    def __init__(self, order: Order, big: bool = False, stream: BinaryIO | None = None) -> None:
         self.order: Order = order
         self.big = big
         self.offset_kind = LONG8 if big else LONG
         self._word = struct.Struct(order + ("Q" if big else "I"))
-        self._stream = io.BytesIO()
+        self._stream = stream or io.BytesIO()
         mark = b"II" if order == "<" else b"MM"
         version = (
             struct.pack(order + "HHHQ", 43, 8, 0, 0) if big else struct.pack(order + "HI", 42, 0)
         )
-        self._stream.write(start or mark + version)
+        if not self._stream.seek(0, os.SEEK_END):
+            self._stream.write(mark + version)
 
     def add(self, data: bytes, align: int = 2) -> int:
         end = self._stream.seek(0, os.SEEK_END)
@@ -164,8 +165,13 @@ class Writer:
 
     def finish(self, directories: list[Directory], following: int = 0) -> bytes:
         """The whole file, with these as its main directories."""
+        self.add_directories(directories, following)
+        self._stream.seek(0)
+        return self._stream.read()
+
+    def add_directories(self, directories: list[Directory], following: int = 0) -> None:
+        """Append the file's main directories."""
         self._link(self._word.size, self._chain(directories, following)[0])
-        return self.contents()
 
     def write_at(self, offset: int, data: bytes) -> None:
         self._stream.seek(offset)
@@ -202,9 +208,6 @@ class Writer:
             self.write_at(directory.offset, table)
         else:
             self._link(self._word.size, self.add(table))
-
-    def contents(self) -> bytes:
-        return self._stream.getvalue()
 
     def _entry(self, code: int, tag: Tag) -> tuple[int, int, int, bytes]:
         kind, value = tag

@@ -28,7 +28,7 @@ _SRGB = {"gamma": [1 / 2.2], "chromaticities": [0.3127, 0.329, 0.64, 0.33, 0.3, 
 
 def check_conversion(picture: Picture, format: str) -> list[str]:
     """One-line warnings about writing `picture` as `format`. Refusals raise `FileError`."""
-    picture, format = outline(picture), contents(format)
+    picture, format = outline(picture.head()), contents(format)
     check_floats(picture, format)
     content = picture.metadata.not_image
     warnings = (
@@ -58,6 +58,8 @@ def check_refusals(picture: Picture, format: str) -> None:
     check_written(format)
     if FORMATS[format].derived:
         raise FileError(f"{format} is written only from {format}; write TIFF or NIfTI")
+    if "YUV4MPEG2" in (format, picture.format):
+        raise FileError("YUV4MPEG2 is neither made from images nor turned into them; use ffmpeg")
     picture = without_bands(outline(picture))
     _check_pages(picture, format)
     target = FORMATS[format]
@@ -144,7 +146,7 @@ def _metadata_losses(picture: Picture, format: str) -> list[str]:
     ]
     if picture.animated and target.pages not in ("animation", "frames"):
         lost.append("frame timing")
-    if len(picture.stack) > 1 and format not in ("TIFF", "NPY", "FITS", "NIfTI"):
+    if len(picture.stack) > 1 and format not in ("TIFF", "NPY", "FITS", "NIfTI", "HDF5", "Zarr"):
         lost.append("the stack's axes")
     return [*lost, *picture.metadata.private]
 

@@ -1,14 +1,18 @@
 """What a file holds, in a form that does not depend on its format."""
 
-from collections.abc import Sequence
+import io
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from pathlib import Path
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rwe_cli.engine.model.axes import Axes, unnamed_axes
 from rwe_cli.files.provenance import history_line
+from rwe_cli.lazy import Lazy, mapped
 
 Array = NDArray[Any]
 Model = Literal["grey", "rgb", "cmyk", "other"]
@@ -207,20 +211,34 @@ class Metadata:
 ONLY_SAMPLES = Metadata(private=("any metadata",), fragile=("metadata is not carried over",))
 
 
+@dataclass(frozen=True)
+class Source:
+    """A file whose planes can be read one at a time."""
+
+    pixels: int  # in all its planes
+    uniform: bool = True  # whether they all have one size, type and meaning
+    dataset: str | None = None  # the array's name, in a container
+    path: Path | None = None
+    stream: BinaryIO | None = None  # while it is open
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """Every plane of a file, with its metadata."""
 
-    planes: list[Plane]
+    planes: Sequence[Plane]  # a list, or read on demand while the `source` is open
     format: str
     metadata: Metadata = field(default_factory=Metadata)
     stack: tuple[int, ...] = ()  # the lengths of the axes that the planes run along, if known
-    original: bytes | None = field(default=None, repr=False)  # the file it was read from
+    original: bytes | None = field(default=None, repr=False)  # its file; empty if not in memory
     changed: bool = False  # whether any sample may differ from the original's
     floats: bool = False  # whether it must be stored as float32, however the original was
     history: str | None = None  # the line to record in the file, if it is written anew
     settings: str = ""  # what tells this run from another on the same files
     packed: bytes | None = field(default=None, repr=False)  # the gzip file that held `original`
+    named_axes: Axes = ()  # what the planes run along, if the file says
+    position: tuple[str, float, int] | None = None  # of a DICOM slice: series, depth and number
+    source: Source | None = None
 
     @property
     def animated(self) -> bool:
@@ -230,6 +248,35 @@ class Picture:
     def stack_shape(self) -> tuple[int, ...]:
         """The axes ahead of height and width when all planes form one array."""
         return self.stack or ((len(self.planes),) if len(self.planes) > 1 else ())
+
+    @property
+    def axes(self) -> Axes:
+        """The axes that the planes run along, with their names where the file gives them."""
+        return self.named_axes or unnamed_axes(self.stack_shape)
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory the samples of all planes take."""
+        if isinstance(self.planes, Lazy):
+            return len(self.planes) * self.planes[0].pixels().nbytes
+        return sum(it.colour().nbytes + int(getattr(it.alpha, "nbytes", 0)) for it in self.planes)
+
+    def open_original(self) -> BinaryIO:
+        """Open the file that it was read from."""
+        if not self.original and self.source and self.source.path:
+            return self.source.path.open("rb")
+        return io.BytesIO(self.original or b"")
+
+    def with_each(self, change: Callable[[Plane], Plane]) -> "Picture":
+        """With each plane changed. Planes that are read on demand are changed on demand."""
+        planes = mapped(change, self.planes)
+        return replace(self, planes=planes if isinstance(self.planes, Lazy) else list(planes))
+
+    def head(self) -> "Picture":
+        """Return it with only the first planes, if the others would have to be read."""
+        return (
+            replace(self, planes=list(self.planes[:2])) if isinstance(self.planes, Lazy) else self
+        )
 
     def with_samples(self, arrays: Sequence[Array]) -> "Picture":
         """New samples of the same shapes and types, one array per plane."""
@@ -250,14 +297,14 @@ class Picture:
 
     def as_float32(self) -> "Picture":
         """To be stored as float32 in the file's own units, so that fractions survive."""
-        planes = [plane.as_float32() for plane in self.planes]
-        retyped = self.metadata.scaled or any(it.samples.dtype != np.float32 for it in self.planes)
-        return replace(self, planes=planes, floats=True, changed=self.changed or retyped)
+        retyped = any(it.samples.dtype != np.float32 for it in self.head().planes)
+        changed = self.changed or retyped or self.metadata.scaled
+        return replace(self.with_each(Plane.as_float32), floats=True, changed=changed)
 
     def holding(self, content: str) -> "Picture":
         """As a file of something other than an image, all of whose values are to be copied."""
-        planes = [plane.hiding(np.ones(plane.size, bool)) for plane in self.planes]
-        return replace(self, planes=planes, metadata=replace(self.metadata, not_image=content))
+        hidden = self.with_each(lambda plane: plane.hiding(np.ones(plane.size, bool)))
+        return replace(hidden, metadata=replace(self.metadata, not_image=content))
 
     def upright(self) -> "Picture":
         """As displayed, with each plane's orientation applied."""

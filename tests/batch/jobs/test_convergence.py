@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from rwe_cli.batch.jobs.convergence import Convergence
+from rwe_cli.batch.review.convergence import Convergence
 from rwe_cli.engine.model.results import Step
 
 

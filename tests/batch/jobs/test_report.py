@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rwe_cli.batch.jobs.report import draw_report
+from rwe_cli.batch.review.report import draw_report
 from rwe_cli.engine.model.results import Noise, Restored
 from rwe_cli.files import Plane
 

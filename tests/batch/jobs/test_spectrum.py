@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rwe_cli.batch.jobs.spectrum import radial_spectrum
+from rwe_cli.batch.review.spectrum import radial_spectrum
 
 WHITE = np.random.default_rng(0).normal(0, 1, (2, 512, 512))
 

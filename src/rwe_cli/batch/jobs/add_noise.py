@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rwe_cli import files
-from rwe_cli.batch.jobs.masks import Masks
-from rwe_cli.batch.jobs.scoring import plane_ranges
-from rwe_cli.batch.jobs.storage import backup_fields, load, prepare_output, save
+from rwe_cli.batch.scoring import plane_ranges
+from rwe_cli.batch.storage.access import backup_fields, load, prepare_output, save
+from rwe_cli.batch.storage.masks import Masks
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.noise import corrupt
@@ -58,9 +58,10 @@ class AddNoise:
     quality: int | None
     max_pixels: int
     masks: Masks = field(default_factory=Masks)
+    dataset: str | None = None
 
     def __call__(self, work: Work) -> Fields:
-        noise, picture = self.noise, load(work.task.source, self.max_pixels)
+        noise, picture = self.noise, load(work.task.source, self.max_pixels, self.dataset)
         blank = picture.as_float32() if noise.unclipped else picture
         format = prepare_output(work, blank)
         self.masks.prepare(work.task, picture)

@@ -7,8 +7,8 @@ from rwe_cli import files
 from rwe_cli.batch.errors import Failure
 from rwe_cli.batch.jobs.add_noise import Corruption
 from rwe_cli.batch.jobs.methods import Method, Trial, bare
-from rwe_cli.batch.jobs.scoring import score, summed_up
-from rwe_cli.batch.jobs.storage import blame, load, prepare_target, save
+from rwe_cli.batch.scoring import score, summed_up
+from rwe_cli.batch.storage.access import blame, load, prepare_target, save
 from rwe_cli.batch.task import Fields, Work
 
 NOISY = "noisy"  # the folder of the inputs, beside those of the methods

@@ -1,16 +1,22 @@
-"""Find the noise of one image."""
+"""Find the noise of one image or stack."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from statistics import median
+from dataclasses import dataclass, field
 
-from rwe_cli.batch.jobs.masks import Masks
-from rwe_cli.batch.jobs.storage import load
+from rwe_cli.batch.jobs.planes import (
+    as_in_header,
+    engine_plane,
+    is_ignored,
+    noise_fields,
+    planes_per_block,
+    typical_noise,
+)
+from rwe_cli.batch.storage.access import opened
+from rwe_cli.batch.storage.masks import Masks
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.results import Noise
-from rwe_cli.engine.pipeline import estimate
-from rwe_cli.files import Picture, Plane, shifted_mosaic
+from rwe_cli.engine.model.plane import StackPlane
+from rwe_cli.engine.stack_pipeline import estimate_stack, plan_blocks
+from rwe_cli.lazy import Lazy
 
 
 @dataclass(frozen=True)
@@ -18,51 +24,25 @@ class Estimate:
     options: Options
     max_pixels: int
     masks: Masks = field(default_factory=Masks)
+    dataset: str | None = None
 
     def __call__(self, work: Work) -> Fields:
-        picture, found = load(work.task.source, self.max_pixels), []
-        known = self.masks.read(work.task, picture, self.max_pixels)
-        for plane, bad in zip(picture.planes, known, strict=True):
-            options = options_for(plane, self.options, work)
-            found.append(estimate(plane.samples, options, missing=plane.missing, bad=bad))
-            work.warn(*found[-1].warnings)
-        return noise_fields(measured(picture, found))
+        with opened(work.task.source, self.max_pixels, self.dataset) as picture:
+            masks, ignored = self.masks.fitter(work.task, picture, self.max_pixels), set()
 
+            def plane(index: int) -> StackPlane:
+                if is_ignored(stored := picture.planes[index]):
+                    ignored.add(index)
+                return engine_plane(stored, self.options, work, *masks(index, stored))
 
-def options_for(plane: Plane, options: Options, work: Work) -> Options:
-    """What the user left open and the file's header settles."""
-    given = shifted_mosaic(options.mosaic, *plane.mosaic_shift) or options.mosaic
-    mosaic = (given == "auto" and plane.mosaic) or given
-    if options.saturation is None:
-        options = replace(options, saturation=plane.saturation)
-    limits = options.range or plane.limits
-    options = replace(options, reconstructed=plane.reconstructed)
-    return replace(options, range=limits, mosaic=mosaic, threads=work.threads)
-
-
-def measured(picture: Picture, found: Sequence[Noise]) -> Sequence[Noise]:
-    """Without the planes that are left alone as a whole, such as a band of labels.
-
-    A mosaic is named as the file's header would name it.
-    """
-    found = [
-        replace(noise, mosaic=shifted_mosaic(noise.mosaic or "", *plane.mosaic_shift))
-        for plane, noise in zip(picture.planes, found, strict=True)
-    ]
-    pairs = zip(picture.planes, found, strict=True)
-    return [noise for it, noise in pairs if it.hidden is None or not it.hidden.all()] or found
-
-
-def noise_fields(planes: Sequence[Noise]) -> Fields:
-    """A stack is summed up by its median rates, and by the plane with the median sigma."""
-    typical = sorted(planes, key=lambda noise: noise.sigma)[len(planes) // 2]
-    return {
-        "sigma": typical.sigma,
-        "spin": median(noise.spin for noise in planes),
-        "rvin": median(noise.rvin for noise in planes),
-        "model": typical.model,
-        "gain": typical.gain,
-        "offset": typical.offset,
-        "mosaic": typical.mosaic,
-        "nodata": sorted({value for noise in planes for value in noise.nodata if value == value}),
-    }
+            planes, first = Lazy(len(picture.planes), plane), picture.planes[0]
+            pixels = picture.source.pixels if picture.source else 0
+            length = planes_per_block(first, pixels, self.max_pixels, work)
+            found = estimate_stack(planes, plan_blocks(planes, picture.axes, length))
+        work.warn(*(warning for noise in found for warning in noise.warnings))
+        found = [noise for index, noise in enumerate(found) if index not in ignored] or found
+        found = [as_in_header(noise, first) for noise in found]
+        channels = list(typical_noise(found).channels)
+        if first.model == "rgb" and len(channels) == 1:  # grey that is stored as colour
+            channels *= 3
+        return noise_fields(found) | {"channels": channels}

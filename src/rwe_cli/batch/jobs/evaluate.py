@@ -5,8 +5,8 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from rwe_cli.batch.errors import Failure
-from rwe_cli.batch.jobs.scoring import mismatch, plane_ranges, score
-from rwe_cli.batch.jobs.storage import load
+from rwe_cli.batch.scoring import mismatch, plane_ranges, score
+from rwe_cli.batch.storage.access import load
 from rwe_cli.batch.task import Fields, Work, label
 from rwe_cli.engine.model.options import OptionError
 from rwe_cli.files import Picture, displayed

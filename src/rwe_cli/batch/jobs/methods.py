@@ -14,8 +14,9 @@ import numpy as np
 from rwe_cli import files
 from rwe_cli.batch.errors import Failure, explain, printable
 from rwe_cli.batch.jobs.add_noise import Corruption
-from rwe_cli.batch.jobs.denoise import restore_planes
-from rwe_cli.batch.jobs.scoring import mismatch
+from rwe_cli.batch.jobs.in_memory import restore_planes
+from rwe_cli.batch.jobs.settings import Settings
+from rwe_cli.batch.scoring import mismatch
 from rwe_cli.batch.task import Work
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.kernels.medians import choose_filters, median_start
@@ -52,7 +53,8 @@ class Preset:
         corner = trial.noisy.planes[0].samples[:, :_WARM_UP, :_WARM_UP]
         restore(corner, replace(self.options, threads=1))
         began = time.perf_counter()
-        results = restore_planes(work, trial.noisy, self.options)
+        results = restore_planes(Settings(self.options, None, 0), work, trial.noisy)
+        work.warn(*(warning for result in results for warning in result.noise.warnings))
         return [result.image for result in results], time.perf_counter() - began
 
 

@@ -5,15 +5,18 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rwe_cli import files
 from rwe_cli.batch.errors import printable
-from rwe_cli.batch.task import Outcome, label
+from rwe_cli.batch.plan import Plan
+from rwe_cli.batch.storage.access import blame, prepare_target
+from rwe_cli.batch.task import PREVIEW, Outcome, label
 
 if TYPE_CHECKING:
     from rwe_cli.batch.review.previews import Preview
 
-PREVIEW = "preview"  # the field in which a job hands its preview over
 _TOTAL_BYTES, _MAX_BYTES = 66_000_000, 900_000  # of all images, and of one file's; base64 adds 1/3
 _STYLE = """
 :root { color-scheme: light dark; font: 15px/1.4 system-ui, sans-serif }
@@ -53,9 +56,20 @@ addEventListener("keydown", ({key, target, ctrlKey, metaKey, altKey}) => {
 """
 
 
-def budget_for(files: int) -> int:
-    """Return the bytes of images that each of so many files may have."""
-    return min(_TOTAL_BYTES // max(files, 1), _MAX_BYTES)
+class ReviewPage:
+    """The page of one run. Its path is checked when it is made, before any work."""
+
+    def __init__(self, path: Path, plan: Plan) -> None:
+        self._path = path
+        self.outcomes: list[Outcome] = []
+        self.budget = min(_TOTAL_BYTES // len(plan.tasks), _MAX_BYTES)  # of each file's images
+        with blame(path):
+            in_output = bool(plan.folder and path.is_relative_to(plan.folder))
+            prepare_target(path, in_folder=in_output)
+
+    def write(self) -> None:
+        with blame(self._path):
+            files.write_bytes(self._path, review_page(self.outcomes))
 
 
 def review_page(outcomes: Sequence[Outcome]) -> bytes:

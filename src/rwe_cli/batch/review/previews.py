@@ -1,12 +1,14 @@
 """Small images of one file before and after denoising, made where the file is in memory."""
 
 import io
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.files import Plane
 
 _MAX_WHOLE, _MAX_CROP = 720, 320  # pixels along the longer side
 _MIN_SIDE = 16
@@ -30,13 +32,29 @@ class Preview:
     plane: tuple[int, int] = 1, 1  # which of how many is shown
 
 
+def preview_of(
+    before: Sequence[Plane],
+    after: Sequence[Plane],
+    repaired: Sequence[Mask | None],
+    changes: Sequence[float],
+    budget: int,
+) -> Preview:
+    """Draw the plane that changed most, as a viewer would show it."""
+    index = int(np.argmax(changes))
+    old, new = (planes[index].with_polarity(None).upright() for planes in (before, after))
+    marks = replace(before[index], samples=np.asarray(repaired[index])).upright().samples
+    known = np.isfinite(old.samples) & ~np.asarray(False if old.missing is None else old.missing)
+    drawn = preview(old.samples, new.samples, marks, known, budget)
+    return replace(drawn, plane=(index + 1, len(changes)))
+
+
 def preview(before: Samples, after: Samples, repaired: Mask, known: Mask, budget: int) -> Preview:
     """Draw (channels, height, width) arrays in at most about `budget` bytes."""
     shown = slice(0, 3 if len(before) == 3 else 1)
     before, after, known = before[shown], after[shown], known[shown]
     stretch = _Stretch.of(before, known)
     old, new = (np.where(known, stretch(a), np.float32(0)) for a in (before, after))
-    removed, marks = old - new, repaired.any(0)
+    removed, marks = old - new, np.asarray(repaired.any(0))
     energy = np.square(removed).mean(0)
     change = float(np.sqrt(energy.mean()))
     gain = float(np.clip(127 / (_REMOVED_RANGE * change + 1e-9), 1, 50))
@@ -110,7 +128,9 @@ def _reduced(planes: Floats, side: int) -> Floats:
     if (factor := side / max(height, width)) >= 1:
         return planes
     size = max(round(width * factor), 1), max(round(height * factor), 1)
-    return np.stack([Image.fromarray(p).resize(size, Image.Resampling.BOX) for p in planes])
+    return np.stack(
+        [np.asarray(Image.fromarray(p).resize(size, Image.Resampling.BOX)) for p in planes]
+    )
 
 
 def _encoded(planes: Samples, quality: int = 80) -> bytes:

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from rwe_cli.engine.analysis.description import Description, Light
-from rwe_cli.engine.analysis.flatness import is_white_and_even
+from rwe_cli.engine.analysis.flatness import colour_sigmas, is_white_and_even
 from rwe_cli.engine.analysis.impulse_evidence import find_impulses
 from rwe_cli.engine.analysis.measurements import DEEP, Measurements, measure
 from rwe_cli.engine.analysis.mixture import Estimate
 from rwe_cli.engine.analysis.noise_field import NoiseField
 from rwe_cli.engine.analysis.sampling import collage
-from rwe_cli.engine.analysis.stabilisers import Stabilised, balanced, stabilised
+from rwe_cli.engine.analysis.stabilisers import MAX_IMBALANCE, Stabilised, balanced, stabilised
 from rwe_cli.engine.analysis.survey import Survey
 from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.kernels.workers import Workers
@@ -23,6 +23,7 @@ from rwe_cli.engine.model.bands import cell_means, variance_of
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.model.results import Noise
+from rwe_cli.engine.transforms.balance import Balance
 from rwe_cli.engine.transforms.base import Chain
 
 # Probabilities that the noise net gives:
@@ -51,8 +52,8 @@ def describe(
         return _described(image, Stabilised(image), image.blank, options)
     if options.preset == "paper":
         return _by_the_paper(image, options, workers)
-    if not raw and (found := _evident(image, len(planes), options, workers)):
-        return _described(image, Stabilised(image), _above_grain(found, image), options)
+    if not raw and (evident := _evident(image, len(planes), options, workers)):
+        return evident
     colours = len(planes) > 1 and options.color != "separate"
     seen = slice(0, 3) if colours else slice(len(planes) // 3, len(planes) // 3 + 1)
     samples, known = collage(planes[seen], None if missing is None else missing[seen])
@@ -72,19 +73,27 @@ def _by_the_paper(image: Measurements, options: Options, workers: Workers) -> De
 
 def _evident(
     image: Measurements, channels: int, options: Options, workers: Workers
-) -> Estimate | None:
+) -> Description | None:
     """Return the paper's noise if it is stated or evident, where the nets would change little."""
     if options.noise_model not in ("auto", "gaussian"):
         return None
-    if options.sigma is not None and (options.spin, options.rvin) != (None, None):
-        return image.fit(workers)
-    if image.deep and options.preset != "fast" and options.sigma is None:
-        return None
-    if not is_white_and_even(image.y, image.known, channels):
-        return None
+    stated = options.sigma is not None and (options.spin, options.rvin) != (None, None)
+    colours: tuple[float, ...] = ()
+    if not stated:
+        if image.deep and options.preset != "fast" and options.sigma is None:
+            return None
+        if not is_white_and_even(image.y, image.known, channels):
+            return None
+        if channels == 3 and options.sigma is None:
+            colours = colour_sigmas(image.y)
+            if max(colours) > MAX_IMBALANCE * min(colours):
+                return None
     noise = (found := image.fit(workers)).noise
     salted = min(noise.salt, noise.pepper) > max(_EVIDENT_RATE, noise.spin / 3)
-    return found if salted or (noise.intact == 1 and noise.sigma >= _EVIDENT_SIGMA) else None
+    if not (stated or salted or (noise.intact == 1 and noise.sigma >= _EVIDENT_SIGMA)):
+        return None
+    result = _described(image, Stabilised(image), _above_grain(found, image), options)
+    return replace(result, colours=colours)
 
 
 def _with_the_net(
@@ -133,8 +142,13 @@ def _with_the_net(
     if impulses.dense_smears:
         holes = max(impulses.dense_smears, mixture.holes)
         mixture = replace(mixture, sigma=sigma, rvin=_RIM_RATE, holes=holes)
+    colours = linear.channel_sigmas() if len(linear.y) == 3 and not stated else np.empty(0)
+    if isinstance(stable.curve, Balance):  # the matrix has weakened the noise as a whole
+        factor = float(np.sqrt(np.mean(1 / np.square(stable.curve.matrix).sum(0))))
+        result = replace(result, report=replace(result.report, sigma=factor * result.report.sigma))
     return replace(
         result,
+        colours=tuple(colours.tolist()),
         mixture=mixture,
         sigma=sigma,
         chances=chances,

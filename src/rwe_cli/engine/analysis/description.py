@@ -31,9 +31,7 @@ class Description:
     limits: tuple[float, float]  # results stay within these, in the file's values
     report: Noise  # in the file's values
     mixture: Mixture  # after the stabiliser: the white part, the clipping limits and the impulses
-    stabiliser: Transform = dataclasses.field(
-        default_factory=Chain
-    )  # evens out the noise by brightness
+    stabiliser: Transform = dataclasses.field(default_factory=Chain)  # evens out the variance
     field: NoiseField | None = None  # the spectrum and the levels; None if both are flat
     sigma: float = 0.0  # the standard deviation to remove, after the stabiliser, at level 1
     chances: Chances = Chances()  # noqa: RUF009 (immutable)
@@ -43,11 +41,17 @@ class Description:
     smear_odds: float | None = None  # that a smeared impulse needs, if there are any
     outliers: float = 0.0  # the fitted rate of pixels that stand out, and are not SPIN or RVIN
     step: float = 1.0  # between neighbouring values, in working units
+    colours: tuple[float, ...] = ()  # the sigmas of red, green and blue, over the reported one
 
     @property
     def impulses(self) -> bool:
         """Whether the solver is to weigh each pixel."""
         return bool(self.mixture.spin or self.mixture.rvin)
+
+    def channel_sigmas(self, channels: int) -> list[float]:
+        """Return the sigma of each channel. A mosaic's fourth is its second green."""
+        shares = [*self.colours, self.colours[1]] if self.colours else [1.0] * channels
+        return [self.report.sigma * share for share in shares[:channels]]
 
     def sigma_at(self, values: Samples) -> Samples:
         """Return the noise's standard deviation at these true values, all in the file's values."""

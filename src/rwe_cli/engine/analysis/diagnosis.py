@@ -44,6 +44,7 @@ class Diagnosis:
         reasons = {
             "dithered (give --sigma to force)": self.frame.dither is not None,
             "no two measured samples differ": all(np.ptp(d.limits) == 0 for d in self.descriptions),
+            "no colour, and the strength is 0": not (self.joint or self.options.strength),
             "no impulses or defects found": self.options.only == "impulses",
             "the noise is too faint to change a sample (give --sigma to force)": any(
                 d.sigma for d in self.descriptions
@@ -68,13 +69,17 @@ def analyse(
     planes, raw, paper = frame.planes, bool(frame.mosaic), options.preset == "paper"
     ignored = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
     joint = not paper and options.color != "separate"
-    joint = joint and (raw or options.color == "joint" or are_colours(planes, ignored))
-    joint = joint and (raw or len(planes) == 3)
+    stated = options.color == "joint" or options.color_strength is not None
+    joint = joint and (raw or (len(planes) == 3 and (stated or are_colours(planes, ignored))))
+    if not joint and options.strength:
+        options = replace(options, color_strength=None)
     size, measured = len(planes) if joint or paper or raw else 1, _to_measure(options, frame)
     found = [
         describe(planes[own], None if ignored is None else ignored[own], measured, workers, raw)
         for own in (slice(c, c + size) for c in range(0, len(planes), size))
     ]
+    if not (joint or options.strength):
+        found = [replace(description, sigma=0.0, blend=False) for description in found]
     detector = Detector()
     if options.only == "noise":
         found = [_without_impulses(description) for description in found]
@@ -87,6 +92,7 @@ def analyse(
         warnings=_warnings(frame, found, measured, report) + detector.warnings,
         mosaic=frame.mosaic.pattern if frame.mosaic else None,
         nodata=frame.nodata,
+        channels=tuple(sigma for d in found for sigma in d.channel_sigmas(size)),
     )
     descriptions = tuple(description for description in found for _ in range(size))
     return Diagnosis(frame, options, report, descriptions, joint, detector)

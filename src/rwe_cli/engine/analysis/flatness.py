@@ -50,3 +50,18 @@ def is_white_and_even(squares: Floats, known: Mask, channels: int) -> bool:
     by_brightness = np.array_split(fine[np.argsort(brightness.sum(1))], 4)
     levels = [np.sort(part)[len(part) // 4] for part in by_brightness]
     return bool(max(*levels, np.median(fine) / 1.1) < _EVEN * min(levels))
+
+
+def colour_sigmas(squares: Floats) -> tuple[float, ...]:
+    """Compare the white noise of red, green and blue. The root mean square of the result is 1."""
+    y = squares.reshape(3, -1, squares.shape[2])
+    if min(y.shape[1:]) < 2:
+        return 1.0, 1.0, 1.0
+    energies = cell_means(np.square(np.diff(np.diff(y, axis=1), axis=2) * np.float32(0.5)))
+    means, total = cell_means(y[:, 1:, 1:]), energies.mean(0)
+    room = np.minimum(means - y.min(), y.max() - means) > _CLIPPED * np.sqrt(energies)
+    usable = room.all(0) & (total > _VARIED)
+    if usable.sum() < _FEWEST_CELLS:
+        return 1.0, 1.0, 1.0
+    variances = energies[:, usable & (total <= np.median(total[usable]))].mean(1)
+    return tuple(np.sqrt(variances / variances.mean()).tolist())

@@ -20,7 +20,7 @@ from rwe_cli.engine.transforms.logarithm import Logarithm
 _SALTED = 0.01  # from this rate on, salt and pepper are taken out before blocks are measured
 _AT_ZERO = 1.5  # values that stop within this many counts of zero were not clipped there
 _DEEPEST = 1e-2  # no speckle is taken to be darker than this share of the darkest blocks
-_MAX_IMBALANCE = 1.8  # between the colours' standard deviations; a camera's noise has less
+MAX_IMBALANCE = 1.8  # between the colours' standard deviations; a camera's noise has less
 _MAX_BALANCE = 30.0  # a colour with less noise than another by this factor has none to speak of
 _MOST_GAIN = 4.0  # times the range of the values; an image spans at least a fraction of a count
 
@@ -62,7 +62,7 @@ def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool)
 def balanced(image: Measurements, survey: Survey) -> Stabilised:
     """Even out the noise of three colours, if one has much more than another."""
     sigmas = survey.channel_sigmas() if len(survey.y) == 3 else np.ones(1)
-    if sigmas.max() <= _MAX_IMBALANCE * sigmas.min():
+    if sigmas.max() <= MAX_IMBALANCE * sigmas.min():
         return Stabilised(image)
     matrix = Balance.of(np.maximum(sigmas, sigmas.max() / _MAX_BALANCE))
     y = matrix.forward(image.y.reshape(3, -1)).reshape(image.y.shape)

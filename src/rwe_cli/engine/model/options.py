@@ -1,7 +1,7 @@
 """What a caller may ask of the engine. Imports nothing heavy, so flags are checked at once."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,6 +15,8 @@ DEFECTS = ("auto", "all")
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the top left 2x2 samples, row by row
 MOSAICS = ("auto", "none", *PATTERNS)
 DTYPES = ("float32",)
+PLANES = ("auto", "joint", "separate")
+STRIPES = ("rows", "columns", "both")
 
 _CHOICES = {
     "preset": PRESETS,
@@ -26,6 +28,8 @@ _CHOICES = {
     "defects": DEFECTS,
     "mosaic": MOSAICS,
     "dtype": DTYPES,
+    "planes": PLANES,
+    "stripes": STRIPES,
 }
 COUNTS = {
     "patch_size": (2, 16),
@@ -94,10 +98,10 @@ class Options:
     noise_model: str = "auto"
     only: str | None = None
     defects: str = "auto"
-    reconstructed: bool = (
-        False  # no flag: the header says MR, CT or the like, so no sensor's pixels
-    )
+    stripes: str | None = None
+    reconstructed: bool = False  # no flag: the header says MR, CT or the like
     strength: float = 1.0  # scales the noise that was found
+    color_strength: float | None = None  # the same for colour noise
     gain: float | None = None  # file values per electron
     read_noise: float | None = None  # a deviation, in file values
     psf_fwhm: float | None = None  # pixels
@@ -109,6 +113,7 @@ class Options:
     init: str = "auto"
     weights: str | None = None
     color: str | None = None
+    planes: str = field(default="auto", repr=False)  # it means nothing to a single image
     patch_size: int | None = None
     group_size: int | None = None
     stride: int | None = None
@@ -140,11 +145,13 @@ class Options:
                 isinstance(value, Integral) and low <= int(value) <= high
             ):
                 raise OptionError(name, f"must be a whole number from {low} to {high}, not {value}")
-        for name in "beta", "strength", "gain", "psf_fwhm":
+        may_be_zero = ["read_noise", "color_strength"] + ["strength"] * bool(self.color_strength)
+        for name in sorted({"beta", "strength", "gain", "psf_fwhm"} - set(may_be_zero)):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
                 raise OptionError(name, f"must be above zero and finite, not {value:g}")
-        if (value := self.read_noise) is not None and not 0 <= value < math.inf:
-            raise OptionError("read_noise", f"must be zero or more and finite, not {value:g}")
+        for name in may_be_zero:
+            if (value := getattr(self, name)) is not None and not 0 <= value < math.inf:
+                raise OptionError(name, f"must be zero or more and finite, not {value:g}")
         if (value := self.saturation) is not None and not math.isfinite(value):
             raise OptionError("saturation", f"must be finite, not {value:g}")
         if not all(isinstance(value, Real) for value in self.nodata):
@@ -165,9 +172,19 @@ class Options:
                 "cannot be joint: the paper preset takes channels one by one",
             ),
             (
+                paper and self.planes == "joint",
+                "planes",
+                "cannot be joint: the paper preset takes planes one by one",
+            ),
+            (
                 not paper and self.weights is not None,
                 "weights",
                 "chooses a rule of the paper's ablation; use preset paper",
+            ),
+            (
+                self.color_strength is not None and (paper or self.color == "separate"),
+                "color_strength",
+                "needs the colours together; the paper preset and color separate take them apart",
             ),
             (paper and self.noise_model == "correlated", "noise_model", f"correlated {learned}"),
             (paper and self.psf_fwhm is not None, "psf_fwhm", learned),
@@ -198,6 +215,8 @@ class Options:
             ),
             (keeps_noise and bool(self.sigma), "sigma", noise_stays),
             (keeps_noise and self.strength != 1, "strength", noise_stays),
+            (keeps_noise and self.color_strength is not None, "color_strength", noise_stays),
+            (keeps_noise and self.stripes is not None, "stripes", noise_stays),
             (keeps_impulses and self.sigma == 0, "sigma", "0 mends only impulses, not only noise"),
             (keeps_impulses and bool(self.spin), "spin", impulses_stay),
             (keeps_impulses and bool(self.rvin), "rvin", impulses_stay),

@@ -29,6 +29,7 @@ class Noise:
     mosaic: str | None = None  # the colour filter pattern, such as "RGGB"
     nodata: tuple[float, ...] = ()  # values that were taken for no measurement
     reason: str | None = None  # why the image is left as it is
+    channels: tuple[float, ...] = ()  # the sigma of each channel, or of each site of a mosaic
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Step:
     """One finished inner iteration. All counts start at 1.
 
     An image is solved in parts (tiles, and channels when they go separately), each through the
-    same iterations.
+    same iterations. Planes that are denoised together report each iteration in turn.
     """
 
     outer: int
@@ -81,3 +82,4 @@ class Restored:
     mended: Mask | None = None  # samples taken for impulses or defects, if asked for
     defects: int = 0  # how many samples were mended as defects
     repairs: Repairs = Repairs()
+    joint: bool = False  # whether it was denoised together with other planes

@@ -23,6 +23,7 @@ _TAIL = 4.0  # degrees of freedom of both priors
 # A scene's slopes add up over many columns, so a step is doubted more than its segments suggest:
 _DRIFT, _SLIP = 2.5, 0.01  # by this factor, and by this share of the offsets' variance
 _MAD = 1.48  # a normal standard deviation over its median absolute value
+_MIN_SPIN = 1e-3  # of the pixels; so many at one limit are clipped, or salt and pepper
 _GOLDEN = (5**0.5 - 1) / 2
 _HINT_SIDE, _HINT_LINES = 192, 96  # of the part in which evident stripes are sought
 _EVIDENT_SHARE, _EVIDENT_AGREEMENT = 0.3, 0.8  # of the pixels' roughness; of the lines' signs
@@ -71,6 +72,8 @@ def _fixed(plane: Samples, ignored: Mask) -> Mask:
         return fixed
     for limit in (values := plane[~fixed] if fixed.any() else plane).min(), values.max():
         at_limit = plane == limit
+        if at_limit.mean() > _MIN_SPIN:
+            fixed |= at_limit
         pairs = at_limit[:, 1:] & at_limit[:, :-1]
         fixed[:, 1:] |= pairs
         fixed[:, :-1] |= pairs

@@ -1,5 +1,6 @@
 """The table of formats: how each is recognised, what it can hold, and its module here."""
 
+import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -33,12 +34,15 @@ class Format:
     holds: str | None = None  # the format that this one is a compressed form of
     gzip: bool = False
     marked: bool = False  # whether it has a field for rwe's mark
+    streams: bool = False  # whether it is read and written plane by plane
+    container: bool = False  # whether it holds many arrays
 
 
 _TAGGED = ("icc", "exif", "xmp", "dpi")
 _NETPBM = Format(
     "pnm", "", b"", ("uint8", "uint16"), "any", "any", metadata=("comment",), marked=True
 )
+_ARRAY = Format("", "", b"", (), "any", "array", ("grey", "rgb", "other"), streams=True)
 _JPEG2000 = Format("jpeg2000", "", b"", ("uint8", "uint16"), alpha=True)
 # TGA has no signature, so it comes last: a kind of image that fits its colour map, then a depth.
 _TGA_HEADER = rb".(\0[\x02\x03\n\x0b].....|\x01[\x01\t]....[\x0f\x10\x18 ]).{8}[\x01\x08\x10\x18 ]"
@@ -93,6 +97,7 @@ FORMATS = {
         alpha=True,
         metadata=(*_TAGGED, "chromaticities", "comment"),
         max_dpi=4e9,
+        streams=True,
         marked=True,
     ),
     "JPEG": Format(
@@ -143,16 +148,20 @@ FORMATS = {
     "PAM": replace(_NETPBM, extensions=".pam", signature=rb"P7\r?\n", alpha=True),
     "PNM": replace(_NETPBM, extensions=".pnm"),
     "PFM": Format("pfm", ".pfm", rb"P[fF]\s", types=("float32",)),
-    "NPY": Format(
-        "npy",
-        ".npy",
-        rb"\x93NUMPY",
-        types=(),
-        tops="any",
-        pages="array",
-        models=("grey", "rgb", "other"),
-        alpha=True,
+    "NPY": replace(_ARRAY, module="npy", extensions=".npy", signature=rb"\x93NUMPY", alpha=True),
+    "HDF5": replace(
+        _ARRAY,
+        module="containers.hdf5",
+        extensions=".h5 .hdf5 .hdf .he5 .nxs .nx .nx5",
+        signature=rb"\x89HDF\r\n\x1a\n",
+        needs=("h5py", "hdf5"),
+        sidecar=True,
+        container=True,
     ),
+    "Zarr": replace(
+        _ARRAY, module="containers.zarr", extensions=".zarr", needs=("zarr", "zarr"), container=True
+    ),
+    "YUV4MPEG2": Format("y4m", ".y4m", rb"YUV4MPEG2 ", ("uint8", "uint16"), "any", "any"),
     "FITS": Format(
         "fits",
         ".fits .fit .fts",
@@ -161,6 +170,7 @@ FORMATS = {
         tops="any",
         pages="any",
         needs=("astropy", "fits"),
+        streams=True,
         marked=True,
     ),
     "DICOM": Format(
@@ -192,6 +202,7 @@ FORMATS = {
         pages="array",
         models=("grey",),
         needs=("mrcfile", "mrc"),
+        streams=True,
         marked=True,
     ),
     "JPEG 2000": replace(_JPEG2000, extensions=".jp2", signature=rb"\0\0\0\x0cjP  \r\n"),
@@ -230,7 +241,8 @@ FORMATS = {
 
 
 def _compressed(format: str, extensions: str, gzip: bool = True) -> Format:
-    return replace(FORMATS[format], extensions=extensions, signature=b"", holds=format, gzip=gzip)
+    own = replace(FORMATS[format], extensions=extensions, signature=b"", streams=False)
+    return replace(own, holds=format, gzip=gzip)
 
 
 FORMATS |= {
@@ -292,6 +304,11 @@ def is_dicom(path: Path) -> bool:
     return False
 
 
+def is_zarr(path: Path) -> bool:
+    """Whether a folder is a Zarr group or array."""
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
 def identify(start: bytes) -> str:
     """The format of a file that starts with these bytes."""
     if not start:
@@ -304,7 +321,8 @@ def identify(start: bytes) -> str:
             raise FileError(message)
     raise FileError(
         "not an image in a known format; give PNG, TIFF, JPEG, WebP, BMP, GIF, PNM, PFM, "
-        "NumPy, FITS, DICOM, NIfTI, MRC, JPEG 2000, AVIF, HEIC, camera raw, OpenEXR or TGA"
+        "NumPy, FITS, DICOM, NIfTI, MRC, HDF5, Zarr, JPEG 2000, AVIF, HEIC, camera raw, OpenEXR, "
+        "TGA or YUV4MPEG2"
     )
 
 

@@ -5,6 +5,7 @@ Each section is a plane. Its rows are in the order stored, as mrcfile gives them
 
 import io
 import math
+import shutil
 from contextlib import suppress
 from typing import Any, BinaryIO
 
@@ -13,9 +14,17 @@ from mrcfile import constants, utils
 from mrcfile.dtypes import HEADER_DTYPE
 
 from rwe_cli.files import gzipped
-from rwe_cli.files.errors import check_pixels, check_planes, damaged, take, unsupported
-from rwe_cli.files.picture import Array, Grid, Metadata, Picture, Plane
+from rwe_cli.files.errors import (
+    check_length,
+    check_pixels,
+    check_planes,
+    damaged,
+    take,
+    unsupported,
+)
+from rwe_cli.files.picture import Array, Grid, Metadata, Picture, Plane, Source
 from rwe_cli.files.provenance import is_mark
+from rwe_cli.lazy import Lazy
 
 _MODES = (0, 1, 2, 6, 12)  # signed bytes, int16, float32, uint16, float16
 _IMOD_STAMP, _IMOD_FLAGS = slice(152, 156), slice(156, 160)  # bit 0: bytes are signed
@@ -30,35 +39,50 @@ def declared_length(stream: BinaryIO, max_pixels: int) -> int:
     return _start(header) + math.prod(_shape(header)) * _dtype(header).itemsize
 
 
-def decode(stream: BinaryIO, max_pixels: int) -> Picture:
-    header = _read_header(stream, max_pixels)
-    shape, dtype = _shape(header), _dtype(header)
-    stream.seek(_start(header))
-    sections = np.frombuffer(take(stream, math.prod(shape) * dtype.itemsize), dtype).reshape(shape)
-    planes = [Plane.from_pixels(section) for section in sections]
+def scan(stream: BinaryIO, max_pixels: int) -> Picture:
+    header = _read_header(stream)
+    (count, *size), dtype = _shape(header), _dtype(header)
+    check_pixels(count and math.prod(size), max_pixels)
+    check_planes(count, max_pixels)
+    length = math.prod(size) * dtype.itemsize
+    check_length(stream, _start(header) + count * length)
+
+    def plane(index: int) -> Plane:
+        stream.seek(_start(header) + index * length)
+        return Plane.from_pixels(np.frombuffer(take(stream, length), dtype).reshape(size))
+
     known = Metadata(private=("the MRC header",), grid=Grid("MRC", header.tobytes()))
-    return Picture(planes, "MRC", known)
+    return Picture(Lazy(count, plane), "MRC", known, source=Source(count * math.prod(size)))
 
 
-def encode(picture: Picture, quality: int | None) -> bytes:
-    data = np.stack([plane.samples[0] for plane in picture.planes])
-    if picture.original is None:
-        data = data.astype(utils.dtype_from_mode(utils.mode_from_dtype(data.dtype)), copy=False)
-        header, extended, trailer = _new_header(data), b"", b""
+def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
+    first = picture.planes[0]
+    mode = utils.mode_from_dtype(first.samples.dtype)
+    if original:
+        header = _read_header(original)
+        out.write(bytes(header.nbytes) + take(original, int(header.nsymbt)))
+        original.seek(math.prod(_shape(header)) * _dtype(header).itemsize, io.SEEK_CUR)
+        header.mode = mode if picture.floats else header.mode
+    else:
+        header = _new_header((len(picture.planes), *first.size), mode)
+        out.write(bytes(header.nbytes))
         if grid := picture.metadata.grid_for("MRC"):
             source = _read_header(io.BytesIO(grid))
             for name in _GEOMETRY.split():
                 header[name] = source[name]
-    else:
-        header = _read_header(io.BytesIO(picture.original))
-        extended = picture.original[header.nbytes : _start(header)]
-        trailer = picture.original[_start(header) + data.size * _dtype(header).itemsize :]
-    if picture.floats:
-        header.mode = utils.mode_from_dtype(data.dtype)
-    _renew_statistics(header, picture.planes)
+    statistics = []
+    for plane in picture.planes:
+        out.write(plane.samples.astype(_dtype(header)).tobytes())
+        if (it := plane.measured().astype(np.float64)).size:
+            statistics.append((it.size, it.min(), it.max(), it.mean(), it.var()))
+    if original:
+        shutil.copyfileobj(original, out)
+    if statistics:
+        _renew_statistics(header, *np.array(statistics).T)
     if picture.history:
         _label(header, picture.history)
-    return b"".join([header.tobytes(), extended, data.astype(_dtype(header)).tobytes(), trailer])
+    out.seek(0)
+    out.write(header.tobytes())
 
 
 def mark_fields(stream: BinaryIO) -> list[bytes]:
@@ -107,28 +131,26 @@ def _dtype(header: Header) -> np.dtype[Any]:
     return dtype
 
 
-def _new_header(data: Array) -> Header:
+def _new_header(shape: tuple[int, ...], mode: int) -> Header:
     """Of a stack of images of unknown pixel size. mrcfile's own would state the time of day."""
     header = np.zeros((), HEADER_DTYPE).view(np.recarray)
     header.map, header.nversion = constants.MAP_ID, 20141
     header.machst = utils.machine_stamp_from_byte_order(header.mode.dtype.byteorder)
-    header.mode, header.ispg = utils.mode_from_dtype(data.dtype), constants.IMAGE_STACK_SPACEGROUP
-    header.nz, header.ny, header.nx = data.shape
-    header.mz, header.my, header.mx = 1, *data.shape[1:]
+    header.mode, header.ispg = mode, constants.IMAGE_STACK_SPACEGROUP
+    header.nz, header.ny, header.nx = shape
+    header.mz, header.my, header.mx = 1, *shape[1:]
     header.mapc, header.mapr, header.maps = 1, 2, 3
     header.cellb = 90, 90, 90
     return header
 
 
-def _renew_statistics(header: Header, planes: list[Plane]) -> None:
-    """Section by section, to keep the copies small."""
-    sections = (plane.measured().astype(np.float64) for plane in planes)
-    rows = [(it.size, it.min(), it.max(), it.mean(), it.var()) for it in sections if it.size]
-    if rows:
-        counts, lows, highs, means, variances = np.array(rows).T
-        mean = np.average(means, weights=counts)
-        header.dmin, header.dmax, header.dmean = lows.min(), highs.max(), mean
-        header.rms = np.sqrt(np.average(variances + (means - mean) ** 2, weights=counts))
+def _renew_statistics(
+    header: Header, counts: Array, lows: Array, highs: Array, means: Array, variances: Array
+) -> None:
+    """Combine the statistics of the sections."""
+    mean = np.average(means, weights=counts)
+    header.dmin, header.dmax, header.dmean = lows.min(), highs.max(), mean
+    header.rms = np.sqrt(np.average(variances + (means - mean) ** 2, weights=counts))
 
 
 def _label(header: Header, history: str) -> None:

@@ -6,12 +6,14 @@ A plane is a slice along the first two axes that are longer than 1, in the order
 import io
 import math
 import struct
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 from nibabel import Nifti1Header, Nifti2Header
 from nibabel.nifti1 import intent_codes
 
+from rwe_cli.engine.model.axes import CHANNEL, DEPTH, TIME, UNNAMED, Axes, Axis
 from rwe_cli.files import gzipped
 from rwe_cli.files.errors import check_pixels, check_planes, damaged, take, unsupported
 from rwe_cli.files.picture import Array, Grid, Metadata, Picture
@@ -41,7 +43,7 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     planes = [replace(scaling.plane(each), reconstructed=True) for each in stored]
     grid = Grid("NIfTI", header.binaryblock)
     known = Metadata(scaled=not scaling.identity, private=("the NIfTI header",), grid=grid)
-    picture = Picture(planes, "NIfTI", known, _shape(header)[:-2])
+    picture = Picture(planes, "NIfTI", known, _shape(header)[:-2], named_axes=_axes(header))
     if (code := int(header["intent_code"])) in _IMAGES:
         return picture
     name = "labels" if code in _LABELS else str(intent_codes.label.get(code, "unknown")).strip()
@@ -96,6 +98,12 @@ def _shape(header: Header) -> tuple[int, ...]:
     """The slowest axis first."""
     axes = [int(length) for length in header.get_data_shape()[::-1] if length != 1]
     return (*[1] * (2 - len(axes)), *axes)
+
+
+def _axes(header: Header) -> Axes:
+    """The standard gives three axes to space, the fourth to time, and the fifth to components."""
+    named = zip(3 * DEPTH + TIME + CHANNEL + 2 * UNNAMED, header.get_data_shape(), strict=False)
+    return tuple(Axis(name, int(length)) for name, length in named if length != 1)[:1:-1]
 
 
 def _start(header: Header) -> int:

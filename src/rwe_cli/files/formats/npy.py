@@ -1,18 +1,26 @@
 """NumPy's .npy. A last axis of 1 to 4 is channels; the two before it are rows and columns."""
 
-import io
 import math
+from functools import cache
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
 from numpy.lib import format as npy_format
 
 from rwe_cli.files.bands import ALPHA_NOTE, is_labels
-from rwe_cli.files.errors import FileError, check_length, check_pixels, take, unsupported
-from rwe_cli.files.picture import Array, Metadata, Picture, Plane
+from rwe_cli.files.errors import (
+    FileError,
+    check_length,
+    check_pixels,
+    check_planes,
+    take,
+    unsupported,
+)
+from rwe_cli.files.picture import Array, Metadata, Picture, Plane, Source
+from rwe_cli.lazy import Lazy
 
 
-def decode(stream: BinaryIO, max_pixels: int) -> Picture:
+def scan(stream: BinaryIO, max_pixels: int) -> Picture:
     shape, order, dtype = _read_header(stream)
     if len(shape) < 2 or dtype.kind not in "buif" or dtype.itemsize > 8:
         raise FileError(
@@ -20,42 +28,56 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
             "save integers or floats of up to 64 bits along two or more axes"
         )
     full = shape if len(shape) > 2 and shape[-1] <= 4 else (*shape, 1)
-    check_pixels(math.prod(full) and math.prod(full[:-1]), max_pixels)
-    length = math.prod(shape) * dtype.itemsize
-    check_length(stream, stream.tell() + length)
+    count, pixels = math.prod(full[:-3]), math.prod(full[-3:-1])
+    # In Fortran order a plane is spread over the whole file, so all are read at once.
+    check_pixels(math.prod(full) and pixels * (count if order == "F" else 1), max_pixels)
+    check_planes(count, max_pixels)
+    start, length = stream.tell(), math.prod(full[-3:]) * dtype.itemsize
+    check_length(stream, start + count * length)
     bilevel = dtype.kind == "b"
-    array = np.frombuffer(take(stream, length), np.uint8 if bilevel else dtype)
-    planes = [
-        Plane.from_pixels(pixels, "other" if full[-1] == 2 else None, top=1 if bilevel else None)
-        for pixels in array.reshape(shape, order=order).reshape(-1, *full[-3:])
-    ]
-    first = planes[0]
-    doubtful = first.alpha is not None and not is_labels(first.alpha, first.samples[0])
-    return Picture(planes, "NPY", Metadata(fragile=(ALPHA_NOTE,) * doubtful), full[:-3])
+
+    def values(first: int, planes: int) -> Array:
+        stream.seek(start + first * length)
+        return np.frombuffer(take(stream, planes * length), np.uint8 if bilevel else dtype)
+
+    whole = cache(lambda: values(0, count).reshape(shape, order="F").reshape(-1, *full[-3:]))
+
+    def plane(index: int) -> Plane:
+        found = whole()[index] if order == "F" else values(index, 1).reshape(full[-3:])
+        return Plane.from_pixels(
+            found, "other" if full[-1] == 2 else None, top=1 if bilevel else None
+        )
+
+    first = plane(0) if full[-1] == 4 else None
+    doubtful = first and first.alpha is not None and not is_labels(first.alpha, first.samples[0])
+    known = Metadata(fragile=(ALPHA_NOTE,) * bool(doubtful))
+    return Picture(Lazy(count, plane), "NPY", known, full[:-3], source=Source(count * pixels))
 
 
-def encode(picture: Picture, quality: int | None) -> bytes:
-    array = np.stack([plane.pixels() for plane in picture.planes])
-    if picture.original is not None:
-        stream = io.BytesIO(picture.original)
-        shape, order, dtype = _read_header(stream)
-        if picture.floats:
-            return _saved(np.asarray(array.reshape(shape), order=order))
-        data = array.reshape(shape).astype(dtype, copy=False).tobytes(order)
-        return picture.original[: stream.tell()] + data
-    if array.shape[-1] == 2 and picture.planes[0].alpha is not None:
-        array = array[..., [0, 0, 0, 1]]  # grey and alpha would be read back as two channels
-    array = array.reshape(*picture.stack_shape, *array.shape[1:])
-    narrow_stack = picture.stack_shape and array.shape[-2] <= 4  # its columns would be channels
-    if array.shape[-1] == 1 and not narrow_stack:
-        array = array[..., 0]
-    return _saved(array)
-
-
-def _saved(array: Array) -> bytes:
-    stream = io.BytesIO()
-    np.save(stream, array, allow_pickle=False)
-    return stream.getvalue()
+def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
+    first = picture.planes[0]
+    channels = list(range(first.pixels().shape[2]))
+    if original:
+        shape, order, dtype = _read_header(original)
+    else:
+        if len(channels) == 2 and first.alpha is not None:
+            channels = [0, 0, 0, 1]  # grey and alpha would be read back as two channels
+        narrow_stack = picture.stack_shape and first.size[1] <= 4  # its columns would be channels
+        last = [len(channels)] if len(channels) > 1 or narrow_stack else []
+        shape, order = (*picture.stack_shape, *first.size, *last), "C"
+    if original and not picture.floats:
+        length = original.tell()
+        original.seek(0)
+        out.write(original.read(length))
+    else:
+        dtype = first.samples.dtype
+        header = {"descr": dtype.str, "fortran_order": order == "F", "shape": shape}
+        npy_format.write_array_header_1_0(out, header)
+    planes = (plane.pixels()[..., channels].astype(dtype, copy=False) for plane in picture.planes)
+    if order == "F":
+        out.write(np.stack(list(planes)).reshape(shape).tobytes("F"))
+    else:
+        out.writelines(pixels.tobytes() for pixels in planes)
 
 
 def _read_header(stream: BinaryIO) -> tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]:

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rwe_cli.files.formats.dicom import dataset, derivation, frames, kinds, values
+from rwe_cli.files.formats.dicom import dataset, derivation, frames, geometry, kinds, values
 from rwe_cli.files.picture import Metadata, Picture
 
 _MODALITY, _DERIVATION_DESCRIPTION = 0x00080060, 0x00082111
@@ -18,7 +18,8 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     planes = values.planes(file, frames.decode(file))
     reconstructed = file.get("Modality") in _RECONSTRUCTED
     planes = [replace(plane, reconstructed=reconstructed) for plane in planes]
-    picture = Picture(planes, "DICOM", Metadata(private=("the DICOM attributes",)))
+    known, axes = Metadata(private=("the DICOM attributes",)), geometry.axes_of(file)
+    picture = Picture(planes, "DICOM", known, named_axes=axes, position=geometry.position_of(file))
     content = kinds.content(file)
     return picture.holding(content) if content else picture
 

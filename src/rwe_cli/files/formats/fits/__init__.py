@@ -4,11 +4,12 @@ Rows are stored from the bottom up, and planes hold them from the top down, as d
 """
 
 import io
-import itertools
 import math
+import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import BinaryIO
 
 import numpy as np
@@ -17,26 +18,35 @@ from astropy.io import fits
 from rwe_cli.files import gzipped
 from rwe_cli.files.errors import FileError, check_pixels, check_planes
 from rwe_cli.files.formats.fits import cards, checksums, units
-from rwe_cli.files.picture import Grid, Metadata, Picture
+from rwe_cli.files.formats.fits.axes import axes_of
+from rwe_cli.files.picture import Array, Grid, Metadata, Picture, Plane, Source
+from rwe_cli.files.scaling import Scaling
+from rwe_cli.lazy import Lazy, mapped
 
 _HEADER_COST = 8  # parsing a header takes far longer than inflating it
 _UNITS_PER_PICTURE = 4  # with its variance, weights and mask
+_COPIED = 1 << 24  # bytes at a time
 _BARE_PRIMARY = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "COMMENT", "CHECKSUM", "DATASUM", ""}
 
 
-def decode(stream: BinaryIO, max_pixels: int) -> Picture:
-    found = units.scan(stream, max_pixels)
+def scan(stream: BinaryIO, max_pixels: int) -> Picture:
+    found = units.scan(stream)
     images = units.images(found)
     if not images:
         raise FileError("the FITS file holds no image, only tables or spectra; give an image")
-    check_pixels(sum(math.prod(unit.shape) for unit in images), max_pixels)
-    check_planes(sum(math.prod(unit.shape[:-2]) for unit in images), max_pixels)
-    planes = [
-        replace(scaling.plane(stored[::-1]), mosaic=mosaic, mosaic_shift=shift)
-        for unit in images
-        for scaling, mosaic, shift in [(unit.scaling, unit.mosaic, unit.mosaic_shift)]
-        for stored in unit.read(stream).reshape(-1, *unit.shape[-2:])
-    ]
+    for unit in images:  # a compressed unit is unpacked whole
+        check_pixels(math.prod(unit.shape if unit.compressed else unit.shape[-2:]), max_pixels)
+    check_planes(sum(unit.plane_count for unit in images), max_pixels)
+    places = [(unit, index) for unit in images for index in range(unit.plane_count)]
+
+    @lru_cache(1)
+    def reader(unit: units.Unit) -> tuple[Sequence[Array], Scaling, str | None]:
+        return unit.planes(stream), unit.scaling, unit.mosaic
+
+    def plane(place: tuple[units.Unit, int]) -> Plane:
+        (stored, scaling, mosaic), shift = reader(place[0]), place[0].mosaic_shift
+        return replace(scaling.plane(stored[place[1]][::-1]), mosaic=mosaic, mosaic_shift=shift)
+
     others = any(unit.length and unit not in images for unit in found)
     private = ("the FITS header", *(["the other FITS units"] if others else []))
     stack = images[0].shape[:-2] if len(images) == 1 else ()
@@ -45,21 +55,29 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     scaled = not all(unit.scaling.identity for unit in images)
     grid = Grid("FITS", cards.coordinates(images[0].header)) if len(images) == 1 else None
     known = Metadata(scaled=scaled, private=private, fragile=(note,) if passed else (), grid=grid)
-    picture = Picture(planes, "FITS", known, stack)
+    kinds = {(it.shape[-2:], it.scaling, it.mosaic) for it in images}
+    source = Source(sum(math.prod(unit.shape) for unit in images), uniform=len(kinds) == 1)
+    axes = axes_of(images[0].header, stack)
+    picture = Picture(mapped(plane, places), "FITS", known, stack, named_axes=axes, source=source)
     return picture if images[0].is_picture else picture.holding("only masks, weights or errors")
 
 
-def encode(picture: Picture, quality: int | None) -> bytes:
-    if picture.original is None:
-        return _create(picture)
-    stream, planes = io.BytesIO(picture.original), iter(picture.planes)
-    parts, position = [], 0
-    for unit in units.images(units.scan(stream)):
-        own = list(itertools.islice(planes, math.prod(unit.shape[:-2])))
-        parts.append(picture.original[position : unit.start])
-        parts += unit.rewritten(stream, own, picture.floats, picture.history)
-        position = unit.end
-    return b"".join([*parts, picture.original[position:]])
+def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
+    if original is None:
+        out.writelines(
+            _created(picture) if isinstance(picture.planes, Lazy) else [_create(picture)]
+        )
+        return
+    position = done = 0
+    for unit in units.images(units.scan(original)):
+        original.seek(position)
+        for at in range(position, unit.start, _COPIED):
+            out.write(original.read(min(_COPIED, unit.start - at)))
+        own = picture.planes[done : done + unit.plane_count]
+        unit.rewrite(original, own, picture.floats, picture.history, out)
+        position, done = unit.end, done + unit.plane_count
+    original.seek(position)
+    shutil.copyfileobj(original, out)
 
 
 def mark_fields(stream: BinaryIO) -> Iterator[bytes]:
@@ -89,7 +107,7 @@ def compress(data: bytes) -> bytes:
             header, table = unit.compress(stream, unit.read(stream))
             empty = fits.PrimaryHDU().header.tostring().encode()  # a table cannot come first
             parts += [data[position : unit.start] if unit.start else empty]
-            parts += [checksums.updated(header, table), table]
+            parts += [checksums.updated(header, [table]), table]
             position = unit.end
     return b"".join([*parts, data[position:]])
 
@@ -106,6 +124,20 @@ def decompress(data: bytes) -> bytes:
             parts += unit.decompress(stream, first=first)
             position = unit.end
     return b"".join([*parts, data[position:]])
+
+
+def _created(picture: Picture) -> Iterator[bytes]:
+    """Yield one array in parts. Each plane is stored as it would be in a file of its own."""
+    stack, length = picture.stack_shape, 0
+    for plane in picture.planes:
+        data = _create(replace(picture, planes=[plane], stack=(1,) * len(stack)))
+        (unit,) = units.scan(io.BytesIO(data))
+        if not length:
+            sizes = {f"NAXIS{len(unit.shape) - axis}": side for axis, side in enumerate(stack)}
+            yield cards.edited(data[: unit.data_start], dict(sizes))
+        yield data[unit.data_start : unit.data_start + unit.length]
+        length += unit.length
+    yield bytes(-length % cards.BLOCK)
 
 
 def _create(picture: Picture) -> bytes:

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -48,7 +49,7 @@ def edited(header: bytes, values: dict[str, float | None], history: str | None =
     return header if text == header[: len(text)] else text + b" " * (-len(text) % BLOCK)
 
 
-def statistics(planes: list[Plane], header: fits.Header) -> dict[str, float | None]:
+def statistics(planes: Sequence[Plane], header: fits.Header) -> dict[str, float | None]:
     """What becomes of the cards that describe the samples: extremes are renewed, the rest go."""
     values: dict[str, float | None] = dict.fromkeys(_STATISTICS.split())
     for keyword, extreme in _EXTREMES.items():

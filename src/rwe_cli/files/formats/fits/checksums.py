@@ -4,6 +4,8 @@ Astropy would reprint the header, moving and mending cards. So it works on a sta
 sum, and only the two values change in the file's own header.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from astropy.io import fits
 
@@ -12,11 +14,11 @@ from rwe_cli.files.formats.fits.cards import CARD
 _ZEROS = "0" * 16
 
 
-def updated(header: bytes, data: bytes) -> bytes:
-    """The header with its DATASUM and CHECKSUM cards, if it has them, made true of `data`."""
+def updated(header: bytes, data: Iterable[bytes]) -> bytes:
+    """The header with its DATASUM and CHECKSUM cards, if any, made true of these whole blocks."""
     if _find(header, b"DATASUM ") is None and _find(header, b"CHECKSUM") is None:
         return header
-    data_sum = _sum(data)
+    data_sum = _sum(np.array([_sum(part) for part in data], ">u4").tobytes())
     header = _with_value(header, b"DATASUM ", str(data_sum))
     header_sum = _sum(_with_value(header, b"CHECKSUM", _ZEROS))
     stand_in = fits.PrimaryHDU(np.zeros(12, np.uint8))

@@ -4,7 +4,7 @@ import io
 import math
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -16,11 +16,13 @@ from rwe_cli.files.errors import check_length, check_pixels, cut_short, damaged,
 from rwe_cli.files.formats.fits import cards, checksums, names, tiles
 from rwe_cli.files.picture import Array, Plane, shifted_mosaic
 from rwe_cli.files.scaling import Scaling
+from rwe_cli.lazy import Lazy
 
 warnings.filterwarnings("ignore", module=r"astropy\.|rwe_cli\.files\.formats\.fits")
 
 _BLOCK, _CARD = cards.BLOCK, cards.CARD
 _LONGEST_HEADER = 1 << 24  # bytes: 200,000 cards
+_SUMMED = 4096 * _BLOCK  # bytes at a time
 _MOST_COLUMNS = 999  # as the standard has it
 _UNSCALED: dict[str, float | None] = dict.fromkeys(("BSCALE", "BZERO", "BLANK", "ZBLANK"))
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -40,6 +42,10 @@ class Unit:
     def shape(self) -> tuple[int, ...]:
         """Of the image, which may be compressed into a table."""
         return self._axes("ZNAXIS" if self.compressed else "NAXIS")
+
+    @property
+    def plane_count(self) -> int:
+        return math.prod(self.shape[:-2])
 
     @property
     def length(self) -> int:
@@ -106,26 +112,51 @@ class Unit:
         stream.seek(self.data_start)
         return np.frombuffer(take(stream, self.length), self.scaling.dtype).reshape(self.shape)
 
-    def rewritten(
-        self, stream: BinaryIO, planes: list[Plane], floats: bool, history: str | None
-    ) -> tuple[bytes, bytes]:
-        """The header and the padded data, with new values, true statistics and true checksums."""
-        changes = cards.statistics(planes, self.header)
+    def planes(self, stream: BinaryIO) -> Sequence[Array]:
+        """The same as (height, width) arrays, which are read on demand unless compressed."""
+        size, dtype, count = self.shape[-2:], self.scaling.dtype, self.plane_count
+        if self.compressed:
+            return list(self.read(stream).reshape(-1, *size))
+        length = math.prod(size) * dtype.itemsize
+
+        def plane(index: int) -> Array:
+            stream.seek(self.data_start + index * length)
+            return np.frombuffer(take(stream, length), dtype).reshape(size)
+
+        return Lazy(count, plane)
+
+    def rewrite(
+        self,
+        stream: BinaryIO,
+        planes: Sequence[Plane],
+        floats: bool,
+        history: str | None,
+        out: BinaryIO,
+    ) -> None:
+        """Append the header and the padded data, with new values, statistics and checksums."""
+        changes, scaling = cards.statistics(planes, self.header), self.scaling
         if floats:
-            stored = np.stack([_with_nan(plane)[::-1] for plane in planes]).astype(">f4")
-            stored = stored.reshape(self.shape)
+            stored = (_with_nan(plane)[::-1].astype(">f4") for plane in planes)
             changes |= _UNSCALED | ({} if self.compressed else {"BITPIX": -32})
         else:
-            stored = self.read(stream).copy()
-            for plane, image in zip(planes, stored.reshape(-1, *self.shape[-2:]), strict=True):
-                image[::-1] = self.scaling.stored(plane, image[::-1])
+            pairs = zip(planes, self.planes(stream), strict=True)
+            stored = (scaling.stored(a, b[::-1])[::-1].astype(scaling.dtype) for a, b in pairs)
         if self.compressed:
-            header, data = self.compress(stream, stored)
+            header, table = self.compress(stream, np.stack(list(stored)).reshape(self.shape))
+            parts: Iterable[bytes] = [table]
         else:
             stream.seek(self.start)
             header = take(stream, self.data_start - self.start)
-            data = stored.tobytes() + bytes(-stored.nbytes % _BLOCK)
-        return checksums.updated(cards.edited(header, changes, history), data), data
+            parts = (values.tobytes() for values in stored)
+        start, header = out.tell(), cards.edited(header, changes, history)
+        out.write(header)
+        out.writelines(parts)
+        out.write(bytes(-(out.tell() - start) % _BLOCK))
+        out.seek(start + len(header))
+        header = checksums.updated(header, iter(lambda: out.read(_SUMMED), b""))
+        out.seek(start)
+        out.write(header)
+        out.seek(0, io.SEEK_END)
 
     def _axes(self, keyword: str) -> tuple[int, ...]:
         return tuple(self.header[f"{keyword}{n}"] for n in range(self.header[keyword], 0, -1))
@@ -152,7 +183,7 @@ class Unit:
             if keyword in self.header:
                 header[keyword] = "0"
         data = stored.tobytes() + bytes(-stored.nbytes % _BLOCK)
-        return checksums.updated(header.tostring().encode(), data), data
+        return checksums.updated(header.tostring().encode(), [data]), data
 
     def compress(self, stream: BinaryIO, stored: Array) -> tuple[bytes, bytes]:
         """The header and data of a tile-compressed unit, without loss: floats are not quantised."""

@@ -1,7 +1,7 @@
 """TIFF. tifffile decodes the samples; the tags are copied as they are, known or not."""
 
 from rwe_cli.files.formats.tiff.amendments import mark_fields
-from rwe_cli.files.formats.tiff.reader import decode
-from rwe_cli.files.formats.tiff.writer import encode
+from rwe_cli.files.formats.tiff.reader import scan
+from rwe_cli.files.formats.tiff.writer import write
 
-__all__ = ["decode", "encode", "mark_fields"]
+__all__ = ["mark_fields", "scan", "write"]

@@ -71,12 +71,14 @@ class Structure:
 
     def check_limits(self, max_pixels: int) -> None:
         """Refuse, from the tags alone, what would take more memory than its pixels may."""
-        check_pixels(self.pixels, max_pixels)
+        check_pixels(max(math.prod(page.size) for page in self.pages), max_pixels)
         others = [it for page in self.pages for it in (*page.reduced, page.mask) if it]
         for page in self.pages + others:
             limits.check_tags(page.info, self.file.filehandle.size)
+            if (own := limits.stored_samples(page.info)) > _SAMPLES_PER_PIXEL << 24:
+                check_pixels(own // _SAMPLES_PER_PIXEL, max_pixels)
         stored = sum(limits.stored_samples(page.info) for page in self.pages + others)
-        if stored > _SAMPLES_PER_PIXEL * max(max_pixels, 1 << 24):
+        if stored > _SAMPLES_PER_PIXEL * max(max_pixels, 1 << 24, self.pixels):
             check_pixels(stored, max_pixels)
 
     def all_pages(self) -> list[Page]:
@@ -91,7 +93,7 @@ class Structure:
     def layers(self, page: Page) -> Array:
         """The page's (samples per pixel, height, width) values as stored."""
         info = page.info
-        self._check_decodable(info)
+        self.check_decodable(info)
         limits.check_codestreams(info, self.reader)
         if page.shift:
             data = self.reader.bytes_at(info.dataoffsets[0] + page.shift, info.nbytes)
@@ -160,7 +162,8 @@ class Structure:
     def _holds(self, info: tifffile.TiffPage, count: int) -> bool:
         return info.dataoffsets[0] + count * info.nbytes <= self.file.filehandle.size
 
-    def _check_decodable(self, info: tifffile.TiffPage) -> None:
+    def check_decodable(self, info: tifffile.TiffPage) -> None:
+        """Refuse a page that is cut short, or of a kind that cannot be read."""
         if info.dtype is None or info.dtype.kind == "c" or not isinstance(info.bitspersample, int):
             raise unsupported("this TIFF's sample type (complex, or of unusual width)")
         if info.dtype.kind == "i" and info.bitspersample != 8 * info.dtype.itemsize:

@@ -4,11 +4,11 @@ An uncompressed original gets its new samples in place, so that even private str
 offsets into the file stay valid. Any other is laid out afresh from its own directories.
 """
 
-import io
 import itertools
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,8 @@ from rwe_cli.files.provenance import is_mark
 
 _STRIP_BYTES = 1 << 18
 _BIG = 2**32 - 2**27  # beyond this much data, 32-bit offsets may not reach the directories
+_MAX_GROWTH = 2  # of the samples, by LZW on noise and by pyramid levels
 _PHOTOMETRIC = {"rgb": tags.RGB, "cmyk": tags.INKS}
-
-Segments = dict[ifd.Directory, list[bytes]]
 
 
 class _Update(NamedTuple):
@@ -34,41 +33,91 @@ class _Update(NamedTuple):
     in_place: bool
 
 
-def encode(picture: Picture, quality: int | None) -> bytes:
-    if picture.original is None:
-        return _create(picture)
-    structure = Structure(io.BytesIO(picture.original))
-    before = {
-        directory: dict(directory.tags) for directory in _with_sub_images(structure.directories)
-    }
-    updates = list(_updates(structure, iter(picture.planes), picture.floats))
+class _Assembler:
+    """Lays a file out anew: all samples back to back, as ImageJ expects, then the directories."""
+
+    def __init__(self, order: ifd.Order, big: bool, out: BinaryIO) -> None:
+        self._writer = ifd.Writer(order, big, out)
+        self.places: dict[ifd.Directory, list[tuple[int, int]]] = {}
+
+    def add(self, directory: ifd.Directory, parts: Iterable[bytes]) -> None:
+        """Write strips or tiles. The pages of a stack may share one directory."""
+        places = [(self._writer.add(part, 1) if part else 0, len(part)) for part in parts]
+        self.places.setdefault(directory, places)
+
+    def finish(self, directories: list[ifd.Directory]) -> None:
+        for directory, places in self.places.items():
+            offsets, sizes = segments.locators(directory)
+            directory.drop(tags.STRIP_OFFSETS, tags.STRIP_SIZES, 288, 289)  # 288, 289: free space
+            directory.set(offsets, self._writer.offset_kind, [start for start, _ in places])
+            directory.set(sizes, self._writer.offset_kind, [size for _, size in places])
+        self._writer.add_directories(directories)
+
+
+def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
+    if original is None:
+        _create(picture, out)
+    elif not _overwrite(picture, Structure(original), out):
+        out.seek(0)
+        out.truncate()
+        _rebuild(picture, Structure(original), out)
+
+
+def _overwrite(picture: Picture, structure: Structure, out: BinaryIO) -> bool:
+    """Copy the file and put the new samples in place. Return False if they do not fit there."""
+    reader, writer = structure.reader, None
+    before = {each: dict(each.tags) for each in _with_sub_images(structure.directories)}
+    if any(page.info.compression != tags.UNCOMPRESSED for page in structure.pages):
+        return False
+    for page, data, in_place in _updates(structure, iter(picture.planes), picture.floats):
+        if not in_place:
+            return False
+        if writer is None:
+            reader.stream.seek(0)
+            shutil.copyfileobj(reader.stream, out)
+            writer = ifd.Writer(reader.order, reader.big, out)
+        for offset, part in zip(page.info.dataoffsets, data, strict=False):
+            writer.write_at(offset + page.shift, part)
+    assert writer is not None
+    _mark(structure, picture)
+    for directory, old in before.items():
+        writer.amend(directory, old, [code for code, tag in old.items() if is_mark(tag.value)])
+    return True
+
+
+def _rebuild(picture: Picture, structure: Structure, out: BinaryIO) -> None:
+    reader, length = structure.reader, structure.file.filehandle.size
+    compressed = structure.pages[0].info.compression != tags.UNCOMPRESSED
+    growth = _MAX_GROWTH if compressed or structure.pages[0].reduced else 1
+    assembler = _Assembler(reader.order, reader.big or growth * picture.nbytes > _BIG, out)
+    for update in _updates(structure, iter(picture.planes), picture.floats):
+        assembler.add(update.page.directory, update.segments)
+    for directory in _with_sub_images(structure.directories):
+        if directory not in assembler.places:
+            assembler.add(directory, _copied(reader, directory, length))
+    _mark(structure, picture)
+    assembler.finish(structure.directories)
+
+
+def _mark(structure: Structure, picture: Picture) -> None:
     if not structure.file.is_ndpi:  # its directories have offsets of their own kind
         amendments.mark(structure.directories[0], picture.history)
-    if all(update.in_place for update in updates):
-        return _overwrite(picture.original, structure.reader, updates, before)
-    data: Segments = {}
-    for update in updates:  # the pages of a stack may share one directory
-        data.setdefault(update.page.directory, []).extend(update.segments)
-    for directory in before:
-        if directory not in data:
-            data[directory] = _copied(structure.reader, directory, len(picture.original))
-    return _assemble(structure.directories, data, structure.reader.big, structure.repeats)
 
 
-def _create(picture: Picture) -> bytes:
+def _create(picture: Picture, out: BinaryIO) -> None:
     first = exif.descriptive(exif.parse(picture.metadata.exif))
-    directories = [first, *(ifd.Directory(first.order) for _ in picture.planes[1:])]
-    data = {}
+    directories = [first, *(ifd.Directory(first.order) for _ in range(len(picture.planes) - 1))]
+    assembler = _Assembler(first.order, picture.nbytes > _BIG, out)
     for directory, plane in zip(directories, picture.planes, strict=True):
         layers = np.moveaxis(plane.pixels(), 2, 0)
         packed = plane.limits and layers.dtype.kind == "u"
         bits = int(plane.top).bit_length() if packed else 8 * layers.itemsize
         _lay_out(directory, plane, layers, bits)
         metadata.describe_page(directory, picture.metadata)
-        data[directory] = segments.encode(directory, layers, bits)
+        assembler.add(directory, segments.encode(directory, layers, bits))
     metadata.describe(first, picture)
     amendments.mark(first, picture.history)
-    return _assemble(directories, data, big=False)
+    assembler.finish(directories)
 
 
 def _lay_out(directory: ifd.Directory, plane: Plane, layers: Array, bits: int) -> None:
@@ -200,21 +249,6 @@ def _shrunk(full: Plane, small: Plane) -> Plane:
     )
 
 
-def _overwrite(
-    original: bytes,
-    reader: ifd.Reader,
-    updates: list[_Update],
-    before: dict[ifd.Directory, dict[int, ifd.Tag]],
-) -> bytes:
-    writer = ifd.Writer(reader.order, reader.big, original)
-    for page, data, _ in updates:
-        for offset, part in zip(page.info.dataoffsets, data, strict=False):
-            writer.write_at(offset + page.shift, part)
-    for directory, old in before.items():
-        writer.amend(directory, old, [code for code, tag in old.items() if is_mark(tag.value)])
-    return writer.contents()
-
-
 def _with_sub_images(directories: list[ifd.Directory]) -> Iterator[ifd.Directory]:
     for directory in directories:
         yield directory
@@ -226,20 +260,3 @@ def _copied(reader: ifd.Reader, directory: ifd.Directory, length: int) -> list[b
     if sum(sizes) > 16 * length:  # blank tiles may share their data, but not so many
         raise damaged("its strips or tiles overlap")
     return [reader.bytes_at(*place) for place in zip(offsets, sizes, strict=False)]
-
-
-def _assemble(
-    directories: list[ifd.Directory], data: Segments, big: bool, repeats: int = 1
-) -> bytes:
-    """All samples first and back to back, as ImageJ expects, then the directories."""
-    total = sum(len(part) for parts in data.values() for part in parts)
-    writer = ifd.Writer(directories[0].order, big or total > _BIG)
-    for directory in list(data):
-        parts = data.pop(directory)
-        offsets, sizes = segments.locators(directory)
-        directory.drop(tags.STRIP_OFFSETS, tags.STRIP_SIZES, 288, 289)  # 288, 289: free space
-        places = [(writer.add(part, 1) if part else 0, len(part)) for part in parts]
-        places = places[: len(places) // repeats]
-        directory.set(offsets, writer.offset_kind, [start for start, _ in places])
-        directory.set(sizes, writer.offset_kind, [size for _, size in places])
-    return writer.finish(directories)

@@ -1,18 +1,18 @@
 """Mask files: the pixels that a user knows to be bad or protects, and those that were repaired."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
 from rwe_cli import files
 from rwe_cli.batch.errors import Failure, PlanError
-from rwe_cli.batch.jobs.storage import blame, load, prepare_target, save
 from rwe_cli.batch.plan import Plan, format_of, is_written, names_folder, path_of, renamed
+from rwe_cli.batch.storage.access import blame, load, prepare_target, save
 from rwe_cli.batch.task import Task, label
 from rwe_cli.engine.arrays import Mask
+from rwe_cli.lazy import Lazy, mapped
 
 _EXACT_FORMATS = ("PNG", "TIFF", "FITS", "NPY")  # in a folder, any other output gets a TIFF mask
 _MARKED = 255
@@ -44,19 +44,23 @@ class Masks:
         for path in filter(None, (self.known, self.protected)):
             load(path, max_pixels)
 
-    def read(self, task: Task, picture: files.Picture, max_pixels: int) -> list[Mask | None]:
-        """The known bad samples of each plane, as (channels, height, width)."""
-        return _read(self.known, task, picture, max_pixels)
+    def formats(self, task: Task) -> list[str]:
+        """Return the format of the mask that the task saves, if it saves one."""
+        return [files.format_for(target.name)] if (target := self.target_of(task)) else []
 
-    def read_protected(
+    def fitter(
         self, task: Task, picture: files.Picture, max_pixels: int
-    ) -> list[Mask | None]:
-        """The samples of each plane that must not change, in the same form."""
-        return _read(self.protected, task, picture, max_pixels)
+    ) -> Callable[[int, files.Plane], tuple[Mask | None, Mask | None]]:
+        """Return a function that gives a plane's bad values and its protected ones."""
+        bad, protected = (
+            _fitter(it, task, picture, max_pixels) for it in (self.known, self.protected)
+        )
+        return lambda index, plane: (bad(index, plane), protected(index, plane))
 
     def prepare(self, task: Task, picture: files.Picture) -> None:
         """Raise now what `write` would raise after the work."""
         if target := self.target_of(task):
+            picture = picture.head()
             corners = [np.zeros((len(plane.samples), 1, 1), bool) for plane in picture.planes]
             with blame(target):
                 files.check_conversion(_drawn(corners, picture), files.format_for(target.name))
@@ -108,28 +112,29 @@ def stored_like(upright: files.Plane, other: files.Plane) -> files.Plane:
     return replace(upright, orientation=back).upright()
 
 
-def _read(
+def _fitter(
     path: Path | None, task: Task, picture: files.Picture, max_pixels: int
-) -> list[Mask | None]:
+) -> Callable[[int, files.Plane], Mask | None]:
     if path is None:
-        return [None] * len(picture.planes)
+        return lambda index, plane: None
     given = [_marked(plane) for plane in load(path, max_pixels).planes]
-    planes = picture.planes
-    if len(given) != len(planes):
-        given = _regrouped(given, planes) or given
-    if len(given) not in (1, len(planes)):
+    count = len(picture.planes)
+    if len(given) != count <= sum(len(mask.samples) for mask in given):
+        given = _regrouped(given, picture.planes) or given
+    if len(given) not in (1, count):
         raise Failure(
-            f"{label(task.source)}: has {len(planes)} plane(s) but the mask {path} has "
+            f"{label(task.source)}: has {count} plane(s) but the mask {path} has "
             f"{len(given)}; give a mask of one plane, or of as many"
         )
     fitted: dict[object, Mask] = {}  # one array serves all like planes of a stack
-    masks: list[Mask | None] = []
-    for plane, mask in zip(planes, cycle(given)):
-        key = mask, plane.samples.shape, plane.orientation
+
+    def of_plane(index: int, plane: files.Plane) -> Mask:
+        key = (mask := given[index % len(given)]), plane.samples.shape, plane.orientation
         if key not in fitted:
             fitted[key] = _fit(path, mask, plane, task)
-        masks.append(fitted[key])
-    return masks
+        return fitted[key]
+
+    return of_plane
 
 
 def _fit(path: Path, mask: files.Plane, plane: files.Plane, task: Task) -> Mask:
@@ -154,7 +159,7 @@ def _marked(mask: files.Plane) -> files.Plane:
     return files.Plane(marked, orientation=mask.orientation)
 
 
-def _regrouped(masks: list[files.Plane], planes: list[files.Plane]) -> list[files.Plane] | None:
+def _regrouped(masks: list[files.Plane], planes: Sequence[files.Plane]) -> list[files.Plane] | None:
     """A mask for each plane, if both have as many channels in all: FITS holds RGB as 3 planes."""
     counts = [len(plane.samples) for plane in planes]
     if sum(len(it.samples) for it in masks) != sum(counts) or len({it.size for it in masks}) > 1:
@@ -165,6 +170,12 @@ def _regrouped(masks: list[files.Plane], planes: list[files.Plane]) -> list[file
 
 def _drawn(masks: Sequence[Mask], picture: files.Picture) -> files.Picture:
     """An 8-bit picture of `picture` as it is shown. Bands beside colour join it as channels."""
+    known = files.Metadata(grid=picture.metadata.grid)
+    if isinstance(masks, Lazy):
+        first = picture.head()
+        one = replace(first, planes=first.planes[:1])
+        planes = mapped(lambda mask: _drawn([mask], one).planes[0], masks)
+        return files.Picture(planes, "NPY", known, picture.stack)
     pages: list[files.Plane] = []
     for like, mask in zip(picture.planes, masks, strict=True):
         samples = mask * np.uint8(_MARKED)
@@ -172,5 +183,4 @@ def _drawn(masks: Sequence[Mask], picture: files.Picture) -> files.Picture:
             samples = np.concatenate([pages.pop().samples, samples])
         (page,) = files.from_samples(samples).planes
         pages.append(replace(page, orientation=like.orientation, duration=like.duration))
-    known = files.Metadata(grid=picture.metadata.grid)
     return files.Picture([page.upright() for page in pages], "NPY", known, picture.stack)

@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from rwe_cli.batch.errors import printable
-from rwe_cli.batch.jobs.convergence import Iteration
-from rwe_cli.batch.jobs.spectrum import radial_spectrum
+from rwe_cli.batch.review.convergence import Iteration
+from rwe_cli.batch.review.spectrum import radial_spectrum
 from rwe_cli.batch.task import Fields
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.model.results import Noise, Restored

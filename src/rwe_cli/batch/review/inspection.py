@@ -8,11 +8,11 @@ import numpy as np
 
 from rwe_cli import files
 from rwe_cli.batch.errors import Failure, PlanError
-from rwe_cli.batch.jobs.convergence import Convergence
-from rwe_cli.batch.jobs.masks import Masks, stored_like
-from rwe_cli.batch.jobs.scoring import mismatch, plane_ranges, score
-from rwe_cli.batch.jobs.storage import blame, load
 from rwe_cli.batch.plan import Plan, format_of, path_of, refuse_overwriting
+from rwe_cli.batch.review.convergence import Convergence
+from rwe_cli.batch.scoring import mismatch, plane_ranges, score
+from rwe_cli.batch.storage.access import blame, load
+from rwe_cli.batch.storage.masks import Masks, stored_like
 from rwe_cli.batch.task import Fields, Work, label
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.model.results import Restored, Step
@@ -46,15 +46,17 @@ def plan_inspection(
     if wanted.weights:
         format_of(wanted.weights.name, f"--save-weights {wanted.weights}")
     if wanted.report and wanted.report.suffix.lower() not in _REPORT_EXTENSIONS:
-        raise PlanError(f"--report {wanted.report}: end the name in .png, .pdf or .svg")
+        raise PlanError(f"--report {wanted.report}: end the name in .html, .png, .pdf or .svg")
     return wanted
 
 
-def refuse_clashes(plan: Plan, inspection: Inspection, masks: Masks) -> None:
+def refuse_clashes(
+    plan: Plan, inspection: Inspection, masks: Masks, page: Path | None = None
+) -> None:
     """Raise PlanError if a file that a flag asks for would land on an input or another output."""
-    if inspection == Inspection() and masks == Masks():
+    if inspection == Inspection() and masks == Masks() and not page:
         return
-    outputs = [("the weights", inspection.weights), ("the report", inspection.report)]
+    outputs = [("the weights", inspection.weights), ("the report", inspection.report or page)]
     for task in plan.tasks:
         name = label(task.source)
         outputs += [(f"the result of {name}", task.target)]
@@ -126,7 +128,7 @@ class Inspector:
             with blame(wanted.weights):
                 files.write(picture, wanted.weights, format)
         if wanted.report:
-            from rwe_cli.batch.jobs.report import draw_report
+            from rwe_cli.batch.review.report import draw_report
 
             noisy, limits = noisy.upright(), self._ranges[self._shown]
             if (total := noisy.inverted) is not None:

@@ -8,11 +8,15 @@ import hashlib
 import os
 import shutil
 import sys
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
 from rwe_cli import files
+from rwe_cli.files.atomic import replacing, scratch_folder
 
 _RECEIPT = "user.rwe.sha256"  # an extended attribute: the digest of the bytes that rwe wrote
 _START = 4096  # bytes that tell text from a picture
@@ -23,7 +27,9 @@ def replace_keeping(path: Path, data: bytes, source: Path | None = None) -> Path
 
     A mere copy of the file `source` need not be.
     """
-    backup, is_new = _keep(path) if _would_be_lost(path, data, source) else (None, False)
+    backup, is_new = (
+        _keep(path) if _would_be_lost(path, lambda: _digest(data), source) else (None, False)
+    )
     try:
         files.write_bytes(path, data)
     except files.FileError:
@@ -31,22 +37,65 @@ def replace_keeping(path: Path, data: bytes, source: Path | None = None) -> Path
             backup.unlink()
         raise
     if _is_file(path) and not files.written_by_rwe(path):
-        _leave_receipt(path, data)
+        _leave_receipt(path, _digest(data))
     return backup
 
 
-def _would_be_lost(path: Path, data: bytes, source: Path | None) -> bool:
+def replace_streaming(
+    path: Path, write: Callable[[BinaryIO], None], source: Path | None = None
+) -> Path | None:
+    """As `replace_keeping`, for content that `write` puts into a temporary file."""
+    with replacing(path) as (temporary, stream):
+        write(stream)
+        stream.flush()
+        digest = cache(lambda: _file_digest(temporary))
+        if not files.written_by_rwe(temporary):
+            _leave_receipt(temporary, digest())
+        return _keep(path)[0] if _would_be_lost(path, digest, source) else None
+
+
+def replace_folder(path: Path, write: Callable[[Path], None]) -> Path | None:
+    """As `replace_keeping`, for a Zarr store that `write` puts into an empty folder.
+
+    A folder cannot replace another in one step. The old one first takes a backup's name, and is
+    deleted afterwards if it is just as rwe left it.
+    """
+    path, backup = Path(os.path.realpath(path)), None
+    with scratch_folder(path, "store") as folder:
+        write(folder)
+        _leave_receipt(folder, state_of(folder))
+        if path.exists():
+            backup = next(name for name in _backup_names(path) if not os.path.lexists(name))
+            path.rename(backup)
+        folder.rename(path)
+    if backup and backup.is_dir() and _receipt(backup) == state_of(backup):
+        shutil.rmtree(backup)
+        return None
+    return backup
+
+
+def state_of(path: Path) -> bytes:
+    """Return a digest of the names, sizes and times of a file, or of all the files in a folder."""
+    digest = hashlib.sha256()
+    for each in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        status = each.stat() if each.exists() else each.lstat()
+        digest.update(
+            os.fsencode(f"{each.relative_to(path)} {status.st_size} {status.st_mtime_ns}")
+        )
+    return digest.hexdigest().encode()
+
+
+def _would_be_lost(path: Path, new_digest: Callable[[], bytes], source: Path | None) -> bool:
     if not _is_file(path) or files.written_by_rwe(path):
         return False
     try:
         with path.open("rb") as stream:
             if not _may_be_picture(stream.read(_START)):
                 return False
-            stream.seek(0)
-            digest = hashlib.file_digest(stream, "sha256").hexdigest().encode()
+        digest = _file_digest(path)
     except OSError:
         return True
-    return digest not in (_digest(data), _receipt(path)) and not (source and _same(path, source))
+    return digest not in (new_digest(), _receipt(path)) and not (source and _same(path, source))
 
 
 def _is_file(path: Path) -> bool:
@@ -62,14 +111,17 @@ def _may_be_picture(start: bytes) -> bool:
 
 def _keep(path: Path) -> tuple[Path, bool]:
     """`B~`, or else the first free one of `B.~1~`, `B.~2~`...; and whether it was made just now."""
-    for number in count():
-        backup = path.with_name(path.name + (f".~{number}~" if number else "~"))
+    for backup in _backup_names(path):
         if _same(path, backup):
             return backup, False
         with suppress(FileExistsError):
             _duplicate(path, backup)
             break
     return backup, True
+
+
+def _backup_names(path: Path) -> Iterator[Path]:
+    return (path.with_name(path.name + (f".~{n}~" if n else "~")) for n in count())
 
 
 def _duplicate(path: Path, backup: Path) -> None:
@@ -113,11 +165,16 @@ def _digest(data: bytes) -> bytes:
     return hashlib.sha256(data).hexdigest().encode()
 
 
-def _leave_receipt(path: Path, data: bytes) -> None:
+def _file_digest(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest().encode()
+
+
+def _leave_receipt(path: Path, digest: bytes) -> None:
     """In place of the mark, which some formats have no room for and an unchanged copy lacks."""
     if sys.platform == "linux":
         with suppress(OSError):
-            os.setxattr(path, _RECEIPT, _digest(data))
+            os.setxattr(path, _RECEIPT, digest)
 
 
 def _receipt(path: Path) -> bytes | None:

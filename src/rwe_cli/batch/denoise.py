@@ -1,0 +1,42 @@
+"""Denoise one file: as a film, block by block, or in memory."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from rwe_cli import files
+from rwe_cli.batch.errors import Failure
+from rwe_cli.batch.jobs.in_memory import denoise_picture
+from rwe_cli.batch.jobs.settings import Settings
+from rwe_cli.batch.stacks.films import denoise_film, is_film
+from rwe_cli.batch.stacks.streaming import Spreader, denoise_by_block, needs_streaming
+from rwe_cli.batch.storage.access import blame, input_pipe, opened
+from rwe_cli.batch.task import Fields, Task, Work
+
+
+@dataclass(frozen=True)
+class Denoise:
+    settings: Settings
+    spreader: Spreader | None = None  # runs a stack's blocks on a cluster
+
+    def has_blocks(self, task: Task) -> bool:
+        """Return whether the task is a stack whose blocks can be spread over a cluster."""
+        settings = self.settings
+        with (
+            suppress(Failure),
+            opened(task.source, settings.max_pixels, settings.dataset) as picture,
+        ):
+            return needs_streaming(settings, task, picture, spread=True)
+        return False
+
+    def __call__(self, work: Work) -> Fields:
+        settings, source, data = self.settings, work.task.source, None
+        with input_pipe(source) as pipe:
+            if pipe and is_film(pipe):
+                return denoise_film(settings, work, pipe)
+            data = pipe.readall() if pipe else None
+        with opened(source, settings.max_pixels, settings.dataset, data) as picture:
+            if needs_streaming(settings, work.task, picture, spread=bool(self.spreader)):
+                return denoise_by_block(settings, work, picture, self.spreader)
+            with blame(source or "standard input"):
+                picture = files.loaded(picture, settings.max_pixels)
+        return denoise_picture(settings, work, picture)

@@ -1,0 +1,30 @@
+"""What `rwe denoise` was asked to do with each file."""
+
+from dataclasses import dataclass, field, replace
+
+from rwe_cli.batch.review.inspection import Inspection
+from rwe_cli.batch.storage.masks import Masks
+from rwe_cli.engine.model.options import Options
+
+
+@dataclass(frozen=True)
+class Settings:
+    options: Options
+    quality: int | None
+    max_pixels: int
+    inspection: Inspection = field(default_factory=Inspection)
+    masks: Masks = field(default_factory=Masks)
+    dataset: str | None = None
+    preview_bytes: int = 0  # for each file on the review page; 0 if there is none
+    resume: bool = False  # whether the finished blocks of an interrupted stack are used
+
+    @property
+    def keep_mask(self) -> bool:
+        """Whether the engine must say which values it repaired."""
+        return self.masks.saved is not None or self.preview_bytes > 0
+
+    def identity(self, stacked: bool) -> str:
+        """Return what tells this run from another on the same files."""
+        text = f"{replace(self.options, threads=None)}, mask={self.masks.known is not None}"
+        text += ", protect=True" if self.masks.protected else ""
+        return text + (f", planes={self.options.planes}" if stacked else "")

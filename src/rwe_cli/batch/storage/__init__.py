@@ -1,0 +1,1 @@
+"""A task's inputs, outputs, masks and backups."""

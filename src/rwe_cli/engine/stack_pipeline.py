@@ -1,0 +1,210 @@
+"""The steps for a stack: divide it into blocks, find the planes that are alike, describe their
+noise once, and denoise them together.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from rwe_cli.engine.analysis.frame import frame_of
+from rwe_cli.engine.analysis.stack import StackDiagnosis, analyse_stack
+from rwe_cli.engine.arrays import Samples
+from rwe_cli.engine.canvas import Canvas
+from rwe_cli.engine.destriping import destriped
+from rwe_cli.engine.joint_tiles import paint_run, parts_of
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.axes import Axes
+from rwe_cli.engine.model.plane import StackPlane
+from rwe_cli.engine.model.results import Noise, Restored, Step
+from rwe_cli.engine.pipeline import check_image, estimate, restore
+from rwe_cli.engine.stacks.blocks import Block, block_length, divide
+from rwe_cli.engine.stacks.likeness import Signature
+from rwe_cli.engine.stacks.runs import Scene, find_lines, find_scenes
+
+StackProgress = Callable[[int, Step], object]  # is told the index of the plane too
+_Planes = Mapping[int, StackPlane]  # those of one block, by their indices in the stack
+
+
+class _Joined(NamedTuple):
+    """A scene whose planes are denoised together."""
+
+    stack: StackDiagnosis  # of its distinct planes
+    copies: list[list[int]]  # for each of those, the indices of the planes that equal it
+    runs: list[range]  # of the distinct planes
+
+
+def plan_blocks(planes: Sequence[StackPlane], axes: Axes, length: int | None = None) -> list[Block]:
+    """Divide a stack into blocks of at most `length` planes, by default the usual number.
+
+    The planes are in the order of the `axes`, of which the last varies fastest. Only a few of them
+    are looked at, so they may be read from a file on demand.
+    """
+    first, lines = _checked(planes[0]), np.arange(len(planes)).reshape(1, 1, -1)
+    if len(planes) > 1 and not _stays_separate(first):
+        with Workers():  # holds BLAS to one thread, so that no decision depends on their number
+            forced = first.options.planes == "joint"
+            lines = find_lines(len(planes), axes, lambda i: _signature(planes[i]), forced)
+    return divide(lines, length or block_length(first.samples.size))
+
+
+def estimate_stack(planes: Sequence[StackPlane], blocks: Sequence[Block]) -> list[Noise]:
+    """Return the noise of each plane, as `restore_block` would find it."""
+    found = {}
+    for block in blocks:
+        held = {index: _checked(planes[index]) for index in block.planes}
+        for scene in _scenes(held, block):
+            joined = _diagnose(held, scene)
+            for index in set(chain(*scene)) & set(block.kept):
+                it = held[index]
+                found[index] = (
+                    joined.stack.whole.noise
+                    if joined
+                    else estimate(it.samples, it.options, missing=it.missing, bad=it.bad)
+                )
+    return [found[index] for index in range(len(planes))]
+
+
+def restore_stack(
+    planes: Sequence[StackPlane],
+    axes: Axes,
+    *,
+    progress: StackProgress | None = None,
+    keep_mask: bool = False,
+) -> Iterator[tuple[int, Restored]]:
+    """Yield the index and the result of every plane, as each is finished."""
+    for block in plan_blocks(planes, axes):
+        yield from restore_block(planes, block, progress=progress, keep_mask=keep_mask)
+
+
+def restore_block(
+    planes: Sequence[StackPlane] | _Planes,
+    block: Block,
+    *,
+    progress: StackProgress | None = None,
+    keep_mask: bool = False,
+) -> Iterator[tuple[int, Restored]]:
+    """Yield the index and the result of each plane that the block keeps."""
+    held = destriped({index: _checked(planes[index]) for index in block.planes})
+    for scene in _scenes(held, block):
+        if joined := _diagnose(held, scene):
+            yield from _restore_joined(held, joined, block.kept, progress, keep_mask)
+            continue
+        for index in (index for index in chain(*scene) if index in block.kept):
+            plane = held[index]
+            result = restore(
+                plane.samples,
+                plane.options,
+                missing=plane.missing,
+                bad=plane.bad,
+                protect=plane.protect,
+                neighbour=_neighbour(held, block, index),
+                progress=progress and partial(progress, index),
+                keep_weights=plane.keep_weights,
+                keep_mask=keep_mask,
+            )
+            yield index, result
+
+
+def _checked(plane: StackPlane) -> StackPlane:
+    check_image(plane.samples, plane.missing, plane.bad, plane.protect)
+    return plane
+
+
+def _stays_separate(plane: StackPlane) -> bool:
+    return plane.options.planes == "separate" or plane.options.preset == "paper"
+
+
+def _signature(plane: StackPlane) -> Signature:
+    return Signature.of(plane.samples, plane.ignored)
+
+
+def _neighbour(planes: _Planes, block: Block, index: int) -> Samples | None:
+    """Return the plane before this one, or after the first. It is evidence about defects."""
+    line = next(line for line in block.lines if index in line)
+    if len(line) == 1 or _stays_separate(planes[index]):
+        return None
+    return check_image(planes[line[abs(line.index(index) - 1)]].samples)
+
+
+def _scenes(planes: _Planes, block: Block) -> list[Scene]:
+    """Return the scenes that hold a plane which the block keeps."""
+    first = planes[block.kept[0]]
+    if len(planes) == 1 or _stays_separate(first):
+        return [[[index]] for index in block.kept]
+    kinds = {index: plane.kind for index, plane in planes.items()}
+    with Workers():
+        forced = first.options.planes == "joint"
+        scenes = find_scenes(
+            block.lines, kinds, None if forced else lambda i: _signature(planes[i])
+        )
+    return [scene for scene in scenes if not set(block.kept).isdisjoint(chain(*scene))]
+
+
+def _diagnose(planes: _Planes, scene: Scene) -> _Joined | None:
+    """Return the scene with its noise, or None if its planes are better off alone."""
+    copies, runs = _without_repeats(planes, scene)
+    distinct = [planes[indices[0]] for indices in copies]
+    options = distinct[0].options
+    if max(map(len, runs)) == 1 or _is_odd_mosaic(distinct[0]):
+        return None
+    with Workers(options.threads) as workers:
+        stack = analyse_stack(distinct, runs, workers)
+    if options.planes == "auto" and not all(along.independent for along in stack.along):
+        return None
+    return _Joined(stack, copies, runs)
+
+
+def _restore_joined(
+    planes: _Planes,
+    joined: _Joined,
+    kept: list[int],
+    progress: StackProgress | None,
+    keep_mask: bool,
+) -> Iterator[tuple[int, Restored]]:
+    stack, copies, runs = joined
+    options = stack.whole.options
+    dtype = np.dtype(options.dtype or planes[copies[0][0]].samples.dtype)
+
+    def canvas(plane: int, index: int, parts: int) -> Canvas:
+        report = progress and partial(progress, index)
+        return Canvas(stack.of_plane(plane), parts, report, planes[index].keep_weights, keep_mask)
+
+    for run in runs:
+        parts = parts_of(stack.of_plane(run[0]), len(run))
+        owners = [(plane, index) for plane in run for index in copies[plane] if index in kept]
+        canvases = [(plane, canvas(plane, index, len(parts))) for plane, index in owners]
+        with Workers(options.threads) as workers:
+            for part in parts:
+                paint_run(stack, run, part, canvases, workers)
+        for (_, index), (_, painted) in zip(owners, canvases, strict=True):
+            yield index, replace(painted.restored(dtype), joint=True)
+
+
+def _without_repeats(planes: _Planes, scene: Scene) -> tuple[list[list[int]], list[range]]:
+    """Return each distinct plane's copies, and the runs as ranges of that list.
+
+    A frame that a film repeats would vouch for its own noise.
+    """
+    copies: list[list[int]] = []
+    runs = []
+    for run in scene:
+        start = len(copies)
+        for index in run:
+            if len(copies) > start and planes[index].repeats(planes[copies[-1][0]]):
+                copies[-1].append(index)
+            else:
+                copies.append([index])
+        runs.append(range(start, len(copies)))
+    return copies, runs
+
+
+def _is_odd_mosaic(plane: StackPlane) -> bool:
+    """Whether the colour pattern would be out of step in planes that lie one below another."""
+    samples = check_image(plane.samples)
+    if samples.shape[1] % 2 == 0:
+        return False
+    return frame_of(samples, plane.missing, plane.bad, plane.options).mosaic is not None

@@ -1,0 +1,60 @@
+"""Dividing a stack into blocks of planes, each of which is denoised without the others.
+
+A block depends only on the stack's shape. So a stack gives the same result whether it is in
+memory, streamed from a file or spread over a cluster.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from rwe_cli.engine.arrays import Samples
+
+MAX_PLANES, MIN_PLANES = 40, 10  # in a block, with its margins
+MAX_VALUES = 16 << 20  # in a block of more than `MIN_PLANES`; this bounds the memory
+
+
+class Block(NamedTuple):
+    """Indices of planes. Those that are not kept are margins, which only inform the others."""
+
+    lines: list[list[int]]  # each runs along the axis that is joined
+    kept: list[int]
+
+    @property
+    def planes(self) -> list[int]:
+        """All the planes that must be read."""
+        return sorted(index for line in self.lines for index in line)
+
+
+def block_length(values: int) -> int:
+    """Return the most planes in a block, if each holds so many values."""
+    return min(max(MAX_VALUES // values, MIN_PLANES), MAX_PLANES)
+
+
+def margin_of(length: int) -> int:
+    """Return how many planes at either end of a block of this length are margins."""
+    return 2 if length >= 20 else int(length >= 4)
+
+
+def divide(lines: Samples, length: int) -> list[Block]:
+    """Divide indices of shape (channels, lines, planes) into blocks, in about the file's order."""
+    blocks = (block for channel in lines.tolist() for block in _divided(channel, length))
+    return sorted(blocks, key=lambda block: block.kept[0])
+
+
+def _divided(lines: list[list[int]], length: int) -> Iterator[Block]:
+    """Short lines share a block, and long ones are cut."""
+    if len(lines[0]) <= length:
+        for start, stop in _spans(len(lines), length // len(lines[0])):
+            yield Block(lines[start:stop], sorted(i for line in lines[start:stop] for i in line))
+        return
+    margin = margin_of(length)
+    for line in lines:
+        for start, stop in _spans(len(line), length - 2 * margin):
+            yield Block([line[max(start - margin, 0) : stop + margin]], line[start:stop])
+
+
+def _spans(total: int, longest: int) -> Iterator[tuple[int, int]]:
+    count = math.ceil(total / longest)
+    return pairwise(total * i // count for i in range(count + 1))

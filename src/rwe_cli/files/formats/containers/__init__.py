@@ -1,0 +1,1 @@
+"""HDF5 and Zarr, which hold many arrays. One is denoised, and all else is copied."""
