@@ -23,3 +23,4 @@ class Frame:
     too_sharp: NDArray[np.bool_] | None = None  # the cores of stars narrower than SHARPEST_FWHM
     on_source: NDArray[np.bool_] | None = None
     lookalike: Plane | float = 0.0  # the height of what could be a defect, but may be the scene
+    textured: bool = False  # whether the scene has sharp detail of its own

@@ -34,7 +34,7 @@ def _sheet(number: int) -> tuple[NDArray[np.uint8], float]:
     size, sheet = log_uniform(rng, 9, 60), Image.new("L", (_SHEET, _SHEET))
     draw, face = ImageDraw.Draw(sheet), font(rng, round(size))
     bold = int(size > 20 and chance(rng, 0.25))
-    leaders, drawn = 0.8 if chance(rng, 0.15) else 0.04, chance(rng, 0.5)
+    leaders, drawn = 0.8 if chance(rng, 0.25) else 0.04, chance(rng, 0.5)
     dot = int(rng.integers(3))
     pitch = dot + int(rng.integers(3, 12))
     for top in np.arange(rng.uniform(0, 30), _SHEET, size * rng.uniform(1.1, 1.9)):

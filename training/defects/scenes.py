@@ -218,6 +218,9 @@ def view(rng: Generator, side: int, pictures: Pictures) -> Scene:
     """An everyday scene on a linear sensor."""
     grey, blur = crop(rng, side, pictures)[0], rng.choice([0, 0, 0, 0.6, 1.2])
     light = (log_uniform(rng, 0.003, 0.2) + grey ** rng.uniform(1, 2.2)) * log_uniform(rng, 15, 3e4)
+    if chance(rng, 0.15):  # a window or a lamp, in a scene of high dynamic range
+        lit = clouds(rng, side, 60) > rng.uniform(-1, 1)
+        light = light * np.where(lit, log_uniform(rng, 10, 2000), 1)
     light = gaussian_filter(light, blur)
     texture = gaussian_filter(abs(light - gaussian_filter(light, 0.7)), 1)
     return Scene(light, max(1, 2.4 * blur), log_uniform(rng, 3, 500), texture=texture)

@@ -22,12 +22,12 @@ SIDE = 80
 CERTAIN, HARMLESS = 3.0, 1.0  # in deviations: a change between the two is not scored either way
 _UNSPOILT = 3.0  # the weight of a picture without defects, which must come back as it is
 _SCENES = {
-    scenes.sky: 0.33,
+    scenes.sky: 0.3,
     scenes.cells: 0.06,
-    scenes.spectrum: 0.13,
-    scenes.radiograph: 0.16,
+    scenes.spectrum: 0.11,
+    scenes.radiograph: 0.15,
     scenes.sinogram: 0.05,
-    scenes.view: 0.21,
+    scenes.view: 0.27,
     scenes.blank: 0.06,
 }
 _LONE_FWHM = 2.0  # pixels; a narrower spot with no star to compare it with may be a gamma spot
@@ -184,7 +184,11 @@ def exposure(rng: Generator, side: int, pictures: Pictures) -> Frame:
     frame = Frame(samples, damage, scene.relief, deviation, deep, mosaic, fwhm, others)
     on_source = sources > 4 * typical
     return replace(
-        frame, too_sharp=too_sharp & undersampled, on_source=on_source, lookalike=lookalike
+        frame,
+        too_sharp=too_sharp & undersampled,
+        on_source=on_source,
+        lookalike=lookalike,
+        textured=kind is scenes.view,
     )
 
 
@@ -330,6 +334,8 @@ def example(rng: Generator, pictures: Pictures, side: int = SIDE) -> tuple[Float
     weights = np.empty_like(labels)
     height = np.maximum(abs(seen[0]), np.arcsinh(damage / 3) / 2)
     weights[:] = (0.2 + 2 * np.minimum(height, 1.5)) / np.sqrt(1 + labels[2].sum() / 100)
+    if frame.textured:  # there a wrong repair costs the detail, however many hits there are
+        weights[0] = np.where(labels[0], weights[0], 0.2 + 2 * np.minimum(height, 1.5))
     weights *= _UNSPOILT if maker is not exposure and not damage.any() else 1
     weights[0] *= 1 + (_SPECK - 1) * labels[0] * (maker is scan)
     weights[::2] *= 1 + (_RARE - 1) * labels[::2] * (maker is flat_field)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rwe_cli.engine.analysis.description import Description
 from rwe_cli.engine.analysis.measurements import LARGEST_SIGMA
-from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
@@ -18,11 +18,13 @@ from rwe_cli.engine.presets import choose_solver, impulse_solver
 from rwe_cli.engine.solvers.steps import between
 from rwe_cli.engine.stacks.matching import Stacking
 from rwe_cli.engine.transforms.base import Chain, Transform
+from rwe_cli.engine.transforms.logarithm import Logarithm
 from rwe_cli.engine.transforms.whitening import Whitening
 
 f32 = np.float32
 _WHITENED_SIGMA = 10.0  # working units: what the solver is told, and so which patch size it takes
 _LUMA = np.array([0.299, 0.587, 0.114], f32)  # ITU-R BT.601
+_SCATTERER = 3.5, 4.5  # in sigma; the logarithm of speckle has no bright tail beyond these
 _MARGIN = 1.3  # the solver is told so many times the sigma of correlated noise
 
 
@@ -84,12 +86,15 @@ class Denoiser:
         z = np.ascontiguousarray(noise.stabiliser.forward(y))
 
         def solution(state: State, problem: Problem, whitening: Transform) -> Solution:
-            solved = state.image
+            solved: Samples = state.image
             if problem.levels is None:
                 solved = detector.keep_flux(problem, solved, workers)
             if isinstance(whitening, Whitening):  # it weighs the mean so little that this drifts
                 solved = solved + np.mean(problem.y - solved, (1, 2), keepdims=True)
-            solved = np.asarray(Chain((noise.stabiliser, whitening)).inverse(solved), f32)
+            solved = whitening.inverse(solved)
+            if isinstance(noise.stabiliser, Logarithm):
+                solved = _with_scatterers(solved, z, noise.sigma)
+            solved = np.asarray(noise.stabiliser.inverse(solved), f32)
             found = state.squared_weights if weights is None else weights
             return Solution(solved, found, y, problem.levels)
 
@@ -145,3 +150,10 @@ class Denoiser:
             image = image + f32(1 - options.strength / strength) * luma
             image += f32(1 - options.color_strength / strength) * (removed - luma)
         return State(image, solution.squared_weights)
+
+
+def _with_scatterers(solved: Samples, logs: Floats, sigma: float) -> Samples:
+    """Give back the bright points that speckle cannot explain, such as ships on a radar image."""
+    removed = logs - solved
+    result: Samples = solved + removed * np.interp(removed, np.multiply(_SCATTERER, sigma), (0, 1))
+    return result

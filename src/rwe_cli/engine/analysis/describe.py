@@ -23,13 +23,15 @@ from rwe_cli.engine.model.bands import cell_means, variance_of
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.model.results import Noise
+from rwe_cli.engine.transforms.anscombe import Anscombe
 from rwe_cli.engine.transforms.balance import Balance
 from rwe_cli.engine.transforms.base import Chain
 
 # Probabilities that the noise net gives:
 _MIN_NOISY = 0.4  # from which an image is denoised
 _DOUBTFUL = 0.3, 0.8  # between which the spectrum, or the levels, are drawn to flat ones
-_SPREADS = 2.0, 4.0  # ratios of the cells' variances, between which noise ceases to be even
+_SPREADS = 1.7, 2.6  # ratios of the cells' variances, between which noise ceases to be even
+_MAX_OVER_MODEL = 1.15  # times the sigma of the calmest blocks; anything above is texture
 _RIM_RATE = 0.2  # the rate of RVIN that stands for the rims and the ringing of dense smears
 _EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as this
 _EVIDENT_RATE = 0.01  # of both salt and pepper; no other noise reaches both limits so often
@@ -109,8 +111,11 @@ def _with_the_net(
     wanted = noisy or options.noise_model not in ("auto", "gaussian")
 
     stable = Stabilised(image if found else image.without_impulses())
-    if (wanted and survey.chances.white > 0.5) or raw or options.noise_model != "auto":
-        stable = stabilised(stable.image, found.noise if found else image.blank, options, raw)
+    expected = (wanted and survey.chances.white > 0.5) or raw or options.noise_model != "auto"
+    if expected or image.deep:
+        curved = stabilised(stable.image, found.noise if found else image.blank, options, raw)
+        stable = curved if expected or curved.white else stable
+        noisy, wanted = (it or (image.deep and stable.white) for it in (noisy, wanted))
     if not stable.report and wanted and not (stated or raw or impulses.sharp):
         stable = balanced(stable.image, survey)
     if not isinstance(stable.curve, Chain):
@@ -125,6 +130,8 @@ def _with_the_net(
         whiteness = evenness = 1.0
     if options.noise_model == "correlated":
         whiteness = evenness = 0.0
+    if stable.white and isinstance(stable.curve, Anscombe):
+        survey = survey.limited(_MAX_OVER_MODEL / stable.curve.unit)
     field = NoiseField.of(survey, whiteness, evenness) if evenness < 1 else None
 
     mixture = replace(stable.image.blank, sigma=survey.sigma)
@@ -184,6 +191,7 @@ def _described(
         light=Light(0.0, np.inf, False) if stable.report and report.model == "speckle" else None,
         lost_values=image.lost_values,
         step=image.blank.step,
+        deep=image.deep,
     )
 
 

@@ -41,6 +41,7 @@ class Description:
     smear_odds: float | None = None  # that a smeared impulse needs, if there are any
     outliers: float = 0.0  # the fitted rate of pixels that stand out, and are not SPIN or RVIN
     step: float = 1.0  # between neighbouring values, in working units
+    deep: bool = False  # whether the file has more than 8 bits' worth of values
     colours: tuple[float, ...] = ()  # the sigmas of red, green and blue, over the reported one
 
     @property

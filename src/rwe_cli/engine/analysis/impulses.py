@@ -6,7 +6,6 @@ import numpy as np
 
 from rwe_cli.engine.analysis.description import Description
 from rwe_cli.engine.analysis.frame import Frame
-from rwe_cli.engine.analysis.measurements import DEEP
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.flipped_bits import is_bilevel
 from rwe_cli.engine.defects.search import find_defects, has_spikes
@@ -15,6 +14,7 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 
 _MAX_FLIP_RATE = 0.12  # of SPIN in print of two values; more hides the shapes, and is the solver's
+_MAX_RARE = 0.01  # a rate of RVIN up to which each impulse is sought as a defect first
 _MIN_COMMON_SHARE = 1e-3  # of defects, from which there are fainter ones than the net finds
 
 
@@ -23,13 +23,14 @@ def plan_defects(
 ) -> tuple[list[Description], Detector]:
     """Return the noise that the search leaves to the solver, and what it found."""
     first, planes, asked = found[0], frame.planes, options.defects == "all"
-    stated = (options.rvin is not None or options.reconstructed) and not asked
+    computed = options.reconstructed or first.report.model == "speckle"  # radar and ultrasound
+    stated = (options.rvin is not None or computed) and not asked
     if options.preset == "paper" or stated or min(planes.shape[1:]) < 8:
         return found, Detector()
-    deep = any(description.step < DEEP for description in found)
+    deep = any(description.deep for description in found)
     printed = options.spin is None and first.mixture.spin < _MAX_FLIP_RATE and not first.light
     printed = printed and is_bilevel(planes, frame.ignored)
-    solvers = all(d.impulses or np.ptp(d.limits) == 0 for d in found)
+    solvers = all(_is_for_the_solver(description) for description in found)
     if not (asked or printed) and (solvers or not (deep or has_spikes(planes, first.report.sigma))):
         return found, Detector()
     image = Image(
@@ -47,6 +48,12 @@ def plan_defects(
         mixture = replace(first.mixture, sigma=0.0, pepper=0.0, salt=0.0, rvin=0.0)
         return [replace(d, mixture=mixture, sigma=0.0, smear_odds=None) for d in found], detector
     return [_without_defects(description, detector) for description in found], detector
+
+
+def _is_for_the_solver(found: Description) -> bool:
+    """Return whether the image has salt and pepper, or so much RVIN that no search is needed."""
+    mixture = found.mixture
+    return mixture.spin > mixture.rvin or mixture.intact < 1 - _MAX_RARE or not np.ptp(found.limits)
 
 
 def _without_defects(found: Description, detector: Detector) -> Description:

@@ -35,11 +35,7 @@ class Measurements:
     known: Mask
     blank: Mixture  # no noise, but the limits, the step and the holes
     given: Given
-
-    @property
-    def deep(self) -> bool:
-        """Whether the values are graded more finely than 8 bits would grade them."""
-        return self.blank.step < DEEP
+    deep: bool  # whether the values are graded more finely than 8 bits would grade them
 
     def fit(self, workers: Workers) -> Estimate:
         """Fit the paper's model: one sigma, and the rates of impulses."""
@@ -75,4 +71,5 @@ def measure(planes: Samples, missing: Mask | None, options: Options) -> Measurem
         known=known,
         blank=Mixture(0.0, low=bottom, high=top, step=step, holes=holes),
         given=Given(sigma, spin, options.rvin, impulses=options.preset == "paper"),
+        deep=step < DEEP * max((top - bottom) / 255, 1),
     )

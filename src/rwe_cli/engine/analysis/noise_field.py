@@ -90,7 +90,8 @@ class NoiseField:
 
         def of_strip(top: int) -> Floats:
             strip = tile[:, top : top + _STRIP]
-            return judge(strip, survey.gain, survey.step, survey.judgement.summary).noise
+            found = judge(strip, survey.gain, survey.step, survey.judgement.summary)
+            return survey.capped(found.noise)
 
         noise = survey.judgement.noise
         if not np.array_equal(tile, survey.y):

@@ -19,7 +19,7 @@ _FLATTEST, _FEWEST_BLOCKS = 0.25, 5  # the share of a bin that is measured, and 
 _CLIPPED = 2.3  # noise within this many deviations of a limit has lost some of its variance
 _TOLERANCE = 0.04  # no point is trusted more closely than this, relative to its variance
 _TEXTURE = 0.15  # the error of a point grows by this much of its excess of low frequencies
-_GROWTHS = np.geomspace(1, 3000, 60)  # ratios of brightest to darkest variance that are tried
+_GROWTHS = np.geomspace(1, 1e7, 120)  # ratios of brightest to darkest variance that are tried
 _BELOW = 3.0  # a point below the line costs this many times more than one above it
 _LEAST_GROWTH = 1.5  # less than this ratio is not worth a transform, and may be texture
 _PER_RVIN = 6.0  # RVIN that lands near the picture passes for noise, so more is asked with it
@@ -27,6 +27,7 @@ MOST_RVIN = 0.15  # beyond this rate it hides the noise altogether
 _LEAST_EVIDENCE = 12.0  # by this much must the line's misfit be below a constant's
 _MOST_MISFIT = 0.55  # and it must be no more than this share of it
 _MOST_COLOUR = 10.0  # noise has at most this many times more energy at low frequencies
+_MAX_WHITE = 1.3  # the same ratio for white noise
 _PEDESTAL = 0.7  # dark parts with less than this share of the stated variance sit on a pedestal
 _SUBTRACTED = 2.0  # and with so many times more, a background has been subtracted from them
 
@@ -45,10 +46,15 @@ class PoissonGaussianFit:
     law: ShotNoise
     steep: bool  # enough to be worth a transform
     convincing: bool  # and its points leave no doubt
+    white: bool  # the flattest blocks hold white noise, as those of a clean image do not
+    speckle: bool  # and its variance grows as the square of the brightness, not along the line
 
 
-def fit_poisson_gaussian(spectra: Spectra, limits: Mixture) -> PoissonGaussianFit | None:
-    """None if the noise does not grow at all, or too few levels are seen to tell."""
+def fit_poisson_gaussian(spectra: Spectra, limits: Mixture, black: float = 0.0) -> PoissonGaussianFit | None:
+    """None if the noise does not grow at all, or too few levels are seen to tell.
+
+    `black` is the value of no light.
+    """
     points = _measure(spectra, limits)
     if len(points.level) < _FEWEST_BINS or np.ptp(points.level) <= 0:
         return None
@@ -64,10 +70,15 @@ def fit_poisson_gaussian(spectra: Spectra, limits: Mixture) -> PoissonGaussianFi
     gain, misfit, constant = rise / span, misfits.min(), misfits[0].min()
     steep = base + rise > (_LEAST_GROWTH + _PER_RVIN * limits.rvin) * base
     steep = bool(steep and limits.rvin < MOST_RVIN and np.median(points.colour) < _MOST_COLOUR)
-    clear = bool(misfit < min(constant - _LEAST_EVIDENCE, _MOST_MISFIT * constant))
+    clear = _is_better(misfit, constant)
     least = max(base / 2 - gain**2, 0)
     law = ShotNoise(float(gain), float(darkest - base / gain), float(least))
-    return PoissonGaussianFit(law, steep, steep and clear)
+    white, squares = bool(np.median(points.colour) < _MAX_WHITE), (points.level - black) ** 2
+    speckle = white and darkest > black
+    if speckle:
+        parabolas = np.outer(points.variance / squares, squares)
+        speckle = _is_better(_misfit(points, parabolas).min(), misfit)
+    return PoissonGaussianFit(law, steep, steep and clear, white, bool(speckle))
 
 
 def complete_law(
@@ -97,7 +108,7 @@ def complete_law(
 def _measure(spectra: Spectra, limits: Mixture) -> _Points:
     """One point for each bin. Bins are a compromise between equal counts and equal widths."""
     order = np.argsort(spectra.level)
-    order = order[spectra.fine[order] > 1e-9]
+    order = order[spectra.fine[order] > 1e-13]
     rows = []
     if len(order):
         levels = spectra.level[order]
@@ -129,6 +140,10 @@ def _misfit(points: _Points, lines: Samples) -> Samples:
     z = np.log(points.variance / lines) / points.error
     result: Samples = (np.log1p(z * z / 2) * np.where(z < 0, _BELOW, 1)).sum(-1)
     return result
+
+
+def _is_better(misfit: float, other: float) -> bool:
+    return bool(misfit < min(other - _LEAST_EVIDENCE, _MOST_MISFIT * other))
 
 
 def _refined(points: _Points, place: Samples, line: Samples) -> tuple[float, float]:

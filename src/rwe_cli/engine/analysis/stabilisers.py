@@ -32,6 +32,7 @@ class Stabilised:
     image: Measurements
     curve: Transform = field(default_factory=Chain)
     report: Noise | None = None  # in the file's values, without the impulses
+    white: bool = False  # whether the model was fitted to noise that is evidently white
 
 
 def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool) -> Stabilised:
@@ -43,20 +44,24 @@ def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool)
         return _by_logarithm(image)
     if options.noise_model not in ("auto", "poisson") or options.sigma is not None:
         return Stabilised(image)
-    spectra, scale = _spectra(image, noise), image.scale
+    spectra, scale, white = _spectra(image, noise), image.scale, False
     if options.gain is not None or options.read_noise is not None:
         gain, read = (value and value / scale.unit for value in (options.gain, options.read_noise))
         if gain and gain > _MOST_GAIN * (noise.high - noise.low):
             span = image.limits[1] - image.limits[0]
             raise OptionError("gain", f"is file values per electron, but they span only {span:.3g}")
         law = complete_law(spectra, noise, scale.black, gain, read)
-    elif fit := spectra and fit_poisson_gaussian(spectra, noise):
+    elif fit := spectra and fit_poisson_gaussian(spectra, noise, scale.black):
+        if (white := fit.white) and fit.speckle and options.noise_model == "auto" and image.deep:
+            return replace(_by_logarithm(image), white=True)
         wanted = options.noise_model == "poisson" or (fit.steep if raw else fit.convincing)
         law = fit.law if wanted else None
     else:
         law = None
     typical = float(np.median(spectra.level if spectra and len(spectra.level) else image.y))
-    return _by_anscombe(image, noise, law, typical, options) if law else Stabilised(image)
+    if not law:
+        return Stabilised(image)
+    return replace(_by_anscombe(image, noise, law, typical, options), white=white)
 
 
 def balanced(image: Measurements, survey: Survey) -> Stabilised:

@@ -24,6 +24,7 @@ from rwe_cli.engine.transforms.base import Chain
 _WINDOW = 240  # the side of the central window in which planes are compared
 _SAMPLED_PIXELS, _MAX_PLACES = 100_000, 6  # how much is compared, and at how many places at most
 _MIN_OWN_NOISE = 0.1  # a share of the described variance; with less, the planes share their noise
+_MIN_COMPARED = 0.9  # a share of the pixels; clipped shadows may have other noise than the rest
 _MIN_OVERLOOKED = 2.0  # a sigma in working units, from which noise that one plane hides is removed
 
 
@@ -116,11 +117,12 @@ def _corrected(
     area = math.prod(min(side, _WINDOW) for side in stack.of_plane(0).frame.planes.shape[1:])
     chosen = _places(runs, min(math.ceil(_SAMPLED_PIXELS / area), _MAX_PLACES))
     looks_white = noise.sigma > 0 and (not field or field.whiteness == 1)
-    found = measure_differences([list(map(sample, run)) for run in chosen], looks_white, workers)
+    samples = [list(map(sample, run)) for run in chosen]
+    found = measure_differences(samples, looks_white, workers)
     if found is None:
         return noise, AlongStack(None if field else levels)
     if found.white and options.noise_model == "auto":
-        noise = _as_white(noise, found.even)
+        noise = _as_white(noise, found.even and samples[0][0].usable.mean() > _MIN_COMPARED)
     variance, correlation = found.noise(noise.sigma**2)
     independent = found.far >= _MIN_OWN_NOISE * noise.sigma**2
     along = AlongStack(None if noise.field else levels, correlation, independent)

@@ -1,6 +1,6 @@
 """What the noise net finds in windows from all over an image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
 
@@ -34,6 +34,7 @@ class Survey:
     gain: float  # by which the net saw them amplified
     judgement: Judgement
     weights: Floats  # of the cells, adding up to 1: each counts for the pixels that it has
+    max_sigma: float = np.inf  # of any cell's noise
 
     @classmethod
     def of(cls, y: Floats, known: Mask, step: float) -> Self:
@@ -81,6 +82,17 @@ class Survey:
         share = np.minimum(noise / (seen + f32(1e-9)), 1) ** 4 * TERMS[:, None, None] * self.weights
         totals = np.tensordot(energies, share[:, :down, :across], 3) + f32(1e-12)
         return np.asarray(np.sqrt(totals / totals.mean()), f32)
+
+    def limited(self, max_sigma: float) -> Self:
+        """Return it with no cell noisier than this."""
+        survey = replace(self, max_sigma=max_sigma)
+        noise = survey.capped(self.judgement.noise)
+        return replace(survey, judgement=replace(self.judgement, noise=noise))
+
+    def capped(self, noise: Floats) -> Floats:
+        """Scale the net's energies down in the cells where they exceed `max_sigma`."""
+        excess = variance_of(noise).mean(0) / f32(self.max_sigma**2)
+        return np.asarray(noise / np.maximum(excess, 1), f32)
 
     def without(self, lost: Mask) -> Self:
         """Ask the net again, with these pixels filled from their neighbours."""
