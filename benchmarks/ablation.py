@@ -25,7 +25,7 @@ TUNING_NOISE = ("30,0.5,0", "30,0,0.3", "20,0.3,0.4", "10,0,0.25", "10,0.3,0", "
 
 
 def crop(path, side, seed=None):
-    """A grey square from the centre of a picture, or with a seed from anywhere in it."""
+    """A grey square from the centre of an image, or with a seed from anywhere in it."""
     with Image.open(path) as picture:
         grey = np.asarray(picture.convert("L"))
     room = np.maximum(np.array(grey.shape) - side, 0)
@@ -52,7 +52,7 @@ def print_head(label, cells):
 
 
 def plot(args, workers):
-    """PSNR against the impulse ratio for each rule, as tables and as a picture."""
+    """PSNR against the impulse ratio for each rule, as tables and as an image."""
     from matplotlib.figure import Figure
 
     figure = Figure((9, 3.6), layout="constrained")

@@ -21,7 +21,7 @@ RWE = [sys.executable, "-m", "rwe_cli"]
 CAMERA = Path(__file__).resolve().parents[1] / "examples" / "camera.png"
 RSS_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
 
-# A child's peak memory starts from its parent's, so the pictures are made in another process.
+# A child's peak memory starts from its parent's, so the images are made in another process.
 MAKE = """
 import sys
 import numpy as np

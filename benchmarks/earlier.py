@@ -15,7 +15,7 @@ from batch import CAMERA, denoise, verdict
 
 WITHOUT_NETS = "98bd725"
 HERE = Path(__file__).resolve().parent
-# A child's peak memory starts from its parent's, so the pictures are made in another process.
+# A child's peak memory starts from its parent's, so the images are made in another process.
 MAKE = """
 import sys
 from pathlib import Path

@@ -14,7 +14,7 @@ SEARCHES = (8, 9), (4, 9), (3, 19)  # its step between blocks, and its range
 
 
 def bm3dcpu(noisy, sigma, step, reach):
-    """Both stages on one thread, for a grey picture on 0..255."""
+    """Both stages on one thread, for a grey image on 0..255."""
     vapoursynth.core.num_threads = 1
     height, width = noisy.shape
     empty = vapoursynth.core.std.BlankClip(None, width, height, vapoursynth.GRAYS, 1)

@@ -1,6 +1,6 @@
 """Gaussian noise alone, beside the fastest BM3D: `python benchmarks/gaussian.py [FOLDER]`.
 
-Pictures are made grey, cut to at most 512x512, and get noise of sigma 25. rwe is told nothing, and
+Images are made grey, cut to at most 512x512, and get noise of sigma 25. rwe is told nothing, and
 the peer gets the sigma that scores best. Times are the least of seven, on one thread. Exits 1 if a
 target is missed.
 """
@@ -26,7 +26,7 @@ TURNS = 7
 
 
 def score(methods, pairs):
-    """Each one's mean PSNR, and seconds a picture. They take turns, to meet the same machine."""
+    """Each one's mean PSNR, and seconds an image. They take turns, to meet the same machine."""
     times, psnrs = np.full((len(methods), len(pairs)), np.inf), np.zeros((len(methods), len(pairs)))
     for _, (j, (clean, noisy)) in product(range(TURNS), enumerate(pairs)):
         for i, method in enumerate(methods.values()):

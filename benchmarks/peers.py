@@ -1,7 +1,7 @@
 """Quality against time, for our presets and their peers: `python benchmarks/peers.py [FOLDER]`.
 
-Every picture is made grey, cut to at most 512x512 and corrupted three ways. rwe is told nothing.
-Each peer gets the settings that score best against the clean picture on its central 160x160, which
+Every image is made grey, cut to at most 512x512 and corrupted three ways. rwe is told nothing.
+Each peer gets the settings that score best against the clean image on its central 160x160, which
 no user could know. Times are processor seconds in a warm process, without that search.
 """
 
@@ -95,7 +95,7 @@ def methods(clean, noisy, noise):
 
 
 def measure(paths):
-    """For each method, an array (pictures, noises, 3) of PSNR, SSIM and seconds."""
+    """For each method, an array (images, noises, 3) of PSNR, SSIM and seconds."""
     results = {}
     for seed, (path, noise) in enumerate(product(paths, NOISES)):
         click.echo(f"{path.name} {noise}", err=True)

@@ -1,4 +1,4 @@
-"""Time and memory for one 512x512 grey picture, against a median filter plus bm3d.
+"""Time and memory for one 512x512 grey image, against a median filter plus bm3d.
 
     python benchmarks/speed.py
 

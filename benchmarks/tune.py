@@ -1,9 +1,9 @@
 """Search for a preset's fractional constants: `python benchmarks/tune.py PRESET FOLDER`.
 
-Each step corrupts a random crop of a clean picture from FOLDER, moves every constant up or down
+Each step corrupts a random crop of a clean image from FOLDER, moves every constant up or down
 at random, denoises with that change and with its opposite, and follows the better one
-(simultaneous perturbation). The score is PSNR + 10 SSIM. Prints the solver to put in tuned.py,
-or with --gaussian the one for tuned_gaussian.py. Tune on pictures that nothing is scored on.
+(simultaneous perturbation). The score is PSNR + 10 SSIM. Prints the solver, whose constants
+belong in schedules.py. Tune on images that nothing is scored on.
 """
 
 import dataclasses
@@ -23,9 +23,10 @@ from rwe_cli.engine.model.problem import Mixture, Problem
 from rwe_cli.engine.presets import GAUSSIAN_SOLVERS, SOLVERS, assemble
 
 PROBE = 0.12  # the size of a trial change, in natural logarithms
-SOFT = 0.3  # this share of crops is enlarged, as scans and micrographs are softer than photographs
-GREY = 0.7  # this share of colour crops is turned grey
-STARRY = 0.06  # this share becomes a night sky, whose stars are easily taken for impulses
+# This fraction of crops is enlarged, as scans and micrographs are softer than photographs.
+SOFT = 0.3
+GREY = 0.7  # this fraction of colour crops is turned grey
+STARRY = 0.06  # this fraction becomes a night sky, whose stars are easily taken for impulses
 FIXED = {"beta", "gamma"}  # these guard rare detail, which the score hardly sees
 
 
@@ -52,7 +53,7 @@ def changed(value, path, new):
 
 
 def with_stars(picture, rng):
-    """A dark copy of the picture, behind stars of many widths and colours."""
+    """A dark copy of the image, behind stars of many widths and colours."""
     sky = picture / 10
     for width, count in (0.7, 90), (1.1, 40), (1.8, 15):
         points = np.zeros(picture.shape)

@@ -24,7 +24,7 @@ from training.run import CHECKPOINT, WEIGHTS, Run
 Batch = list[torch.Tensor]
 
 _WARM_UP, _COOL_DOWN = 0.02, 0.6  # shares of the run in which the rate rises, and falls to zero
-_AVERAGED = 0.015  # the share of the run over which the weights are averaged
+_AVERAGED = 0.015  # the fraction of the run over which the weights are averaged
 _REPORTS = 20  # in a run; each validates and saves
 _VALIDATION_SEED, _VALIDATION_BATCHES = 12345, 40
 
@@ -34,10 +34,10 @@ class Recipe:
     """A net, its examples and its loss."""
 
     net: Callable[[], torch.nn.Module]
-    examples: Callable[[Sequence[Floats]], Example]  # from clean pictures
+    examples: Callable[[Sequence[Floats]], Example]  # from clean images
     loss: Callable[..., torch.Tensor]  # of the net's output and the rest of an example
     batch: int = 8
-    fresh: float = 1.0  # the share of examples that are new; the others are shown again ...
+    fresh: float = 1.0  # the fraction of examples that are new; the others are shown again ...
     mirrored: bool = False  # ... and may be mirrored
     muon_rate: float = 0.012
     inputs: Sequence[str] = ("x",)

@@ -1,4 +1,4 @@
-"""The clean pictures that scenes are cut from, and the draws that all simulators share."""
+"""The clean images that scenes are cut from, and the draws that all simulators share."""
 
 import csv
 import hashlib
@@ -14,11 +14,11 @@ from rwe_cli.engine.arrays import Floats, Samples
 
 MANIFEST = Path(__file__).with_name("pictures.tsv")
 SMALLEST_SIDE = 256
-_HELD_OUT = 12  # one picture in so many is for validation
+_HELD_OUT = 12  # one image in so many is for validation
 
 
 class Pictures(NamedTuple):
-    """Pictures as (rows, columns, 3) from 0 to 1."""
+    """Images as (rows, columns, 3) from 0 to 1."""
 
     training: list[Floats]
     validation: list[Floats]
@@ -55,5 +55,5 @@ def load_pictures(folders: Sequence[Path]) -> Pictures:
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
-    """A draw for a quantity of which only the order of magnitude is known."""
+    """Return a draw for a quantity of which only the order of magnitude is known."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))

@@ -11,7 +11,7 @@ _FIRST = 480  # examples that are all new
 
 
 def replayed(example: Example, fresh: float, mirrored: bool = False, kept: int = 2000) -> Example:
-    """Only the share `fresh` of the examples is new. The others may be `mirrored` at random."""
+    """Only the fraction `fresh` of the examples is new. The others may be `mirrored` at random."""
     recent: list[Sequence[Floats]] = []
 
     def draw(rng: Generator) -> Sequence[Floats]:

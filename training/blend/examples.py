@@ -22,13 +22,13 @@ _SHARES = {
     "clean": 0.04,
     "gritty": 0.07,
     "grainy": 0.02,
-    "camera": 0.16,
+    "camera": 0.15,
     "smoothed": 0.2,
     "photons": 0.07,
     "instrument": 0.06,
     "resaved": 0.08,
-    "gaussian": 0.05,
-    "continuum": 0.25,
+    "gaussian": 0.08,
+    "continuum": 0.23,
 }
 
 
@@ -45,21 +45,23 @@ def solved_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, 
 
 
 def _solved(shot: Shot, rng: Generator, clean: bool) -> tuple[Floats, ...] | None:
-    """A `clean` image is solved as if the noise net had taken it for a noisy one."""
+    """Return a `clean` image is solved as if the noise net had taken it for a noisy one."""
     workers, whole = Workers(), shot.step == 1 and 0 <= shot.noisy.min() <= shot.noisy.max() <= 255
     planes = np.rint(shot.noisy).astype(np.uint8) if whole else shot.noisy
     model = "speckle" if not whole and rng.random() < 0.03 and planes.min() >= 0 else "auto"
     options = Options(preset="fast" if rng.random() < 0.25 else "default", noise_model=model)
     noise = describe(planes, None, options, workers)
     if clean and noise.field and not (noise.blend or noise.impulses):
-        chances = noise.chances._replace(noisy=rng.uniform(0.35, 0.9))
+        chances = noise.probabilities._replace(noisy=rng.uniform(0.35, 0.9))
         sigma = noise.field.survey.sigma * rng.uniform(1, 2.5)
-        noise = replace(noise, sigma=sigma, blend=True, chances=chances)
+        noise = replace(noise, sigma=sigma, blend=True, probabilities=chances)
+    if shot.plain and noise.sigma and not noise.impulses:
+        noise = replace(noise, blend=True)
     if not noise.blend:
         return None
     y, known = noise.scale.forward(planes), np.ones(planes.shape, bool)
     lost = ~known if noise.smear_odds is None else find_smears(y, noise.smear_odds, workers)
-    y, known = Detector().mend(y, known, lost, np.s_[:, :, :])
+    y, known = Detector().repair(y, known, lost, np.s_[:, :, :])
     denoiser = Denoiser.of(noise, options)
     *_, finish = denoiser.solutions(y, known, Detector(), workers)
     y, solved, sigma, hints = denoiser.blend_inputs(finish())

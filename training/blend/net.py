@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from rwe_cli.engine.model.bands import OPPONENT
+from rwe_cli.engine.model.bases import OPPONENT
 from rwe_cli.engine.nets.blend_net import COARSE
 
 _WIDTHS = 32, 64, 96, 128  # at a half, a quarter, an eighth and a sixteenth of the resolution
@@ -128,7 +128,7 @@ class BlendNet(nn.Module):
 
 
 def loss(output: Tensor, clean: Tensor, y: Tensor, solved: Tensor, step: Tensor) -> Tensor:
-    """The error in decibels above the solver's.
+    """Return the error in decibels above the solver's.
 
     Half of it is taken region by region, so that harm to a clean or a dark part counts in full.
     """

@@ -15,7 +15,7 @@ def log_uniforms(rng: Generator, low: float, high: float, count: int) -> Plane:
 
 
 def chance(rng: Generator, probability: float) -> bool:
-    """True so often."""
+    """Return True so often."""
     return rng.random() < probability
 
 
@@ -34,7 +34,7 @@ def points(
 
 
 def clouds(rng: Generator, side: int, cell: float) -> Plane:
-    """A smooth random field of about unit deviation, with features `cell` pixels wide."""
+    """Return a smooth random field of about unit variance, with features `cell` pixels wide."""
     knots = np.arange(-cell, side + cell, cell) + rng.uniform(0, cell)
     basis = np.exp(-(((np.arange(side) - knots[:, None]) / cell) ** 2))
     return 0.8 * basis.T @ rng.standard_normal((len(knots), len(knots))) @ basis

@@ -9,7 +9,7 @@ from training.pictures import log_uniform
 
 
 def heights(rng: Generator, typical: float, count: int) -> Plane:
-    """The charges of a population of hits, by one of the laws that detectors show."""
+    """Return the charges of a population of hits, by one of the laws that detectors show."""
     law = rng.integers(4)
     if law == 0:
         return rng.exponential(typical, count)
@@ -93,7 +93,7 @@ def soft_spots(rng: Generator, side: int, typical: float, widest: float) -> Plan
 
 
 def bad_lines(rng: Generator, light: Plane, typical: float) -> Plane:
-    """Rows or columns that are dead, hot or stuck, some only from a trap onwards."""
+    """Return rows or columns that are dead, hot or stuck, some only from a trap onwards."""
     added, side = np.zeros_like(light), len(light)
     for _ in range(int(log_uniform(rng, 1, 4))):
         lines, truth = (added, light) if chance(rng, 0.5) else (added.T, light.T)
@@ -110,14 +110,14 @@ def bad_lines(rng: Generator, light: Plane, typical: float) -> Plane:
 
 
 def at_border(rng: Generator, added: Plane) -> Plane:
-    """The same hits, moved until the highest lies at an edge or in a corner, as few would."""
+    """Return the hits, moved until the highest lies at an edge or in a corner."""
     shift = rng.integers(-2, 2, 2) - np.unravel_index(added.argmax(), added.shape)
     shift[rng.integers(2)] *= chance(rng, 0.5)
     return np.roll(added, shift, (0, 1))
 
 
 def lone_hit(rng: Generator, side: int) -> Plane:
-    """A pixel, a block, a cluster or a track, of height about 1, often at an edge or a corner."""
+    """Return a pixel, block, cluster or track of height about 1, often at an edge."""
     kind = rng.integers(4)
     if kind == 0:
         cells = np.zeros((2, 1), int)

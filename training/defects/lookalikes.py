@@ -64,7 +64,7 @@ def overlay(rng: Generator, side: int, pictures: Pictures) -> Frame:
 
 
 def anatomy(rng: Generator, side: int, pictures: Pictures) -> Frame:
-    """A slice of an MR or CT volume: tissue, thin bright folds and vessels, in quiet air."""
+    """Return a slice of an MR or CT volume: tissue, thin bright folds and vessels, in quiet air."""
     shape = clouds(rng, side, log_uniform(rng, 25, 90)) + rng.uniform(-0.3, 1)
     shape += rng.uniform(0, 0.1) * clouds(rng, side, 4)
     tissue = 0.3 + scenes.crop(rng, side, pictures)[0] * rng.uniform(0, 2)
@@ -101,7 +101,7 @@ def radar(rng: Generator, side: int, pictures: Pictures) -> Frame:
 
 
 def render(rng: Generator, side: int, pictures: Pictures) -> Frame:
-    """A path-traced image. Its fireflies show in every channel, as glints do."""
+    """Return a path-traced image. Its fireflies show in every channel, as glints do."""
     light = 0.02 + scenes.crop(rng, side, pictures) ** 2.2
     paths = log_uniform(rng, 4, 200)
     noisy = light * rng.gamma(paths, 1 / paths, (side, side))

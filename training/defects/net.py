@@ -17,7 +17,7 @@ class Residual(nn.Module):
         self.conv = nn.Conv2d(width, width, 3, padding=1)
 
     def forward(self, x: Tensor) -> Tensor:
-        """The same shape."""
+        """Return the same shape."""
         return x + torch.relu(self.conv(x))
 
 
@@ -35,7 +35,7 @@ class Detector(nn.Module):
         self.last = nn.Sequential(Residual(16), Residual(16), nn.Conv2d(16, 3, 1))
 
     def forward(self, x: Tensor) -> Tensor:
-        """The sides of `x` are multiples of 4."""
+        """Return the log odds. The sides of `x` are multiples of 4."""
         fine = self.fine(x)
         middle = self.middle(fine)
         coarse = self.coarse(middle)

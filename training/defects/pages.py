@@ -67,13 +67,13 @@ def _sheet(number: int) -> tuple[NDArray[np.uint8], float]:
 
 
 def ink(rng: Generator, side: int) -> tuple[Plane, float]:
-    """A window of a sheet, and the size of its type in pixels."""
+    """Return a window of a sheet, and the size of its type in pixels."""
     sheet, size = _sheet(int(rng.integers(_SHEETS)))
     top, left = rng.integers(0, _SHEET - side + 1, 2)
     window = sheet[top : top + side, left : left + side] / 255
     if chance(rng, 0.15):  # a margin
         window[:, rng.integers(side // 4, side) :] = 0
-    if chance(rng, 0.07):  # a dithered or screened picture
+    if chance(rng, 0.07):  # a dithered or screened image
         tone = np.clip(0.3 * clouds(rng, side, 30) + rng.uniform(0, 0.5), 0, 1)
         dots = Image.fromarray((255 * tone).astype(np.uint8)).convert("1")
         return np.array(dots, np.float64), 0

@@ -29,7 +29,7 @@ class Scene:
 
     light: Plane
     fwhm: float  # of the narrowest thing that the optics can draw
-    relief: float  # the contrast of large shapes elsewhere in the frame, in deviations
+    relief: float  # the contrast of large shapes elsewhere in the frame, in standard deviations
     sources: Plane | None = None  # the part of the light that comes from points
     scintillator: bool = False  # it spreads hits into soft spots
     texture: Plane | float = 0.0  # fine detail, which hides a defect as noise does
@@ -96,7 +96,7 @@ def sky(rng: Generator, side: int, _: Pictures) -> Scene:
 
 
 def filament(rng: Generator, side: int, fwhm: float) -> Plane:
-    """A gently bent ridge of height 1."""
+    """Return a gently bent ridge of height 1."""
     y, x = np.ogrid[:side, :side]
     y, x, angle = y - rng.uniform(0, side), x - rng.uniform(0, side), rng.uniform(0, np.pi)
     along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
@@ -152,7 +152,7 @@ def spectrum(rng: Generator, side: int, _: Pictures) -> Scene:
 
 
 def radiograph(rng: Generator, side: int, _: Pictures) -> Scene:
-    """A beam behind balls, slabs, wires and porous matter; or the open beam; or none."""
+    """Return a beam behind balls, slabs, wires and porous matter; or the open beam; or none."""
     y, x = np.ogrid[:side, :side]
     depth = np.zeros((side, side))
     for _body in range(rng.integers(1, 6) * chance(rng, 0.65)):
@@ -178,7 +178,7 @@ def radiograph(rng: Generator, side: int, _: Pictures) -> Scene:
 
 
 def sinogram(rng: Generator, side: int, _: Pictures) -> Scene:
-    """One detector row over a turn: each dense grain draws a thin trace, each pixel a stripe."""
+    """Return one detector row over a turn. Dense grains draw traces, and pixels draw stripes."""
     angle = rng.uniform(0, 2 * np.pi) + np.arange(side)[:, None] * log_uniform(rng, 0.002, 0.03)
     depth, x = np.zeros((side, side)), np.arange(side)
     for _grain in range(rng.integers(1, 12)):
@@ -193,7 +193,7 @@ def sinogram(rng: Generator, side: int, _: Pictures) -> Scene:
 
 
 def blank(rng: Generator, side: int, _: Pictures) -> Scene:
-    """A dark frame, a flat field, or empty sky."""
+    """Return a dark frame, a flat field, or empty sky."""
     level = log_uniform(rng, 3, 3e4)
     shading = np.sqrt(level) * log_uniform(rng, 0.02, 2) * clouds(rng, side, 60)
     return Scene(level + shading, rng.uniform(2, 6), log_uniform(rng, 0.2, 6))
@@ -215,7 +215,7 @@ def crop(rng: Generator, side: int, pictures: Pictures) -> Plane:
 
 
 def view(rng: Generator, side: int, pictures: Pictures) -> Scene:
-    """An everyday scene on a linear sensor."""
+    """Return an everyday scene on a linear sensor."""
     grey, blur = crop(rng, side, pictures)[0], rng.choice([0, 0, 0, 0.6, 1.2])
     light = (log_uniform(rng, 0.003, 0.2) + grey ** rng.uniform(1, 2.2)) * log_uniform(rng, 15, 3e4)
     if chance(rng, 0.15):  # a window or a lamp, in a scene of high dynamic range

@@ -19,8 +19,9 @@ from training.pictures import log_uniform
 
 Floats = NDArray[np.float32]
 SIDE = 80
-CERTAIN, HARMLESS = 3.0, 1.0  # in deviations: a change between the two is not scored either way
-_UNSPOILT = 3.0  # the weight of a picture without defects, which must come back as it is
+# In standard deviations: a change between the two is not scored either way.
+CERTAIN, HARMLESS = 3.0, 1.0
+_UNSPOILT = 3.0  # the weight of an image without defects, which must come back as it is
 _SCENES = {
     scenes.sky: 0.3,
     scenes.cells: 0.06,
@@ -31,7 +32,7 @@ _SCENES = {
     scenes.blank: 0.06,
 }
 _LONE_FWHM = 2.0  # pixels; a narrower spot with no star to compare it with may be a gamma spot
-_ON_SOURCE = 3.0  # the weight of a star's samples, whose flux someone will measure, and of dots
+_ON_SOURCE = 3.0  # the weight of a star's pixels, whose flux someone will measure, and of dots
 _SPECK = 2.5  # the weight of a speck on print, which is no higher than the ink
 _RARE = 6.0  # the weight of a flat field's few defects, which thousands of others would drown
 _DOT = 40  # pixels; a smaller mark of ink is a dot
@@ -52,7 +53,7 @@ def _noise(rng: Generator, light: Plane, read: float) -> Plane:
 
 
 def _bleeding(light: Plane, full: float) -> Plane:
-    """The charge that overfull wells spill up and down their column."""
+    """Return the charge that overfull wells spill up and down their column."""
     rows = np.arange(len(light))[:, None]
     reach = np.maximum(light - full, 0).sum(0) / full / 2
     spilt: Plane = full * np.clip(reach - abs(rows - light.argmax(0)), 0, 1)
@@ -60,7 +61,7 @@ def _bleeding(light: Plane, full: float) -> Plane:
 
 
 def _other_colours(rng: Generator, light: Plane, deviation: Plane, added: Plane) -> Plane:
-    """The same scene, or as a mosaic's other sites see it, or another stain altogether."""
+    """Return the same scene, or as a mosaic's other sites see it, or another stain altogether."""
     if chance(rng, 0.25):
         light, deviation = np.rot90(light), np.rot90(deviation)
     elif chance(rng, 0.5):
@@ -83,14 +84,14 @@ def _one_site(rng: Generator, scene: Scene) -> tuple[Scene, Plane]:
 
 
 def _lone_spot(rng: Generator, side: int, widest: float) -> Plane:
-    """A gamma spot or a star, which nobody could tell apart, in standard deviations."""
+    """Return a gamma spot or a star, which nobody could tell apart, in standard deviations."""
     fwhm = rng.uniform(1, max(widest, 1))
     flux = fwhm**2 * log_uniforms(rng, 20, 1000, 1)
     return points(rng.uniform(2, side - 2, (2, 1)), flux, fwhm, side)
 
 
 def flat_field(rng: Generator, side: int, _: Pictures) -> Frame:
-    """An even frame with a few defects, and so no others to learn their look from."""
+    """Return an even frame with a few defects, and so no others to learn their look from."""
     level, lookalike = log_uniform(rng, 8, 200), np.zeros((side, side))
     added = np.zeros_like(lookalike)
     for _hit in range(int(log_uniform(rng, 0.7, 8))):
@@ -109,7 +110,7 @@ def flat_field(rng: Generator, side: int, _: Pictures) -> Frame:
 
 
 def exposure(rng: Generator, side: int, pictures: Pictures) -> Frame:
-    """A linear detector's frame."""
+    """Return a linear detector's frame."""
     kind = list(_SCENES)[rng.choice(len(_SCENES), p=list(_SCENES.values()))]
     mosaic = kind in (scenes.sky, scenes.view) and chance(rng, 0.13)
     scene, others = kind(rng, side * (1 + mosaic), pictures), None
@@ -199,7 +200,7 @@ def _jpeg(rng: Generator, plane: Plane) -> Plane:
 
 
 def photograph(rng: Generator, side: int, pictures: Pictures) -> Frame:
-    """A finished 8-bit picture, whose glints, wires and grit are its own."""
+    """Return a finished 8-bit image, whose glints, wires and grit are its own."""
     colours = 255 * scenes.crop(rng, side, pictures)
     if chance(rng, 0.3):  # lamps, spray and sparkle
         count = int(log_uniform(rng, 1, 150))
@@ -236,7 +237,7 @@ def photograph(rng: Generator, side: int, pictures: Pictures) -> Frame:
 
 
 def scan(rng: Generator, side: int, _: Pictures) -> Frame:
-    """A page, rendered or scanned, grey or of one bit, with or without dust."""
+    """Return a page, rendered or scanned, grey or of one bit, with or without dust."""
     ink, size = pages.ink(rng, side)
     one_bit, specks = chance(rng, 0.35), np.zeros_like(ink)
     if one_bit or chance(rng, 0.2):
@@ -272,7 +273,7 @@ def scan(rng: Generator, side: int, _: Pictures) -> Frame:
 
 
 def gaps(rng: Generator, side: int) -> NDArray[np.bool_]:
-    """Where nothing was measured: between modules, beyond a turned frame's edge, or in patches."""
+    """Return unmeasured pixels: between modules, beyond a rotated frame's edge, or in patches."""
     if chance(rng, 0.3):
         return maximum_filter(clouds(rng, side, log_uniform(rng, 3, 20)) > rng.uniform(0.8, 2), 4)
     y, x = np.ogrid[:side, :side]
@@ -283,7 +284,7 @@ def gaps(rng: Generator, side: int) -> NDArray[np.bool_]:
 
 
 def _estimated(rng: Generator, sigma: Plane) -> Plane:
-    """The noise as an estimate gives it: roughly, or as one number, or wrongly."""
+    """Return the noise as an estimate gives it: roughly, or as one number, or wrongly."""
     if chance(rng, 0.25):
         sigma = np.full_like(sigma, np.median(sigma[::4, ::4]))
     error = np.exp(rng.normal(0, 0.15)) if chance(rng, 0.8) else log_uniform(rng, 0.1, 5)
@@ -291,7 +292,7 @@ def _estimated(rng: Generator, sigma: Plane) -> Plane:
 
 
 def _peak_rates(rng: Generator, view: View) -> Plane:
-    """The rates in a whole frame, of which this window may not be typical."""
+    """Return the rates in a whole frame, of which this window may not be typical."""
     counts = count_peaks(view) * np.exp(rng.normal(0, 0.3, 4))
     if chance(rng, 0.5 if counts.sum() < 8 else 0.15):
         counts *= log_uniform(rng, 0.01, 0.5)
@@ -301,7 +302,7 @@ def _peak_rates(rng: Generator, view: View) -> Plane:
 
 
 def example(rng: Generator, pictures: Pictures, side: int = SIDE) -> tuple[Floats, Floats, Floats]:
-    """The net's input, its targets (defect, too sharp a star, like a defect), and their weights."""
+    """Return the net's input, its targets (defect, sharp star, look-alike) and their weights."""
     maker = list(_MAKERS)[rng.choice(len(_MAKERS), p=list(_MAKERS.values()))]
     frame = maker(rng, side, pictures)
     turns = int(rng.integers(4)) * (maker not in (scan, lookalikes.overlay) or chance(rng, 0.2))

@@ -12,4 +12,4 @@ RECIPE = Recipe(
 )
 
 if __name__ == "__main__":
-    fit(RECIPE, Run.from_arguments("defects", steps=12000))
+    fit(RECIPE, Run.from_arguments("defects", steps=7000))

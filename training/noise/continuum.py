@@ -29,7 +29,7 @@ class Exposure(NamedTuple):
 
 
 def any_exposure(rng: Generator, pictures: Sequence[Floats], side: int) -> Exposure:
-    """A measurement on the engine's working scale, where the scene lies on about 0..255."""
+    """Return a measurement on the engine's working scale, where the scene lies on about 0..255."""
     zoom = int(rng.integers(2, 5)) if rng.random() < 0.05 else 1
     toned = rng.random() < 0.18
     deep = rng.random() < (0.15 if toned else 0.75)
@@ -89,7 +89,7 @@ def _light(
 
 
 def _response(rng: Generator, side: int) -> Floats | None:
-    """An amplitude spectrum with a root mean square of 1, or None for white noise."""
+    """Return an amplitude spectrum with a root mean square of 1, or None for white noise."""
     if rng.random() < 0.45:
         return None
     aspect = log_uniform(rng, 0.55, 1.8) if rng.random() < 0.3 else 1.0

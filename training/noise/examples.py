@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from rwe_cli.engine.arrays import Floats
-from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, to_opponent, unevenness
+from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, unevenness
+from rwe_cli.engine.model.bases import to_opponent
 from rwe_cli.engine.nets.inputs import CONTEXT, FLOOR, gain_for, noise_inputs, smear_input
 from training.noise.simulator import KINDS, any_kind, mended, shoot
 
@@ -16,13 +17,13 @@ _NOISE_SIDE, _SMEAR_SIDE = 128, 64
 _NOTICEABLE = 1.0  # levels: the standard deviation from which an image counts as noisy ...
 _DOMINANT = 0.4  # ... as it does from this multiple of the scene's own
 _WHITE = 1.45  # the most by which the energy of white noise differs between bands, by chance
-_MENDED = 0.3  # the share of images with impulses that are shown once those are filled
+_MENDED = 0.3  # the fraction of images with impulses that are shown once those are filled
 _SMEARED_KINDS = ["resaved"] * 5 + ["camera", "smoothed", "gritty"] * 2 + ["clean", "instrument"]
 UNKNOWN = -1.0  # an answer that the loss ignores
 
 
 def noise_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, ...]:
-    """Return the net's inputs, then the noise's log energies and the `Judgement`'s log odds."""
+    """Return the net's inputs, then the noise's log energies and the `NetEstimate`'s log odds."""
     kind = any_kind(rng)
     shot = shoot(rng, pictures, kind, _NOISE_SIDE)
     had_impulses, original = shot.impulses, shot.noise

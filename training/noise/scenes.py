@@ -43,7 +43,7 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
 
 
 def photograph(rng: Generator, pictures: Sequence[Floats], side: int, zoom: float) -> Floats:
-    """A crop, `zoom` of its pixels to one of ours; or four from one picture, as a sample has."""
+    """Return a crop that is reduced by `zoom`, or a patchwork of four crops of one image."""
     picture, aliased = pictures[rng.integers(len(pictures))], rng.random() < 0.4
 
     def crop(size: int) -> Floats:
@@ -124,7 +124,7 @@ def ridged(rng: Generator, picture: Floats) -> Floats:
 
 
 def lettered(rng: Generator, picture: Floats) -> Floats:
-    """Lines of print, on the picture or on paper."""
+    """Lines of print, on the image or on paper."""
     side, size = len(picture), log_uniform(rng, 0.25, 1.2)
     ink = np.zeros((side, side), np.uint8)
     for top in range(int(rng.integers(30)), side, int(36 * size)):
@@ -171,7 +171,7 @@ def terrain(rng: Generator, _: Sequence[Floats], side: int) -> Floats:
 
 
 def phantom(rng: Generator, _: Sequence[Floats], side: int) -> Floats:
-    """A slice through a few materials, or a drawing: level areas with sharp outlines."""
+    """Return a slice through a few materials, or a drawing: level areas with sharp outlines."""
     picture = np.full((side, side, 3), rng.random() ** 2, f32)
     for _shape in range(int(log_uniform(rng, 1, 12))):
         cover = region(rng, side, rng.uniform(0.03, 0.6), log_uniform(rng, 30, 3000))
@@ -191,7 +191,7 @@ def crowded_sky(rng: Generator, side: int) -> Floats:
 
 
 def overlay(rng: Generator, side: int) -> Floats:
-    """The ink (side, side, 1) of figures, traces, rings and ticks that an instrument draws."""
+    """Return the figures, traces, rings and ticks that an instrument draws, as (side, side, 1)."""
     ink, edge = np.zeros((side, side), np.uint8), int(rng.choice([cv2.LINE_AA, cv2.LINE_8]))
     for _ in range(rng.integers(1, 5)):
         x, y, other_x, other_y = map(int, rng.integers(side, size=4))

@@ -23,7 +23,7 @@ def perfect(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floa
 
 
 def fine_film(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
-    """The grain of a sharp, well exposed photograph, which its owner calls clean."""
+    """Return the grain of a sharp, well exposed photograph, which its owner calls clean."""
     white = rng.standard_normal((*clean.shape[:2], 1), f32)
     if clean.shape[2] == 3:
         white = white + 1.2 * rng.random() ** 2 * rng.standard_normal(clean.shape, f32)
@@ -92,12 +92,12 @@ def camera(
 
 
 def smoothing_camera(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
-    """A camera that reduces its noise before it saves a JPEG, which leaves wide blotches."""
+    """Return a camera that reduces its noise before it saves a JPEG, which leaves wide blotches."""
     return camera(rng, clean, impulses, smoothed=True)
 
 
 def photon_counter(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
-    """A scanning microscope: few photons, each of some height, smeared along the row."""
+    """Return a scanning microscope: few photons, each of some height, smeared along the row."""
     unit, black = log_uniform(rng, 0.7, 70) / 255, rng.random() * float(clean.min())
     rate = (clean - black) / unit
     counts = rng.poisson(rate).astype(f32)
@@ -133,7 +133,7 @@ def instrument(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, F
 
 
 def gaussian(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
-    """The paper's noise."""
+    """Return the paper's noise."""
     noisy = clean + rng.standard_normal(clean.shape, f32) * log_uniform(rng, 4, 55) / 255
     return noisy, struck(rng, noisy) if impulses else noisy
 

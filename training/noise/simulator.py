@@ -18,14 +18,15 @@ from training.pictures import log_uniform
 
 f32 = np.float32
 _MARGIN = 16  # cut off again, so that JPEG's grid falls anywhere
-_CORE = 2.5  # deviations of the noise from which an impulse's share of a sample is worth losing
-_HOT = 0.16  # the share of the continuum's files that have hot pixels
-_LEAST_DEVIATION = 3.0  # levels; smaller errors are no impulses, even in a clean picture
+# Standard deviations of the noise from which an impulse's fraction of a pixel is worth losing.
+_CORE = 2.5
+_HOT = 0.16  # the fraction of the continuum's files that have hot pixels
+_LEAST_DEVIATION = 3.0  # levels; smaller errors are no impulses, even in a clean image
 
 
 @dataclass(frozen=True)
 class Kind:
-    """A sensor, and the chance of each thing that befalls its pictures."""
+    """A sensor, and the chance of each thing that befalls its images."""
 
     sensor: sensors.Sensor | None  # None for the continuum, which only `sharp` bears on
     share: float
@@ -61,7 +62,7 @@ class Shot:
     clean: Floats
     noisy: Floats
     noise: Floats  # all that differs from `clean`, sharp impulses aside
-    smears: Floats  # from 0 to 1: how much of each sample impulses have spoilt
+    smears: Floats  # from 0 to 1: how much of each pixel impulses have corrupted
     smeared: bool  # whether the impulses came before something that spread them
     step: float  # between neighbouring values; 0 if they are continuous
     plain: bool  # whether the noise is the paper's: Gaussian, white and equally strong everywhere
@@ -70,13 +71,13 @@ class Shot:
 
 
 def any_kind(rng: Generator) -> Kind:
-    """A kind, drawn by its share."""
+    """Return a kind, drawn by its share."""
     kinds = list(KINDS.values())
     return kinds[rng.choice(len(kinds), p=[kind.share for kind in kinds])]
 
 
 def shoot(rng: Generator, pictures: Sequence[Floats], kind: Kind, side: int) -> Shot:
-    """One file of this kind."""
+    """Return one file of this kind."""
     if kind.sensor:
         shot = _photographed(rng, pictures, kind, kind.sensor, side)
     else:
@@ -129,7 +130,7 @@ def _photographed(
         faintness = log_uniform(rng, 0.05, 1)
         versions[1:] = [versions[0] + faintness * (a - versions[0]) for a in versions[1:]]
     if kind.sensor is sensors.perfect and not impulses:
-        versions[0] = versions[1]  # what JPEG does to a clean picture is not ours to mend
+        versions[0] = versions[1]  # what JPEG does to a clean image is not ours to repair
     top, left = rng.integers(_MARGIN, size=2) * (rng.random() < 0.6)
     clean, *rest = (
         np.ascontiguousarray(a[top : top + side, left : left + side].transpose(2, 0, 1), f32)
@@ -176,7 +177,7 @@ def _with_hot_pixels(rng: Generator, shot: Shot) -> Shot:
 
 
 def mended(shot: Shot, least: float) -> Shot:
-    """As the engine leaves it once the samples that are spoilt by this share are filled."""
+    """As the engine leaves it once the pixels that are corrupted by this fraction are filled."""
     noisy = inpaint(shot.noisy, shot.smears < least)
     none = np.zeros_like(noisy)
     return Shot(shot.clean, noisy, noisy - shot.clean, none, False, shot.step, shot.plain)

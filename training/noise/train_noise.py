@@ -13,7 +13,7 @@ from training.run import Run
 
 _WIDTH = 96
 _LEAK = 0.05  # plain ReLU units die under Muon
-_MOST_SHARE = 1.5  # the noise of a cell may exceed what is seen, where the picture cancels it
+_MOST_SHARE = 1.5  # the noise of a cell may exceed what is seen, where the image cancels it
 _LINEAR_FROM = 1.5  # a log ratio; an underestimate beyond it costs linearly more
 _VERDICT_WEIGHTS = 0.8, 0.5, 0.2, 0.35, 0.5, 0.15
 _MOST_ATTENTION = 4.0  # bounds a cell's log weight, so that a summary does not depend on the size
@@ -27,7 +27,7 @@ def _silent(layer: nn.Conv2d) -> nn.Conv2d:
 
 
 class NoiseNet(nn.Module):
-    """The noise's share of each band of each cell, and the log odds of six properties.
+    """The noise's fraction of each band of each cell, and the log odds of six properties.
 
     Every cell also hears three summaries of all the others. The last weighs the cells, so that it
     can report the calmest. The summaries are an output, and can be given as `context` (followed by
@@ -91,7 +91,7 @@ class NoiseNet(nn.Module):
 
 
 def loss(output: tuple[Tensor, ...], logs: Tensor, verdicts: Tensor) -> Tensor:
-    """The Itakura-Saito distance, whose best answer is the mean energy; and the verdicts' loss."""
+    """Return the Itakura-Saito distance of the energies, plus the verdicts' cross-entropy."""
     ratio = logs - output[0]
     capped = ratio.clamp(max=_LINEAR_FROM)
     distance = capped.exp() * (1 + ratio - capped) - ratio - 1

@@ -12,7 +12,7 @@ _WIDTH = 32
 
 
 class SmearNet(nn.Module):
-    """How much of each sample an impulse has spoilt, as a logit. It works on 2x2 squares."""
+    """How much of each sample an impulse has corrupted, as a logit. It works on 2x2 squares."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -11,5 +11,5 @@ Mask = NDArray[np.bool_]
 
 
 def either(first: Mask | None, second: Mask | None) -> Mask | None:
-    """The union of two masks, where None is an empty one."""
+    """Return the union of two masks, where None is an empty one."""
     return second if first is None else first if second is None else first | second

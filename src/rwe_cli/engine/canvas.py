@@ -10,7 +10,7 @@ import numpy as np
 from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.model.results import Progress, Repairs, Restored, Step
-from rwe_cli.engine.output import Outcome
+from rwe_cli.engine.output import TileResult
 from rwe_cli.engine.tiles import Part, Window
 
 
@@ -35,7 +35,7 @@ class Canvas:
         self._painted, self._defects, self._changed = 0, 0, False
 
     def paint(
-        self, part: Part, schedule: list[int], iterations: Iterator[Callable[[], Outcome]]
+        self, part: Part, schedule: list[int], iterations: Iterator[Callable[[], TileResult]]
     ) -> None:
         """Report each of a part's iterations, and keep the outcome of the last."""
         for done, finish in enumerate(iterations, 1):
@@ -43,7 +43,7 @@ class Canvas:
         self.keep(part, finish())
 
     def report(
-        self, part: Part, schedule: list[int], done: int, finish: Callable[[], Outcome]
+        self, part: Part, schedule: list[int], done: int, finish: Callable[[], TileResult]
     ) -> None:
         """Tell the caller that so many of the next part's iterations are done."""
         if not self._progress:
@@ -57,7 +57,7 @@ class Canvas:
         preview = partial(self._preview, finish, part)
         self._progress(Step(*counts[done - 1], *place, self._window(part), preview))
 
-    def keep(self, part: Part, outcome: Outcome) -> None:
+    def keep(self, part: Part, outcome: TileResult) -> None:
         """Store a finished part."""
         self._painted += 1
         window = self._window(part)
@@ -74,7 +74,7 @@ class Canvas:
             self._mended[window] = self._kept(outcome.mended, part)
 
     def restored(self, dtype: np.dtype[Any]) -> Restored:
-        """The finished image."""
+        """Return the finished image."""
         image, noise = self._image.astype(dtype, copy=False), self._diagnosis.noise
         noise = replace(noise, reason=None if self._changed else self._diagnosis.why_unchanged)
         defects, mended = (int(np.count_nonzero(plane)) for plane in self._repaired)
@@ -95,5 +95,5 @@ class Canvas:
             return tile[part.inner]
         return self._mosaic.inverse(tile[part.inner], part.kept[1].start, part.kept[2].start)
 
-    def _preview(self, finish: Callable[[], Outcome], part: Part) -> Samples:
+    def _preview(self, finish: Callable[[], TileResult], part: Part) -> Samples:
         return self._kept(finish().samples, part)

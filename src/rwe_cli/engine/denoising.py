@@ -1,4 +1,4 @@
-"""A tile's one path: stabilise, weigh out impulses, whiten, solve, undo the transforms, blend."""
+"""The steps for a tile: stabilise, weight impulses, whiten, solve, undo the transforms, blend."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from rwe_cli.engine.analysis.description import Description
-from rwe_cli.engine.analysis.measurements import LARGEST_SIGMA
+from rwe_cli.engine.analysis.measurements import MAX_SIGMA
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.kernels.workers import Workers
@@ -25,7 +25,7 @@ f32 = np.float32
 _WHITENED_SIGMA = 10.0  # working units: what the solver is told, and so which patch size it takes
 _LUMA = np.array([0.299, 0.587, 0.114], f32)  # ITU-R BT.601
 _SCATTERER = 3.5, 4.5  # in sigma; the logarithm of speckle has no bright tail beyond these
-_MARGIN = 1.3  # the solver is told so many times the sigma of correlated noise
+_MARGIN = 1.3  # the solver is told this many times the sigma of correlated noise
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Denoiser:
     ) -> "Denoiser":
         """Choose the solvers. A blended result is weakened afterwards, and not by a lower sigma."""
         strength = max(options.strength, options.color_strength or 0, 1 if noise.blend else 0)
-        mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, LARGEST_SIGMA))
+        mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, MAX_SIGMA))
         if not (noise.field and noise.impulses):
             return cls(noise, options, mixture, (choose_solver(options, mixture, stacking),))
         mixture = replace(mixture, pepper=0.0, salt=0.0, rvin=0.0, holes=0.0)
@@ -117,7 +117,12 @@ class Denoiser:
         z, sigma = noise.stabiliser.forward(solution.solved[coarse]), noise.sigma * np.sqrt(levels)
         rise = noise.stabiliser.inverse(z + sigma) - noise.stabiliser.inverse(z - sigma)
         sigmas = np.asarray(abs(rise).mean(0, keepdims=True) / 2, f32)
-        hints = Hints(noise.step, noise.chances.noisy, noise.chances.white, noise.chances.plain)
+        hints = Hints(
+            noise.step,
+            noise.probabilities.noisy,
+            noise.probabilities.white,
+            noise.probabilities.plain,
+        )
         return solution.y, solution.solved, sigmas, hints
 
     def _whitened(self, z: Floats, known: Mask, workers: Workers) -> tuple[Problem, Transform]:
@@ -135,7 +140,10 @@ class Denoiser:
         return Problem(whitening.forward(z), known, white, init, levels), whitening
 
     def _state(self, finish: Callable[[], Solution], blended: bool, workers: Workers) -> State:
-        """A strength under 1 scales what is removed. One over 1 lessens the net's influence."""
+        """Return the tile after blending, and at the caller's strength.
+
+        A strength under 1 scales what is removed. One over 1 lessens the net's influence.
+        """
         solution, options = finish(), self.options
         image, strength = solution.solved, max(options.strength, options.color_strength or 0)
         if blended:

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from rwe_cli.engine.analysis.frame import frame_of
 from rwe_cli.engine.arrays import either
+from rwe_cli.engine.frames.frame import frame_of
 from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.transforms.stripes import without_stripes
 
@@ -29,7 +29,7 @@ def destriped(planes: dict[int, StackPlane]) -> dict[int, StackPlane]:
 
 
 def _of_one_sensor(planes: list[StackPlane], direction: str) -> list[StackPlane]:
-    """Each channel has its own stripes, and so has each site of a colour mosaic."""
+    """Remove the stripes of each channel, and of each site of a colour mosaic."""
     first, results = planes[0], [plane.samples.copy() for plane in planes]
     frame = frame_of(first.samples, first.missing, first.bad, first.options)
     step, fixed = 2 if frame.mosaic else 1, []

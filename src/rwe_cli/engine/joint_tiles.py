@@ -14,7 +14,7 @@ from rwe_cli.engine.canvas import Canvas
 from rwe_cli.engine.denoising import Denoiser
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.problem import State
-from rwe_cli.engine.output import Outcome, Tile, outcome_of, tile_of, untouched
+from rwe_cli.engine.output import Tile, TileResult, finish_tile, tile_of, untouched
 from rwe_cli.engine.pipeline import repaired, states_of
 from rwe_cli.engine.stacks.matching import Stacking
 from rwe_cli.engine.tiles import Part
@@ -23,7 +23,7 @@ _MAX_TILE_VALUES = 24 * 520**2  # in all planes and channels; this bounds the wo
 
 
 def parts_of(diagnosis: Diagnosis, planes: int) -> list[Part]:
-    """Return the tiles of each plane, for a run of so many planes."""
+    """Return the tiles of each plane, for a run of this many planes."""
     shape, joint = diagnosis.frame.planes.shape, bool(diagnosis.frame.mosaic) or diagnosis.joint
     side = math.isqrt(_MAX_TILE_VALUES // (planes * (shape[0] if joint else 1)))
     return tiles.parts(shape, joint, min(side, tiles.SIDE))
@@ -47,13 +47,13 @@ def paint_run(
     denoiser = Denoiser.of(pieces[0].noise, diagnosis.options, stacking)
     height = y.shape[1] // len(solved)
 
-    def finish(state: Callable[[], State] | None, plane: int) -> Outcome:
+    def finish(state: Callable[[], State] | None, plane: int) -> TileResult:
         place = plane - solved.start
         if state is None:
             return untouched(pieces[place], diagnosis.options)
         rows, whole = np.s_[:, place * height : (place + 1) * height], state()
         own = State(whole.image[rows], whole.squared_weights[rows])
-        return outcome_of(pieces[place], y[rows], trusted[rows], own, diagnosis, workers)
+        return finish_tile(pieces[place], y[rows], trusted[rows], own, diagnosis, workers)
 
     known = np.concatenate([tile.known for tile in pieces], 1)
     states: Iterator[Callable[[], State] | None] = iter([None] * sum(denoiser.schedule))

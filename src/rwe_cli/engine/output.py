@@ -1,4 +1,4 @@
-"""From a file's samples to a tile, and from the tile's denoised values back to samples."""
+"""From a file's pixels to a tile, and from the tile's denoised values back to pixels."""
 
 import math
 from dataclasses import dataclass
@@ -7,20 +7,20 @@ import numpy as np
 
 from rwe_cli.engine.analysis.description import Description, Light
 from rwe_cli.engine.analysis.diagnosis import Diagnosis
-from rwe_cli.engine.analysis.flat_regions import in_constant_squares
-from rwe_cli.engine.analysis.nodata import equal_to
 from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.frames.flat_regions import in_constant_squares
+from rwe_cli.engine.frames.nodata import equal_to
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import State
 from rwe_cli.engine.tiles import Part, Window
 from rwe_cli.engine.totals import rounded_to_totals, with_totals_kept
 
-_IMPULSE = 0.25  # W^2 below which a sample had less say in its result than its neighbours
-_CONSTANT = 7  # pixels across; noise leaves no such square of equal samples ...
-_EXPECTED = 40  # ... and sparse counts leave none empty that should hold so many
-_PRECISION = 6e-5  # a few float32 steps at the top of the working scale; less is no change
-_EXACT = 2**53  # float64 rounds larger integers, and with them the limits
+_MAX_IMPULSE_WEIGHT = 0.25  # W^2 below which a pixel counts as an impulse
+_MIN_CONSTANT_SIDE = 7  # noise leaves no such square of equal pixels
+_MIN_EXPECTED_COUNTS = 40  # a square that should hold this many is not empty by chance
+_MIN_CHANGE = 6e-5  # a few float32 steps at the top of the working scale; less is no change
+_MAX_EXACT_INTEGER = 2**53  # float64 rounds larger integers, and with them the limits
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,14 @@ class Tile:
     place: Window  # in the image
     samples: Samples
     known: Mask  # measurements, which may change
-    bad: Mask  # those that the caller wants mended
+    bad: Mask  # those that the caller wants repaired
     good: Mask  # those that are neither bad nor impulses for certain
     noise: Description
     protected: Mask  # those that inform their neighbours, and must not change
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TileResult:
     """A whole tile after one iteration."""
 
     samples: Samples  # in the result's type
@@ -48,7 +48,7 @@ class Outcome:
 
 
 def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
-    """The samples that are solved for this part."""
+    """Return the pixels that are solved for this part."""
     frame = diagnosis.frame
     samples = frame.planes[part.solved]
     known = np.isfinite(samples) & ~part.of(frame.missing, frame.planes.shape)
@@ -61,23 +61,25 @@ def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
     return Tile(part.solved, samples, known, bad, good, noise, protected)
 
 
-def untouched(tile: Tile, options: Options) -> Outcome:
-    """The outcome for a tile that has nothing to remove."""
+def untouched(tile: Tile, options: Options) -> TileResult:
+    """Return the outcome for a tile that has nothing to remove."""
     none = np.zeros(tile.samples.shape, bool)
-    return Outcome(_typed(tile.samples, options), tile.known.astype(np.float32), none, none, none)
+    return TileResult(
+        _typed(tile.samples, options), tile.known.astype(np.float32), none, none, none
+    )
 
 
-def outcome_of(
+def finish_tile(
     tile: Tile, y: Floats, trusted: Mask, state: State, diagnosis: Diagnosis, workers: Workers
-) -> Outcome:
+) -> TileResult:
     """Return the tile with the state's values wherever they may go. `y` is the repaired input."""
     options, noise, defects = diagnosis.options, tile.noise, tile.known & ~trusted
-    moved = defects | (abs(state.image - y) > np.float32(_PRECISION)) & bool(
+    moved = defects | (abs(state.image - y) > np.float32(_MIN_CHANGE)) & bool(
         noise.sigma or noise.impulses
     )
     free = tile.bad | (tile.known & moved & ~_without_noise(tile.samples, noise.light))
     free = free & ~tile.protected
-    mended = free & (defects | ((state.squared_weights < _IMPULSE) & noise.impulses))
+    mended = free & (defects | ((state.squared_weights < _MAX_IMPULSE_WEIGHT) & noise.impulses))
     values, light = noise.scale.inverse(state.image), noise.light
     if light:
         values = with_totals_kept(tile.samples, values, free & ~mended, light.zero, workers)
@@ -90,7 +92,9 @@ def outcome_of(
         values = rounded_to_totals(np.clip(values, *noise.limits), before, free)
     after = _stored(before, values, free, noise.limits)
     _avoid(after, values, free, diagnosis.frame.nodata)
-    return Outcome(after, state.squared_weights, free & (after != before), mended, free & defects)
+    return TileResult(
+        after, state.squared_weights, free & (after != before), mended, free & defects
+    )
 
 
 def _typed(samples: Samples, options: Options) -> Samples:
@@ -100,8 +104,8 @@ def _typed(samples: Samples, options: Options) -> Samples:
 
 def _without_noise(samples: Samples, light: Light | None) -> Mask:
     """Return the constant areas, which stay as they were."""
-    side = math.sqrt(_EXPECTED / light.rate) if light else 0
-    return in_constant_squares(samples, max(math.ceil(side), _CONSTANT))
+    side = math.sqrt(_MIN_EXPECTED_COUNTS / light.rate) if light else 0
+    return in_constant_squares(samples, max(math.ceil(side), _MIN_CONSTANT_SIDE))
 
 
 def _avoid(result: Samples, values: Samples, free: Mask, nodata: tuple[float, ...]) -> None:
@@ -129,6 +133,6 @@ def _stored(samples: Samples, values: Samples, where: Mask, limits: tuple[float,
         values = np.clip(np.rint(values), info.min, top)
     with np.errstate(over="ignore"):
         np.copyto(result, values, casting="unsafe", where=where)
-    if samples.dtype.kind != "f" and max(map(abs, limits)) >= _EXACT:
+    if samples.dtype.kind != "f" and max(map(abs, limits)) >= _MAX_EXACT_INTEGER:
         np.clip(result, samples.min(), samples.max(), out=result)
     return result

@@ -1,4 +1,4 @@
-"""An image's one way: describe the noise, then repair, solve and blend each tile."""
+"""The steps for one image: describe the noise, then repair, solve and blend each tile."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -17,7 +17,7 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import State
 from rwe_cli.engine.model.results import Noise, Progress, Restored
-from rwe_cli.engine.output import Outcome, Tile, outcome_of, tile_of, untouched
+from rwe_cli.engine.output import Tile, TileResult, finish_tile, tile_of, untouched
 
 _SITES = [[0, 1, 2], [0, 3, 2]]  # a mosaic's planes as two RGB images that share red and blue
 
@@ -25,7 +25,7 @@ _SITES = [[0, 1, 2], [0, 3, 2]]  # a mosaic's planes as two RGB images that shar
 def estimate(
     planes: Samples, options: Options, *, missing: Mask | None = None, bad: Mask | None = None
 ) -> Noise:
-    """The noise of a (channels, height, width) image, as `restore` would find it."""
+    """Return the noise of a (channels, height, width) image, as `restore` would find it."""
     with Workers(options.threads) as workers:
         return analyse(check_image(planes, missing, bad), missing, options, workers, bad).noise
 
@@ -44,10 +44,10 @@ def restore(
 ) -> Restored:
     """Denoise a (channels, height, width) image into one of its type, or of `options.dtype`.
 
-    Samples under `missing`, NaN and infinity are ignored and come back as they were. Those under
-    `bad` are mended, and those under `protect` are copied. A mask has the shape of the image or of
-    one channel. `neighbour` is the next image of a stack. An exception from `progress` ends
-    the run.
+    Pixels under `missing`, NaN and infinity are ignored and come back as they were. Those under
+    `bad` are repaired, and those under `protect` are copied. A mask has the shape of the image or
+    of one channel. `neighbour` is the next image of a stack. An exception from `progress` ends the
+    run.
     """
     with Workers(options.threads) as workers:
         numeric = check_image(planes, missing, bad, protect)
@@ -69,19 +69,19 @@ def repaired(tile: Tile, diagnosis: Diagnosis, workers: Workers) -> tuple[Floats
         bad = bad | (
             tile.good & ~tile.protected & find_smears(inpaint(y, tile.good), needed, workers)
         )
-    return diagnosis.detector.mend(y, tile.good, bad, tile.place)
+    return diagnosis.detector.repair(y, tile.good, bad, tile.place)
 
 
 def _restore_tile(
     tile: Tile, diagnosis: Diagnosis, denoiser: Denoiser, workers: Workers
-) -> Iterator[Callable[[], Outcome]]:
+) -> Iterator[Callable[[], TileResult]]:
     """Yield, for each of the solver's iterations, a function that finishes the tile from there."""
     y, trusted = repaired(tile, diagnosis, workers)
     if not denoiser.has_work and np.array_equal(trusted, tile.known):
         return repeat(partial(untouched, tile, diagnosis.options), sum(denoiser.schedule))
 
-    def finish(state: Callable[[], State]) -> Outcome:
-        return outcome_of(tile, y, trusted, state(), diagnosis, workers)
+    def finish(state: Callable[[], State]) -> TileResult:
+        return finish_tile(tile, y, trusted, state(), diagnosis, workers)
 
     return (partial(finish, state) for state in states_of(y, trusted, diagnosis, denoiser, workers))
 
@@ -97,7 +97,7 @@ def states_of(
     def finish(states: Sequence[Callable[[], State]]) -> State:
         return _merged([state() for state in states], groups)
 
-    if detector.flips:  # print of two values is whole once mended, and a solver would add grey
+    if detector.flips:  # print of two values is whole once repaired, and a solver would add grey
         whole = [partial(State, y[group], trusted[group].astype(np.float32)) for group in groups]
         return repeat(partial(finish, whole), sum(denoiser.schedule))
     runs = (denoiser.iterations(y[group], trusted[group], detector, workers) for group in groups)

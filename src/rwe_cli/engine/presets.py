@@ -6,30 +6,30 @@ from typing import Any
 
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture, Solver
-from rwe_cli.engine.solvers import tuned, tuned_gaussian
+from rwe_cli.engine.solvers import schedules
 from rwe_cli.engine.solvers.ensemble import Ensemble, Schedule, resized
 from rwe_cli.engine.solvers.refinement import Refinement
 from rwe_cli.engine.solvers.split_bregman import SplitBregman
-from rwe_cli.engine.stacks import tuned as stacks
+from rwe_cli.engine.stacks import schedules as stacks
 from rwe_cli.engine.stacks.matching import Stacking
 
-SOLVERS = {"fast": tuned.FAST, "default": tuned.DEFAULT, "best": tuned.BEST}
+SOLVERS = {"fast": schedules.FAST, "default": schedules.DEFAULT, "best": schedules.BEST}
 GAUSSIAN_SOLVERS = {
-    "fast": tuned_gaussian.FAST,
-    "default": tuned_gaussian.DEFAULT,
-    "best": tuned_gaussian.BEST,
+    "fast": schedules.GAUSSIAN_FAST,
+    "default": schedules.GAUSSIAN_DEFAULT,
+    "best": schedules.GAUSSIAN_DEFAULT,
 }
 Sizes = Mapping[str, Sequence[tuple[float, int]]]  # a preset named here is an `Ensemble` of these
 SIZES: Sizes = {"best": ((0.7, 0), (1.0, 16), (1.5, 16))}
-_FEW_HOLES = 0.02  # a share of all samples; more must be inpainted, which takes the weights
+_MAX_HOLES = 0.02  # a fraction of all pixels; more must be inpainted, which takes the weights
 # Under this sigma nearly all the error comes from misjudged impulses, so closer strides pay.
-_FAINT, _CLOSE = 5.0, (4, 5, 6)
+_MAX_FAINT_SIGMA, _CLOSE_STRIDES = 5.0, (4, 5, 6)
 
 
 def choose_solver(
     options: Options, noise: Mixture | None = None, stacking: Stacking | None = None
 ) -> Solver:
-    """The preset's solver for this noise, with each option that is given in place of its own."""
+    """Return the preset's solver for this noise, with the caller's options applied."""
     if options.preset == "paper":
         from rwe_cli.engine.solvers.paper import paper_solver
 
@@ -40,8 +40,10 @@ def choose_solver(
             return assemble(joint, options, stacks.SIZES)
         return assemble(GAUSSIAN_SOLVERS[options.preset], options)
     solver = SOLVERS[options.preset]
-    if noise and noise.sigma < _FAINT and options.preset == "default":
-        solver = replace(solver, impulse_stage=replace(solver.impulse_stage, strides=_CLOSE))
+    if noise and noise.sigma < _MAX_FAINT_SIGMA and options.preset == "default":
+        solver = replace(
+            solver, impulse_stage=replace(solver.impulse_stage, strides=_CLOSE_STRIDES)
+        )
     solver = _with_iterations(solver, options)
     if stacking:
         return assemble(stacks.for_stacks(solver, stacking), options, stacks.SIZES)
@@ -58,7 +60,7 @@ def impulse_solver(options: Options, stacking: Stacking | None = None) -> Solver
 
 
 def assemble(solver: Schedule, options: Options, ensembles: Sizes = SIZES) -> Solver:
-    """The solver that the preset makes of these settings."""
+    """Return the solver that the preset makes of these settings."""
     if sizes := ensembles.get(options.preset):
         return Ensemble(tuple(_overridden(resized(solver, *size), options) for size in sizes))
     return _overridden(solver, options)
@@ -66,7 +68,7 @@ def assemble(solver: Schedule, options: Options, ensembles: Sizes = SIZES) -> So
 
 def _is_gaussian(noise: Mixture) -> bool:
     """At a sigma of 0 the only work is to inpaint."""
-    return noise.spin + noise.rvin == 0 and noise.holes <= _FEW_HOLES and noise.sigma > 0
+    return noise.spin + noise.rvin == 0 and noise.holes <= _MAX_HOLES and noise.sigma > 0
 
 
 def _asks_for_split_bregman(options: Options) -> bool:

@@ -1,6 +1,4 @@
-"""The steps for a stack: divide it into blocks, find the planes that are alike, describe their
-noise once, and denoise them together.
-"""
+"""The steps for a stack: divide it into blocks, and denoise the like planes of each together."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -10,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rwe_cli.engine.analysis.frame import frame_of
 from rwe_cli.engine.analysis.stack import StackDiagnosis, analyse_stack
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.canvas import Canvas
 from rwe_cli.engine.destriping import destriped
+from rwe_cli.engine.frames.frame import frame_of
 from rwe_cli.engine.joint_tiles import paint_run, parts_of
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.axes import Axes
@@ -187,7 +185,7 @@ def _restore_joined(
 def _without_repeats(planes: _Planes, scene: Scene) -> tuple[list[list[int]], list[range]]:
     """Return each distinct plane's copies, and the runs as ranges of that list.
 
-    A frame that a film repeats would vouch for its own noise.
+    A frame that a film repeats would make its noise look like signal.
     """
     copies: list[list[int]] = []
     runs = []
@@ -203,7 +201,7 @@ def _without_repeats(planes: _Planes, scene: Scene) -> tuple[list[list[int]], li
 
 
 def _is_odd_mosaic(plane: StackPlane) -> bool:
-    """Whether the colour pattern would be out of step in planes that lie one below another."""
+    """Return whether it is a mosaic of odd height, whose pattern breaks when planes are stacked."""
     samples = check_image(plane.samples)
     if samples.shape[1] % 2 == 0:
         return False

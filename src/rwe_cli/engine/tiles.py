@@ -9,7 +9,7 @@ from rwe_cli.engine.arrays import Mask, Samples
 
 SIDE = 1100  # no tile keeps more rows or columns than this
 MARGIN = 24  # solved with a tile, then thrown away
-CELL = 12  # edges fall on multiples of the usual strides, so all tiles share one patch grid
+GRID = 12  # edges fall on multiples of the usual strides, so all tiles share one patch grid
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,13 @@ class Span:
     inner: slice  # the kept part, in the tile
 
 
-def spans(length: int, side: int = SIDE) -> list[Span]:
-    """Nearly equal spans whose kept parts cover 0..length once."""
+def spans(length: int, side: int = SIDE, margin: int = MARGIN, grid: int = GRID) -> list[Span]:
+    """Return nearly equal spans whose kept parts cover 0..length once."""
     count = -(-length // side)
-    edges = [length * i // count // CELL * CELL for i in range(count)] + [length]
+    edges = [length * i // count // grid * grid for i in range(count)] + [length]
     result = []
     for start, stop in pairwise(edges):
-        first, last = max(start - MARGIN, 0), min(stop + MARGIN, length)
+        first, last = max(start - margin, 0), min(stop + margin, length)
         result.append(
             Span(slice(first, last), slice(start, stop), slice(start - first, stop - first))
         )
@@ -46,12 +46,15 @@ class Part:
     inner: Window
 
     def of(self, mask: Mask | None, shape: tuple[int, ...]) -> Mask:
-        """The solved window of a mask that broadcasts to the image's shape; None is all False."""
+        """Return this part of a mask that broadcasts to `shape`. None is all False."""
         return np.broadcast_to(False if mask is None else mask, shape)[self.solved]
 
 
 def parts(shape: tuple[int, ...], joint: bool, side: int | None = None) -> list[Part]:
-    """The parts of a (channels, height, width) image. The channels stay together if `joint`."""
+    """Return the parts of a (channels, height, width) image.
+
+    The channels stay together if `joint`.
+    """
     step = shape[0] if joint else 1
     channels = [slice(c, c + step) for c in range(0, shape[0], step)]
     return [
@@ -61,16 +64,16 @@ def parts(shape: tuple[int, ...], joint: bool, side: int | None = None) -> list[
 
 
 def cells_of(planes: Samples, beyond: float = 0) -> Samples:
-    """A tile in squares that all tiles share, as (channels, down, across, samples)."""
+    """Return a tile in squares that all tiles share, as (channels, down, across, pixels)."""
     channels, height, width = planes.shape
-    padding = (0, 0), (0, -height % CELL), (0, -width % CELL)
+    padding = (0, 0), (0, -height % GRID), (0, -width % GRID)
     whole = np.pad(planes, padding, constant_values=beyond)
-    cells = whole.reshape(channels, -1, CELL, whole.shape[2] // CELL, CELL).swapaxes(2, 3)
+    cells = whole.reshape(channels, -1, GRID, whole.shape[2] // GRID, GRID).swapaxes(2, 3)
     return cells.reshape(*cells.shape[:3], -1)
 
 
 def from_cells(cells: Samples, shape: tuple[int, ...]) -> Samples:
-    """The inverse of `cells_of`, for a tile of this shape."""
+    """Return the inverse of `cells_of`, for a tile of this shape."""
     channels, down, across, _ = cells.shape
-    whole = cells.reshape(channels, down, across, CELL, CELL).swapaxes(2, 3)
-    return whole.reshape(channels, down * CELL, -1)[:, : shape[1], : shape[2]]
+    whole = cells.reshape(channels, down, across, GRID, GRID).swapaxes(2, 3)
+    return whole.reshape(channels, down * GRID, -1)[:, : shape[1], : shape[2]]

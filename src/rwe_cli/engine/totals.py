@@ -1,4 +1,4 @@
-"""Keeping the light of each part of a picture, where its samples are sums of few events."""
+"""Preserving local totals, in images whose pixels count few photons or other events."""
 
 import numpy as np
 
@@ -7,8 +7,10 @@ from rwe_cli.engine.kernels.filters import correlate, gaussian_taps
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.tiles import cells_of, from_cells
 
-_WIDTH = 5.0  # pixels; two blurs of this deviation reach no further than a tile's margin
-_TIES = 0.05  # of values this close in their fraction, those of brighter samples round up first
+# Pixels; two blurs of this standard deviation reach no further than a tile's margin.
+_BLUR_WIDTH = 5.0
+# Of values this close in their fraction, those of brighter pixels round up first.
+_TIE_FRACTION = 0.05
 
 
 def with_totals_kept(
@@ -22,7 +24,7 @@ def with_totals_kept(
     if not (unit := light.max()):
         return values
     both = np.stack([light / unit, guess / unit]).astype(np.float32)
-    taps = gaussian_taps(_WIDTH)
+    taps = gaussian_taps(_BLUR_WIDTH)
     wanted, found = correlate(both, taps, workers) + np.float32(1e-20)
     reached = correlate(np.stack([wanted / found * good, good]), taps, workers) + np.float32(1e-20)
     result: Samples = zero + np.maximum(values - zero, 0) * (reached[0] / reached[1])
@@ -30,14 +32,14 @@ def with_totals_kept(
 
 
 def rounded_to_totals(values: Samples, samples: Samples, free: Mask) -> Samples:
-    """Whole numbers for the `free` values, as close as can be with the sum of each cell kept.
+    """Round the `free` values to whole numbers so that each cell keeps its sum.
 
     Plain rounding would lose all of a rate below a half. Here the largest fractions round up, and
     what is left of a cell's sum is carried to the next.
     """
     floors = np.floor(values)
     fractions = np.where(free, values - floors, 0)
-    rank = np.where(free, fractions + _TIES * np.tanh((samples - values) / 2), -np.inf)
+    rank = np.where(free, fractions + _TIE_FRACTION * np.tanh((samples - values) / 2), -np.inf)
     sums = cells_of(fractions).sum(-1)
     ups = np.diff(np.rint(np.cumsum(sums)), prepend=0).reshape(*sums.shape, 1)
     order = np.argsort(-cells_of(rank, -np.inf), kind="stable")

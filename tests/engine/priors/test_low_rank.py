@@ -9,7 +9,7 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.priors.block_matching import Search, find_groups
 from rwe_cli.engine.priors.low_rank import low_rank
 from rwe_cli.engine.priors.polynomial_shrinkage import by_products
-from rwe_cli.engine.priors.shrinkage import Cutoff, Task, Wiener, by_svd
+from rwe_cli.engine.priors.shrinkage import Cutoff, ShrinkJob, Wiener, by_svd
 
 ALONE = Workers()
 both = pytest.mark.parametrize("shrinker", [by_svd, by_products])
@@ -53,7 +53,7 @@ def test_a_planted_low_rank_matrix_is_recovered(shrinker):
     truncated = (h[:, :2] * s[:2]) @ vt[:2] + noisy.mean(0)
     plane = np.append(noisy, np.zeros(16)).astype(np.float32)  # the patches, one below another
     corners = (np.arange(k, dtype=np.int32) * patch**2)[None]
-    task = Task(plane, None, patch, corners, np.ones(patch, "f4"), np.array([25], "f4"))
+    task = ShrinkJob(plane, None, patch, corners, np.ones(patch, "f4"), np.array([25], "f4"))
     result = shrinker(task, Cutoff(2.0, 0.0, 4, 0.0))[0, :-16].reshape(planted.shape)
     assert rms(result - truncated) < 0.02
     assert rms(result - planted) < 2

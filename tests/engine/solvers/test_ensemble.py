@@ -7,7 +7,7 @@ from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture, Problem
 from rwe_cli.engine.presets import choose_solver
 from rwe_cli.engine.solvers.ensemble import Ensemble, resized
-from rwe_cli.engine.solvers.tuned import FAST
+from rwe_cli.engine.solvers.schedules import FAST
 
 
 @pytest.mark.parametrize(

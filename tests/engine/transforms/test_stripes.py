@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data
 
-from rwe_cli.engine.analysis.mosaic import find_pattern
+from rwe_cli.engine.frames.mosaic import find_pattern
 from rwe_cli.engine.transforms.stripes import evident_stripes, without_stripes
 
 RNG = np.random.default_rng(0)

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.bands import BANDS, band_energies, to_opponent
+from rwe_cli.engine.model.bands import BANDS, band_energies
+from rwe_cli.engine.model.bases import to_opponent
 from rwe_cli.engine.transforms.whitening import Whitening
 
 

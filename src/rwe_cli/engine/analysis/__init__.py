@@ -1,1 +1,1 @@
-"""What is this picture, and what is its noise? Ends in one frozen `Diagnosis`."""
+"""What is this image, and what is its noise? Ends in one frozen `Diagnosis`."""

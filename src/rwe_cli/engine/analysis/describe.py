@@ -12,13 +12,13 @@ from rwe_cli.engine.analysis.description import Description, Light
 from rwe_cli.engine.analysis.flatness import colour_sigmas, is_white_and_even
 from rwe_cli.engine.analysis.impulse_evidence import find_impulses
 from rwe_cli.engine.analysis.measurements import DEEP, Measurements, measure
-from rwe_cli.engine.analysis.mixture import Estimate
 from rwe_cli.engine.analysis.noise_field import NoiseField
-from rwe_cli.engine.analysis.sampling import collage
 from rwe_cli.engine.analysis.stabilisers import MAX_IMBALANCE, Stabilised, balanced, stabilised
 from rwe_cli.engine.analysis.survey import Survey
 from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.frames.sampling import collage
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.mixture.estimate import Estimate
 from rwe_cli.engine.model.bands import cell_means, variance_of
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture
@@ -29,7 +29,7 @@ from rwe_cli.engine.transforms.base import Chain
 
 # Probabilities that the noise net gives:
 _MIN_NOISY = 0.4  # from which an image is denoised
-_DOUBTFUL = 0.3, 0.8  # between which the spectrum, or the levels, are drawn to flat ones
+_FADE_PROBABILITIES = 0.3, 0.8  # between which the spectrum, or the levels, are drawn to flat ones
 _SPREADS = 1.7, 2.6  # ratios of the cells' variances, between which noise ceases to be even
 _MAX_OVER_MODEL = 1.15  # times the sigma of the calmest blocks; anything above is texture
 _RIM_RATE = 0.2  # the rate of RVIN that stands for the rims and the ringing of dense smears
@@ -37,7 +37,10 @@ _EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as
 _EVIDENT_RATE = 0.01  # of both salt and pepper; no other noise reaches both limits so often
 _GRAIN_SIGMA = 6.0  # levels; in a busy photograph, a sigma below about this is its own texture
 _CLARITIES = 0.3, 0.7  # between which that allowance fades
-_SKEWED, _GROWING = 0.35, 0.1  # sigma over the mean light, from which local totals are kept
+_MIN_CONTRAST_IF_EVEN, _MIN_CONTRAST_IF_GROWING = (
+    0.35,
+    0.1,
+)  # sigma over the mean light, from which local totals are kept
 _MAX_COUNTS = 25.0  # in a typical pixel; rounding more to whole ones costs under 2%
 _SPECKLE_POWER = 1.5  # the variance of photon noise has a power of 1, and that of speckle 2
 
@@ -105,13 +108,13 @@ def _with_the_net(
     stated = stated or (options.sigma is not None and options.noise_model == "auto")
     survey, impulses = find_impulses(image, survey, options, stated or raw, workers)
     found, linear = impulses.found, survey
-    noisy = survey.chances.noisy > _MIN_NOISY or impulses.dense_smears > 0
-    if found and impulses.sharp and survey.chances.white > 0.5:
+    noisy = survey.probabilities.noisy > _MIN_NOISY or impulses.dense_smears > 0
+    if found and impulses.sharp and survey.probabilities.white > 0.5:
         noisy = _above_grain(found, image).sigma > 0
     wanted = noisy or options.noise_model not in ("auto", "gaussian")
 
     stable = Stabilised(image if found else image.without_impulses())
-    expected = (wanted and survey.chances.white > 0.5) or raw or options.noise_model != "auto"
+    expected = (wanted and survey.probabilities.white > 0.5) or raw or options.noise_model != "auto"
     if expected or image.deep:
         curved = stabilised(stable.image, found.noise if found else image.blank, options, raw)
         stable = curved if expected or curved.white else stable
@@ -122,10 +125,10 @@ def _with_the_net(
         step, found = min(stable.image.blank.step, 1), None
         survey = Survey.of(stable.curve.forward(survey.y), survey.known, step)
 
-    chances = survey.chances._replace(noisy=linear.chances.noisy)
-    evenness = float(np.interp(chances.plain, _DOUBTFUL, (0, 1)))
+    chances = survey.probabilities._replace(noisy=linear.probabilities.noisy)
+    evenness = float(np.interp(chances.plain, _FADE_PROBABILITIES, (0, 1)))
     evenness = min(evenness, float(np.interp(survey.spread, _SPREADS, (1, 0))))
-    whiteness = max(float(np.interp(chances.white, _DOUBTFUL, (0, 1))), evenness)
+    whiteness = max(float(np.interp(chances.white, _FADE_PROBABILITIES, (0, 1))), evenness)
     if stated or (impulses.sharp and (chances.plain > 0.5 or not noisy)):
         whiteness = evenness = 1.0
     if options.noise_model == "correlated":
@@ -158,7 +161,7 @@ def _with_the_net(
         colours=tuple(colours.tolist()),
         mixture=mixture,
         sigma=sigma,
-        chances=chances,
+        probabilities=chances,
         blend=noisy and stable.image.given.sigma is None and not (impulses.sharp and not field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
         smear_odds=impulses.smear_odds,
@@ -225,12 +228,15 @@ def _light(
     image: Measurements, survey: Survey, field: NoiseField | None, curved: bool
 ) -> Light | None:
     """Return the light to keep, if the noise is that of few events. A camera's colours are not."""
-    chances, low = survey.chances, image.blank.low
+    chances, low = survey.probabilities, image.blank.low
     if not (curved or field) or (len(survey.y) == 3 and chances.white < 0.5):
         return None
     mean = float(survey.mean(cell_means(survey.y)).mean()) - low
-    variance = float(survey.mean(variance_of(survey.judgement.noise)).mean())
+    variance = float(survey.mean(variance_of(survey.estimate.noise)).mean())
     growing = curved or (field is not None and field.law.power > 0.5)
-    if mean <= 0 or variance < (mean * (_GROWING if growing else _SKEWED)) ** 2:
+    if (
+        mean <= 0
+        or variance < (mean * (_MIN_CONTRAST_IF_GROWING if growing else _MIN_CONTRAST_IF_EVEN)) ** 2
+    ):
         return None
     return Light(image.limits[0], mean**2 / variance, mean * image.scale.unit < _MAX_COUNTS)

@@ -9,7 +9,7 @@ from rwe_cli.engine.analysis.noise_field import NoiseField
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.model.results import Noise
-from rwe_cli.engine.nets.noise_net import Chances
+from rwe_cli.engine.nets.noise_net import Probabilities
 from rwe_cli.engine.transforms.base import Chain, Transform
 from rwe_cli.engine.transforms.scale import Scale
 
@@ -34,7 +34,7 @@ class Description:
     stabiliser: Transform = dataclasses.field(default_factory=Chain)  # evens out the variance
     field: NoiseField | None = None  # the spectrum and the levels; None if both are flat
     sigma: float = 0.0  # the standard deviation to remove, after the stabiliser, at level 1
-    chances: Chances = Chances()  # noqa: RUF009 (immutable)
+    probabilities: Probabilities = Probabilities()  # noqa: RUF009 (immutable)
     blend: bool = False  # whether the blend net weighs the result
     light: Light | None = None  # if local totals are to be kept
     lost_values: tuple[float, ...] = ()  # pixels equal to these are impulses for certain

@@ -6,13 +6,13 @@ from statistics import fmean
 
 import numpy as np
 
+from rwe_cli.engine.analysis.defect_plan import plan_defects
 from rwe_cli.engine.analysis.describe import describe
 from rwe_cli.engine.analysis.description import Description
-from rwe_cli.engine.analysis.frame import Frame, frame_of
-from rwe_cli.engine.analysis.impulses import plan_defects
-from rwe_cli.engine.analysis.sampling import are_colours
 from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.frames.frame import Frame, frame_of
+from rwe_cli.engine.frames.sampling import are_colours
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.results import Noise
@@ -110,7 +110,7 @@ def _to_measure(options: Options, frame: Frame) -> Options:
 
 
 def _without_impulses(found: Description) -> Description:
-    """Sigma is fitted beside the impulses even where they are to stay, lest they inflate it."""
+    """Drop the impulses. They were still fitted, since they would otherwise inflate sigma."""
     mixture = replace(found.mixture, pepper=0.0, salt=0.0, rvin=0.0)
     report = replace(found.report, spin=0.0, rvin=0.0)
     return replace(found, mixture=mixture, report=report, smear_odds=None)

@@ -8,19 +8,24 @@ from rwe_cli.engine.model.bands import (
     TERMS,
     band_energies,
     cell_means,
-    to_opponent,
     unevenness,
     variance_of,
 )
+from rwe_cli.engine.model.bases import to_opponent
 
-_CALM = 0.3  # the share of cells, from the calmest up, in which the spectrum is measured
-_VARIED = 1e-6  # squared working units; a cell with less is blank, and says nothing
-_KNOWN = 0.9  # nor does one with a smaller share of its pixels known
-_FLAT = 1.4  # the highest unevenness of that spectrum that still counts as white
-_FINE = (TERMS >= 16) * TERMS / TERMS[TERMS >= 16].sum()  # the bands with the least of a scene
-_EVEN = 1.45  # the most by which their energy differs between the quarters of cells
-_CLIPPED = 1.5  # standard deviations from a limit, within which a cell has lost some of its noise
-_FEWEST_CELLS = 12
+# The fraction of cells, from the calmest up, in which the spectrum is measured.
+_CALM_FRACTION = 0.3
+_MIN_VARIANCE = 1e-6  # squared working units; a cell with less is blank, and says nothing
+_MIN_KNOWN_FRACTION = 0.9  # nor does one with a smaller fraction of its pixels known
+_MAX_UNEVENNESS = 1.4  # the highest unevenness of that spectrum that still counts as white
+_FINE_WEIGHTS = (
+    (TERMS >= 16) * TERMS / TERMS[TERMS >= 16].sum()
+)  # the bands with the least of a scene
+_MAX_LEVEL_RATIO = 1.45  # the most by which their energy differs between the quarters of cells
+_CLIPPING_SIGMAS = (
+    1.5  # standard deviations from a limit, within which a cell has lost some of its noise
+)
+_MIN_CELLS = 12
 
 
 def is_white_and_even(squares: Floats, known: Mask, channels: int) -> bool:
@@ -36,20 +41,20 @@ def is_white_and_even(squares: Floats, known: Mask, channels: int) -> bool:
     y, known = (a[:, :rows, :columns].reshape(shape) for a in (squares, known))
     energies = band_energies(to_opponent(y - y.mean()))
     variance = variance_of(energies).mean(0)
-    usable = variance > _VARIED
+    usable = variance > _MIN_VARIANCE
     if not known.all():
-        usable &= cell_means(known.astype(np.float32)).min(0) > _KNOWN
-    if usable.sum() < _FEWEST_CELLS:
+        usable &= cell_means(known.astype(np.float32)).min(0) > _MIN_KNOWN_FRACTION
+    if usable.sum() < _MIN_CELLS:
         return False
-    calm = usable & (variance <= np.quantile(variance[usable], _CALM))
-    if unevenness(energies[:, :, calm].mean(2), slopes=False) > _FLAT:
+    calm = usable & (variance <= np.quantile(variance[usable], _CALM_FRACTION))
+    if unevenness(energies[:, :, calm].mean(2), slopes=False) > _MAX_UNEVENNESS:
         return False
-    fine, means = np.tensordot(_FINE, energies.mean(0), 1)[usable], cell_means(y)[:, usable]
-    room = np.minimum(means - y.min(), y.max() - means).min(0) > _CLIPPED * np.sqrt(fine)
-    fine, brightness = (a[room if room.sum() >= _FEWEST_CELLS else ...] for a in (fine, means.T))
+    fine, means = np.tensordot(_FINE_WEIGHTS, energies.mean(0), 1)[usable], cell_means(y)[:, usable]
+    room = np.minimum(means - y.min(), y.max() - means).min(0) > _CLIPPING_SIGMAS * np.sqrt(fine)
+    fine, brightness = (a[room if room.sum() >= _MIN_CELLS else ...] for a in (fine, means.T))
     by_brightness = np.array_split(fine[np.argsort(brightness.sum(1))], 4)
     levels = [np.sort(part)[len(part) // 4] for part in by_brightness]
-    return bool(max(*levels, np.median(fine) / 1.1) < _EVEN * min(levels))
+    return bool(max(*levels, np.median(fine) / 1.1) < _MAX_LEVEL_RATIO * min(levels))
 
 
 def colour_sigmas(squares: Floats) -> tuple[float, ...]:
@@ -59,9 +64,9 @@ def colour_sigmas(squares: Floats) -> tuple[float, ...]:
         return 1.0, 1.0, 1.0
     energies = cell_means(np.square(np.diff(np.diff(y, axis=1), axis=2) * np.float32(0.5)))
     means, total = cell_means(y[:, 1:, 1:]), energies.mean(0)
-    room = np.minimum(means - y.min(), y.max() - means) > _CLIPPED * np.sqrt(energies)
-    usable = room.all(0) & (total > _VARIED)
-    if usable.sum() < _FEWEST_CELLS:
+    room = np.minimum(means - y.min(), y.max() - means) > _CLIPPING_SIGMAS * np.sqrt(energies)
+    usable = room.all(0) & (total > _MIN_VARIANCE)
+    if usable.sum() < _MIN_CELLS:
         return 1.0, 1.0, 1.0
     variances = energies[:, usable & (total <= np.median(total[usable]))].mean(1)
     return tuple(np.sqrt(variances / variances.mean()).tolist())

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rwe_cli.engine.analysis.measurements import Measurements
-from rwe_cli.engine.analysis.mixture import Estimate
 from rwe_cli.engine.analysis.survey import Survey
 from rwe_cli.engine.defects.smears import DENSE_SMEARS, odds_needed, smear_odds
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.mixture.estimate import Estimate
 from rwe_cli.engine.model.options import Options
 
 _MIN_CHANCE = 0.3  # that the net gives for impulses or hot pixels, from which rates are fitted
@@ -24,14 +24,14 @@ class Impulses:
     found: Estimate | None = None  # the fitted mixture, if there are impulses or hot pixels
     sharp: bool = False  # whether the solver is to weigh them out
     smear_odds: float | None = None  # that a smeared impulse needs, if there are any
-    dense_smears: float = 0.0  # the share of pixels that those have corrupted, if it is large
+    dense_smears: float = 0.0  # the fraction of pixels that those have corrupted, if it is large
 
 
 def find_impulses(
     image: Measurements, survey: Survey, options: Options, unsmeared: bool, workers: Workers
 ) -> tuple[Survey, Impulses]:
     """Return the survey without its impulses, and what they are. `unsmeared` rules smears out."""
-    chances, named = survey.chances, bool(options.spin or options.rvin)
+    chances, named = survey.probabilities, bool(options.spin or options.rvin)
     found, sharp = None, False
     if named or max(chances.impulses, chances.hot) > _MIN_CHANCE:
         noise = (found := image.fit(workers)).noise

@@ -4,23 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rwe_cli.engine.analysis.mixture import Estimate, estimate_mixture
-from rwe_cli.engine.analysis.mixture_fit import Given
-from rwe_cli.engine.analysis.sampling import sample_squares
-from rwe_cli.engine.analysis.value_range import (
+from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.frames.sampling import sample_squares
+from rwe_cli.engine.frames.value_range import (
     extremes,
     find_scale,
     find_step,
     inner_impulse_values,
 )
-from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.mixture.estimate import Estimate, estimate_mixture
+from rwe_cli.engine.mixture.expectation_maximisation import Given
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.transforms.scale import Scale
 
-LARGEST_SIGMA = 1e4  # working units; a larger one smooths no more, and would overflow
+MAX_SIGMA = 1e4  # working units; a larger one smooths no more, and would overflow
 DEEP = 0.9  # working units; a file with a smaller step is finely graded
 
 
@@ -61,7 +61,7 @@ def measure(planes: Samples, missing: Mask | None, options: Options) -> Measurem
     scale = find_scale(squares, known, low, high, options.range[1] if options.range else 255)
     bottom, top = map(float, scale.forward(np.array(limits)))
     step = 1.0 if planes.itemsize == 1 else find_step(squares, known) / scale.unit
-    sigma = None if options.sigma is None else min(options.sigma / scale.unit, LARGEST_SIGMA)
+    sigma = None if options.sigma is None else min(options.sigma / scale.unit, MAX_SIGMA)
     spin = None if options.spin is None else max(options.spin - holes, 0) / max(1 - holes, 1e-9)
     return Measurements(
         limits=limits,

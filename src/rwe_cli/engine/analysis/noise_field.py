@@ -17,11 +17,11 @@ from rwe_cli.engine.model.bands import CELL, TERMS, cell_means, enlarged, known_
 from rwe_cli.engine.nets.noise_net import judge
 
 f32 = np.float32
-_STRIP = 24 * CELL  # rows of a tile that are judged at once
+_STRIP_ROWS = 24 * CELL  # rows of a tile that are judged at once
 _CELL_WIDTH, _PIXEL_WIDTH = 1.0, 2.5  # of the Gaussians that even out levels, and brightness
-_LEAST_LEVEL = 0.02  # of the median level; keeps areas without noise from ruling the fit
+_MIN_LEVEL = 0.02  # of the median level; keeps areas without noise from ruling the fit
 _PEDESTALS = 0.001, 0.01, 0.03, 0.1, 0.3, 1.0  # tried, as shares of the range of brightness
-_STEEPEST = 2.0  # the power of speckle
+_MAX_POWER = 2.0  # the power of speckle
 # A band of many terms tells the level more surely, but is often the one without noise.
 _BAND_WEIGHTS = np.sqrt(TERMS) / np.sqrt(TERMS).sum()
 
@@ -39,13 +39,13 @@ class PowerLaw:
         """Fit by least squares on the logarithms. The weights add up to 1."""
         brightness, weights = brightness.ravel(), weights.ravel()
         darkest = float(brightness.min())
-        logs, fits = np.log(levels.ravel() + _LEAST_LEVEL * np.median(levels) + 1e-9), []
+        logs, fits = np.log(levels.ravel() + _MIN_LEVEL * np.median(levels) + 1e-9), []
         for share in _PEDESTALS:
             pedestal = share * (float(brightness.max()) - darkest + 1)
             x = np.log(brightness - darkest + pedestal)
             x -= weights @ x
             covariance = float(weights @ (x * logs))
-            power = float(np.clip(covariance / (weights @ x**2 + 1e-3), -_STEEPEST, _STEEPEST))
+            power = float(np.clip(covariance / (weights @ x**2 + 1e-3), -_MAX_POWER, _MAX_POWER))
             fits.append((2 * power * covariance - power**2 * (weights @ x**2), pedestal, power))
         return cls(darkest, *max(fits)[1:])
 
@@ -67,7 +67,7 @@ class NoiseField:
     @classmethod
     def of(cls, survey: Survey, whiteness: float, evenness: float) -> Self:
         """Fit the dependence on brightness to the survey's cells."""
-        levels = _pooled(survey.judgement.noise, survey.spectrum).mean(0)
+        levels = _pooled(survey.estimate.noise, survey.spectrum).mean(0)
         law = PowerLaw.fitted(cell_means(survey.y).mean(0), levels, survey.weights)
         return cls(survey, law, whiteness, evenness)
 
@@ -89,13 +89,13 @@ class NoiseField:
         survey = self.survey
 
         def of_strip(top: int) -> Floats:
-            strip = tile[:, top : top + _STRIP]
-            found = judge(strip, survey.gain, survey.step, survey.judgement.summary)
+            strip = tile[:, top : top + _STRIP_ROWS]
+            found = judge(strip, survey.gain, survey.step, survey.estimate.summary)
             return survey.capped(found.noise)
 
-        noise = survey.judgement.noise
+        noise = survey.estimate.noise
         if not np.array_equal(tile, survey.y):
-            noise = np.concatenate(workers.map(of_strip, range(0, tile.shape[1], _STRIP)), 2)
+            noise = np.concatenate(workers.map(of_strip, range(0, tile.shape[1], _STRIP_ROWS)), 2)
         brightness = tile.mean(0, keepdims=True)
         tones = self.law(local_mean(brightness, np.ones_like(brightness), _PIXEL_WIDTH, workers))
         shares = known_shares(known) + f32(1e-3)

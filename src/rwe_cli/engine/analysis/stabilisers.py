@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rwe_cli.engine.analysis.block_statistics import BLOCK, Spectra, block_statistics, flat_blocks
 from rwe_cli.engine.analysis.measurements import Measurements
-from rwe_cli.engine.analysis.poisson_gaussian import complete_law, fit_poisson_gaussian
 from rwe_cli.engine.analysis.survey import Survey
+from rwe_cli.engine.frames.block_statistics import BLOCK, Spectra, block_statistics, flat_blocks
 from rwe_cli.engine.kernels.inpainting import inpaint
+from rwe_cli.engine.mixture.poisson_gaussian import complete_model, fit_poisson_gaussian
 from rwe_cli.engine.model.options import OptionError, Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture
 from rwe_cli.engine.model.results import Noise
@@ -17,12 +17,14 @@ from rwe_cli.engine.transforms.balance import Balance
 from rwe_cli.engine.transforms.base import Chain, Transform
 from rwe_cli.engine.transforms.logarithm import Logarithm
 
-_SALTED = 0.01  # from this rate on, salt and pepper are taken out before blocks are measured
-_AT_ZERO = 1.5  # values that stop within this many counts of zero were not clipped there
-_DEEPEST = 1e-2  # no speckle is taken to be darker than this share of the darkest blocks
+_MIN_SPIN_TO_MASK = (
+    0.01  # from this rate on, salt and pepper are taken out before blocks are measured
+)
+_ZERO_COUNTS = 1.5  # values that stop within this many counts of zero were not clipped there
+_MIN_SPECKLE = 1e-2  # no speckle is taken to be darker than this fraction of the darkest blocks
 MAX_IMBALANCE = 1.8  # between the colours' standard deviations; a camera's noise has less
 _MAX_BALANCE = 30.0  # a colour with less noise than another by this factor has none to speak of
-_MOST_GAIN = 4.0  # times the range of the values; an image spans at least a fraction of a count
+_MAX_GAIN = 4.0  # times the range of the values; an image spans at least a fraction of a count
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,10 @@ def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool)
     spectra, scale, white = _spectra(image, noise), image.scale, False
     if options.gain is not None or options.read_noise is not None:
         gain, read = (value and value / scale.unit for value in (options.gain, options.read_noise))
-        if gain and gain > _MOST_GAIN * (noise.high - noise.low):
+        if gain and gain > _MAX_GAIN * (noise.high - noise.low):
             span = image.limits[1] - image.limits[0]
             raise OptionError("gain", f"is file values per electron, but they span only {span:.3g}")
-        law = complete_law(spectra, noise, scale.black, gain, read)
+        law = complete_model(spectra, noise, scale.black, gain, read)
     elif fit := spectra and fit_poisson_gaussian(spectra, noise, scale.black):
         if (white := fit.white) and fit.speckle and options.noise_model == "auto" and image.deep:
             return replace(_by_logarithm(image), white=True)
@@ -79,7 +81,7 @@ def _spectra(image: Measurements, noise: Mixture) -> Spectra | None:
     y, known = image.y, image.known
     if min(y.shape[1:]) < BLOCK:
         return None
-    if noise.salt > _SALTED / 2:  # pepper alone may be the zeros of a dark frame
+    if noise.salt > _MIN_SPIN_TO_MASK / 2:  # pepper alone may be the zeros of a dark frame
         known = known & (y > noise.low) & (y < noise.high)
         y = inpaint(y, known)
     blocks = block_statistics(y, known, noise.step)
@@ -92,8 +94,8 @@ def _by_anscombe(
     anscombe, blank, scale = Anscombe.spanning(law), image.blank, image.scale
     marks = np.array([blank.low, blank.high, blank.high + blank.step], np.float32)
     low, high, above = map(float, anscombe.forward(marks))
-    if noise.salt < _SALTED / 2 and abs(blank.low - law.zero) < _AT_ZERO * law.gain:
-        low -= _AT_ZERO / anscombe.unit
+    if noise.salt < _MIN_SPIN_TO_MASK / 2 and abs(blank.low - law.zero) < _ZERO_COUNTS * law.gain:
+        low -= _ZERO_COUNTS / anscombe.unit
     stable = replace(
         image,
         y=anscombe.forward(image.y),
@@ -114,7 +116,7 @@ def _by_logarithm(image: Measurements) -> Stabilised:
         return Stabilised(image)
     levels = blocks.mean(1)
     dark, bright = np.quantile(levels, [0.01, 0.99])
-    least, contrast = max(_DEEPEST * dark, blank.step / 4), np.median(blocks.std(1) / levels)
+    least, contrast = max(_MIN_SPECKLE * dark, blank.step / 4), np.median(blocks.std(1) / levels)
     unit = float(np.log(bright / dark) + 4 * contrast) / 255
     bias = float(np.median(np.log(levels) - np.log(np.maximum(blocks, least)).mean(1)))
     curve = Logarithm(zero, float(least), float(np.log(dark) - 2 * contrast), unit, bias)

@@ -23,8 +23,9 @@ from rwe_cli.engine.transforms.base import Chain
 
 _WINDOW = 240  # the side of the central window in which planes are compared
 _SAMPLED_PIXELS, _MAX_PLACES = 100_000, 6  # how much is compared, and at how many places at most
-_MIN_OWN_NOISE = 0.1  # a share of the described variance; with less, the planes share their noise
-_MIN_COMPARED = 0.9  # a share of the pixels; clipped shadows may have other noise than the rest
+# A fraction of the described variance; with less, the planes share their noise.
+_MIN_OWN_NOISE = 0.1
+_MIN_COMPARED = 0.9  # a fraction of the pixels; clipped shadows may have other noise than the rest
 _MIN_OVERLOOKED = 2.0  # a sigma in working units, from which noise that one plane hides is removed
 
 

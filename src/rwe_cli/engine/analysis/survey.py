@@ -6,21 +6,21 @@ from typing import Self
 
 import numpy as np
 
-from rwe_cli.engine.analysis.flat_regions import in_squares
-from rwe_cli.engine.analysis.prediction import predict
 from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.frames.flat_regions import in_squares
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.mixture.prediction import predict
 from rwe_cli.engine.model.bands import CELL, TERMS, band_energies, known_shares, variance_of
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.nets.inputs import gain_for
-from rwe_cli.engine.nets.noise_net import Chances, Judgement, judge
+from rwe_cli.engine.nets.noise_net import NetEstimate, Probabilities, judge
 
 f32 = np.float32
-_LEAST_VARIANCE = 1e-4  # in the units that the net sees; keeps logarithms and ratios finite
-_SURE = 0.85  # a probability that glints and pits stay under
-_WIDE = 5  # pixels across a gap
+_MIN_VARIANCE = 1e-4  # in the units that the net sees; keeps logarithms and ratios finite
+_SURE_PROBABILITY = 0.85  # a probability that glints and pits stay under
+_MIN_GAP_SIDE = 5  # pixels across a gap
 _ROUNDS = 3  # of weighing pixels and predicting them anew
 
 
@@ -32,7 +32,7 @@ class Survey:
     known: Mask
     step: float
     gain: float  # by which the net saw them amplified
-    judgement: Judgement
+    estimate: NetEstimate
     weights: Floats  # of the cells, adding up to 1: each counts for the pixels that it has
     max_sigma: float = np.inf  # of any cell's noise
 
@@ -44,16 +44,16 @@ class Survey:
         return cls(y, known, step, gain, judge(y, gain, step), shares / shares.sum())
 
     @property
-    def chances(self) -> Chances:
+    def probabilities(self) -> Probabilities:
         """The net's verdicts on the whole image."""
-        cells = self.judgement.chances
-        means = Chances(*map(float, self.mean(cells)))
-        return means._replace(smeared=float(self.mean((cells[1] > _SURE).astype(f32))))
+        cells = self.estimate.probabilities
+        means = Probabilities(*map(float, self.mean(cells)))
+        return means._replace(smeared=float(self.mean((cells[1] > _SURE_PROBABILITY).astype(f32))))
 
     @property
     def spectrum(self) -> Floats:
         """The noise's mean variance in each band, as (channels, BANDS)."""
-        return self.mean(self.judgement.noise) + f32(_LEAST_VARIANCE / self.gain**2)
+        return self.mean(self.estimate.noise) + f32(_MIN_VARIANCE / self.gain**2)
 
     @property
     def sigma(self) -> float:
@@ -63,8 +63,8 @@ class Survey:
     @property
     def spread(self) -> float:
         """The noise's variance in the noisier cells over that in the calmer ones."""
-        variances = variance_of(self.judgement.noise).sum(0)[self.weights > self.weights.max() / 2]
-        low, high = np.quantile(variances, [0.25, 0.9]) + _LEAST_VARIANCE / self.gain**2
+        variances = variance_of(self.estimate.noise).sum(0)[self.weights > self.weights.max() / 2]
+        low, high = np.quantile(variances, [0.25, 0.9]) + _MIN_VARIANCE / self.gain**2
         return float(high / low)
 
     def mean(self, cells: Floats) -> Floats:
@@ -78,7 +78,7 @@ class Survey:
         if not down or not across:
             return np.ones(3, f32)
         energies = band_energies(self.y[:, : down * CELL, : across * CELL])
-        noise, seen = (a.sum(0) for a in (self.judgement.noise, self.judgement.seen))
+        noise, seen = (a.sum(0) for a in (self.estimate.noise, self.estimate.seen))
         share = np.minimum(noise / (seen + f32(1e-9)), 1) ** 4 * TERMS[:, None, None] * self.weights
         totals = np.tensordot(energies, share[:, :down, :across], 3) + f32(1e-12)
         return np.asarray(np.sqrt(totals / totals.mean()), f32)
@@ -86,8 +86,8 @@ class Survey:
     def limited(self, max_sigma: float) -> Self:
         """Return it with no cell noisier than this."""
         survey = replace(self, max_sigma=max_sigma)
-        noise = survey.capped(self.judgement.noise)
-        return replace(survey, judgement=replace(self.judgement, noise=noise))
+        noise = survey.capped(self.estimate.noise)
+        return replace(survey, estimate=replace(self.estimate, noise=noise))
 
     def capped(self, noise: Floats) -> Floats:
         """Scale the net's energies down in the cells where they exceed `max_sigma`."""
@@ -110,7 +110,7 @@ class Survey:
 
 def _patched(y: Floats, known: Mask) -> Floats:
     """Wide gaps get copies of other parts. A smooth fill would pass for a lack of noise."""
-    gaps, y = in_squares(~known, _WIDE), inpaint(y, known)
+    gaps, y = in_squares(~known, _MIN_GAP_SIDE), inpaint(y, known)
     for step, sign, axis in product((1, 2, 4, 8, 16), (1, -1), (1, 2)):
         if not gaps.any():
             break

@@ -1,1 +1,1 @@
-"""Which samples are hot, dead or hit."""
+"""Which pixels are hot, dead or hit."""

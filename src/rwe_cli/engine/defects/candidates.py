@@ -69,7 +69,7 @@ def candidates_in(
 
 
 def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
-    """The log odds of a defect, of too sharp a star, and of looking like a defect."""
+    """Return the log odds of a defect, of too sharp a star, and of looking like a defect."""
     others, (height, width) = None, view.pixels.shape
     if len(image.planes) in (3, 4):  # a glint shows in the other colours, and a hot pixel does not
         colours = inpaint(*image.cut(slice(None), *window.seen))
@@ -80,7 +80,7 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
 
 
 def _is_shared(index: Samples, here: Samples, there: Samples, sigma: Samples) -> Mask:
-    """Whether another plane shows each group too, but changed, as no fixed defect would be."""
+    """Return whether another plane shows each group too, but changed, unlike a fixed defect."""
     shown = np.bincount(index, here * (there - _MIN_SHARED * here)) > 0
     allowed = (_MAX_FIXED_CHANGE * here) ** 2 + (3 * sigma) ** 2
     changed = np.bincount(index, (here - there) ** 2 - allowed) > 0

@@ -23,7 +23,7 @@ class Detector:
     tails: tuple[int, ...] = ()  # the sides on which faint defects abound
     flips: tuple[float, float] | None = None  # rates of pepper and salt in a two-valued image
 
-    def mend(
+    def repair(
         self, y: Floats, good: Mask, bad: Mask, place: tuple[slice, ...]
     ) -> tuple[Floats, Mask]:
         """Return the tile at `place` with its gaps and defects filled, and the pixels to trust."""

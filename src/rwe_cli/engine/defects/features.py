@@ -11,7 +11,7 @@ from rwe_cli.engine.kernels.square_median import square_median
 f32 = np.float32
 CHANNELS = 20
 _KNEE = 3.0  # in sigma: heights are linear below it and logarithmic above
-_PEAK_AREA = 6400  # peaks are counted per so many pixels
+_PEAK_AREA = 6400  # peaks are counted per this many pixels
 
 
 class Context(NamedTuple):
@@ -58,7 +58,7 @@ def features(view: View, others: Floats | None, context: Context) -> Floats:
 
 
 def _column_median(plane: Floats) -> Floats:
-    """The median of each pixel and those 2 and 4 rows above and below it."""
+    """Return the median of each pixel and those 2 and 4 rows above and below it."""
     padded = np.pad(plane, ((4, 4), (0, 0)), "reflect")
     a, b, c, d = (padded[k : k + len(plane)] for k in (0, 2, 6, 8))
     low = np.maximum(np.minimum(a, b), np.minimum(c, d))

@@ -1,6 +1,6 @@
 """Values for defects, taken along the structure that they lie on.
 
-A lost sample is interpolated along eight directions, each weighted by how little the good samples
+A lost pixel is interpolated along eight directions, each weighted by how little the good pixels
 nearby change along it. That follows edges and spectral lines, but would cut off the top of a star.
 A star is nearly the product of a row and a column, so there a fit of rank one takes over.
 """
@@ -12,12 +12,13 @@ from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.jit import kernel, subroutine
 
 _DIRECTIONS = np.array([[0, 1], [1, 0], [1, 1], [1, -1], [1, 2], [2, 1], [1, -2], [2, -1]])
-_REACH = 6  # steps along a direction in search of a good sample
+_MAX_STEPS = 6  # steps along a direction in search of a good pixel
 _RADIUS = 3  # of the window in which structure is measured
 _SIDE = 2 * _RADIUS + 1
-_PAD = 2 * _REACH
-_UNEXPLAINED = 0.04  # a fit that leaves more than this share of the window's energy is no star
-_LEAST_SUPPORT = 0.15  # the good samples of its row, and of its column, hold this share of the fit
+_PAD = 2 * _MAX_STEPS
+# A fit that leaves more than this fraction of the window's energy is no star.
+_MAX_UNEXPLAINED = 0.04
+_MIN_SUPPORT = 0.15  # the good pixels of its row, and of its column, hold this fraction of the fit
 _SWEEPS = 6  # of alternating least squares
 
 
@@ -41,7 +42,7 @@ def filled(planes: Floats, lost: Mask, trusted: Mask) -> Floats:
 
 
 def _along_structure(plane: Floats, lost: Mask, trusted: Mask) -> Floats:
-    """A plane with new values under `lost`, but for those far from any `trusted` pixel."""
+    """Return a plane with new values under `lost`, but for those far from any `trusted` pixel."""
     result, (rows, columns) = plane.copy(), np.nonzero(lost)
     padded, values = np.pad(np.where(trusted, plane, np.float32(0)), _PAD), plane[lost]
     weights = np.pad(trusted, _PAD).astype(np.float32)
@@ -54,7 +55,7 @@ def _along_structure(plane: Floats, lost: Mask, trusted: Mask) -> Floats:
 def _fill(
     y: Floats, good: Floats, rows: Samples, columns: Samples, directions: Samples, values: Floats
 ) -> None:
-    """`values` come as rough guesses, which stay where no good sample is within reach."""
+    """`values` come as rough guesses, which stay where no good pixel is within reach."""
     window, factors = np.empty((2, _SIDE, _SIDE)), np.empty((2, _SIDE))
     for n in range(len(rows)):
         i, j, total, mass = rows[n], columns[n], 0.0, 0.0
@@ -72,14 +73,14 @@ def _fill(
 def _interpolate(
     y: Floats, good: Floats, i: int, j: int, down: int, across: int
 ) -> tuple[float, float]:
-    """The line between the nearest good samples on both sides, and its variance, or 0 for none.
+    """Interpolate between the nearest good pixels. Return the value, and its variance or 0.
 
     The variance is that of a random walk whose steps have a variance of 1.
     """
     total = mass = 0.0
     sides = 0
     for sign in -1, 1:
-        for distance in range(1, _REACH + 1):
+        for distance in range(1, _MAX_STEPS + 1):
             at = i + sign * distance * down, j + sign * distance * across
             if good[at]:
                 total, mass, sides = total + y[at] / distance, mass + 1 / distance, sides + 1
@@ -89,7 +90,7 @@ def _interpolate(
 
 @subroutine
 def _roughness(y: Floats, good: Floats, i: int, j: int, down: int, across: int) -> float:
-    """The mean squared step along a direction, most of all close to (i, j)."""
+    """Return the mean squared step along a direction, most of all close to (i, j)."""
     total = mass = 0.0
     for row in range(-_RADIUS - down, _RADIUS + 1):
         for column in range(-_RADIUS - max(across, 0), _RADIUS + 1 - min(across, 0)):
@@ -104,7 +105,7 @@ def _roughness(y: Floats, good: Floats, i: int, j: int, down: int, across: int) 
 def _on_peak(
     y: Floats, good: Floats, i: int, j: int, guess: float, window: Samples, factors: Samples
 ) -> float:
-    """The fit of rank one above the window's floor if that explains it well, else `guess`."""
+    """Return the rank-one fit if it explains the window well, and else `guess`."""
     floor, highest, top = np.inf, -np.inf, 0
     for a in range(_SIDE):
         for b in range(_SIDE):
@@ -131,7 +132,7 @@ def _on_peak(
         for b in range(_SIDE):
             left += weight[a, b] * (height[a, b] - down[a] * across[b]) ** 2
             energy += height[a, b] ** 2
-    if support < _LEAST_SUPPORT or left > _UNEXPLAINED * energy:
+    if support < _MIN_SUPPORT or left > _MAX_UNEXPLAINED * energy:
         return guess
     return float(floor + down[_RADIUS] * across[_RADIUS] * (highest - floor))
 
@@ -148,7 +149,7 @@ def _mean_below(values: Samples, weights: Samples, limit: float) -> float:
 
 @subroutine
 def _solve_factor(height: Samples, weight: Samples, given: Samples, out: Samples) -> float:
-    """The best `out` in height[a, b] = out[a] given[b]; and the middle row's share of `given`."""
+    """Fit `out` in height[a, b] = out[a] given[b]. Return the middle row's part of `given`."""
     whole, support = 1e-30, 0.0
     for b in range(_SIDE):
         whole += given[b] ** 2

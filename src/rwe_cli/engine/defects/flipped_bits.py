@@ -1,8 +1,8 @@
-"""Flipped samples in print that has only two values.
+"""Flipped pixels in print that has only two values.
 
-A page repeats the same few shapes, so counting tells how often a sample with these neighbours is
+A page repeats the same few shapes, so counting tells how often a pixel with these neighbours is
 white. This is the discrete universal denoiser (Weissman et al., 2005). A neighbourhood that was
-seldom seen leans on the counts of a smaller one.
+seldom seen takes the counts of a smaller one as its prior.
 """
 
 from itertools import product
@@ -13,10 +13,10 @@ from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.kernels.filters import box_sum
 from rwe_cli.engine.kernels.inpainting import inpaint
 
-_REACH = 2
+_RADIUS = 2
 _RINGS = 2, 4, 5, 8  # squared radii of the neighbourhoods
-_LEANING = 6.0  # for how many samples the smaller neighbourhood's answer counts
-_DOUBTS = 5.0, 1.0, 1.0  # for each pass, the factor on the odds of a flip
+_PRIOR_COUNT = 6.0  # for how many pixels the smaller neighbourhood's answer counts
+_FLIP_ODDS_FACTORS = 5.0, 1.0, 1.0  # for each pass, the factor on the odds of a flip
 _OPEN_SIDE = 15  # pixels: a square of this side around a dot of small print holds other ink
 _MAX_RATE = 0.3  # of either kind of flip
 
@@ -63,12 +63,12 @@ def unflipped(
 
 
 def flipped_bits(white: Mask, guess: Mask, known: Mask, pepper: float, salt: float) -> Mask:
-    """Which samples of one plane are likelier flipped than not.
+    """Return which pixels of one plane are likelier flipped than not.
 
-    `guess` is a cleaner `white`. Flips side by side vouch for each other, so the first pass
-    doubts more than it should, and the later ones give back what it took wrongly.
+    `guess` is a cleaner `white`. Adjacent flips make each other look correct, so the first
+    pass overestimates the odds of a flip, and the later passes undo its mistakes.
     """
-    for doubt in _DOUBTS:
+    for doubt in _FLIP_ODDS_FACTORS:
         truly = np.clip((_share_of_white(white, guess, known) - salt) / (1 - salt - pepper), 0, 1)
         as_white = np.where(white, 1 - pepper, doubt * pepper)
         as_black = np.where(white, doubt * salt, 1 - salt)
@@ -78,18 +78,18 @@ def flipped_bits(white: Mask, guess: Mask, known: Mask, pepper: float, salt: flo
 
 
 def _share_of_white(white: Mask, guess: Mask, known: Mask) -> Samples:
-    """Among the other samples that have the same neighbours in `guess`."""
+    """Return the fraction of white among the other pixels with the same neighbours in `guess`."""
     height, width = white.shape
-    padded, context = np.pad(guess, _REACH, "reflect"), np.zeros(white.shape, np.intp)
+    padded, context = np.pad(guess, _RADIUS, "reflect"), np.zeros(white.shape, np.intp)
     share, inside = np.full(white.shape, 0.5), 0
     for ring in _RINGS:
-        for i, j in product(range(-_REACH, _REACH + 1), repeat=2):
+        for i, j in product(range(-_RADIUS, _RADIUS + 1), repeat=2):
             if inside < i * i + j * j <= ring:
-                context = 2 * context + padded[_REACH + i :, _REACH + j :][:height, :width]
+                context = 2 * context + padded[_RADIUS + i :, _RADIUS + j :][:height, :width]
         context, inside = np.unique(context, return_inverse=True)[1].reshape(white.shape), ring
         whites, others = (
             np.bincount(context.ravel(), these.ravel())[context] - these
             for these in (white & known, known)
         )
-        share = (whites + _LEANING * share) / (others + _LEANING)
+        share = (whites + _PRIOR_COUNT * share) / (others + _PRIOR_COUNT)
     return share

@@ -1,11 +1,12 @@
-"""A bad row or column is bad all along, also where the picture hides it."""
+"""Extending a bad row or column over its whole length, also where the scene hides it."""
 
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask
 
 _STRETCH = 49  # pixels; where most of so many in a row are defects, the others are too
-_MOST = 0.4  # a line with this share of defects, and a stretch of nothing else, is bad all along
+# A line with this fraction of defects, and a stretch of nothing else, is bad all along.
+_MIN_BAD_FRACTION = 0.4
 
 
 def complete_lines(mask: Mask) -> None:
@@ -15,4 +16,6 @@ def complete_lines(mask: Mask) -> None:
         for at in np.flatnonzero(2 * counts > _STRETCH):
             padded = np.pad(lines[at], _STRETCH // 2, "symmetric")
             share = np.convolve(padded, np.ones(_STRETCH), "valid") / _STRETCH
-            lines[at] |= (share > 0.5) | (counts[at] > _MOST * len(share) and share.max() > 0.9)
+            lines[at] |= (share > 0.5) | (
+                counts[at] > _MIN_BAD_FRACTION * len(share) and share.max() > 0.9
+            )

@@ -75,7 +75,7 @@ def _choose(found: Sequence[Candidates], flat_is_drawn: bool) -> Mask:
 def _masks(
     image: Image, places: list[Window], found: list[Candidates], chosen: Mask, everything: bool
 ) -> tuple[Mask, Mask]:
-    """The pixels to repair, and those that look like defects and are left."""
+    """Return the pixels to repair, and those that look like defects and are left."""
     mask, left = np.zeros(image.planes.shape, bool), np.zeros(image.planes.shape, bool)
     by_window = np.split(chosen, np.cumsum([len(c.groups) for c in found])[:-1])
     for window, candidates, own in zip(places, found, by_window, strict=True):

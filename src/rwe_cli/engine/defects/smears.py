@@ -7,10 +7,10 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.nets.inputs import smear_input
 from rwe_cli.engine.nets.runtime import run_net
 
-DENSE_SMEARS = 0.01  # the share of corrupted pixels from which their rims are weighed too
+DENSE_SMEARS = 0.01  # the fraction of corrupted pixels from which their rims are weighed too
 _SURE_ODDS = 6.5  # log odds that glints and heavy noise stay under
 _RARE_TO_COMMON = 2e-5, 5e-4  # shares of pixels with such odds
-_STRIP, _REACH = 192, 12  # rows that are judged at once, and how far the net sees
+_STRIP_ROWS, _NET_RADIUS = 192, 12  # rows that are judged at once, and how far the net sees
 
 
 def odds_needed(odds: Floats) -> float:
@@ -20,7 +20,7 @@ def odds_needed(odds: Floats) -> float:
 
 
 def find_smears(planes: Floats, needed: float, workers: Workers) -> Mask:
-    """The likely spoilt samples that connect with one whose log odds are above `needed`."""
+    """Return the likely corrupted pixels that connect with one of log odds above `needed`."""
     from scipy.ndimage import binary_propagation  # slow to import, and seldom needed
 
     odds = smear_odds(planes, workers)
@@ -29,16 +29,16 @@ def find_smears(planes: Floats, needed: float, workers: Workers) -> Mask:
 
 
 def smear_odds(planes: Floats, workers: Workers) -> Floats:
-    """The log odds that each sample is spoilt, in working units. Three planes are RGB."""
+    """Return the log odds that each pixel is corrupted, in working units. Three planes are RGB."""
     if len(planes) not in (1, 3):
         return np.vstack([smear_odds(plane[None], workers) for plane in planes])
     _, height, width = planes.shape
     even = np.pad(planes, ((0, 0), (0, height % 2), (0, width % 2)), "edge")
 
     def of_strip(top: int) -> Floats:
-        first = max(top - _REACH, 0)
-        seen = smear_input(even[:, first : top + _STRIP + _REACH])
-        odds = run_net("smears", x=seen[None])[0][0, :, top - first :][:, :_STRIP]
+        first = max(top - _NET_RADIUS, 0)
+        seen = smear_input(even[:, first : top + _STRIP_ROWS + _NET_RADIUS])
+        odds = run_net("smears", x=seen[None])[0][0, :, top - first :][:, :_STRIP_ROWS]
         return odds if len(planes) == 3 else odds.mean(0, keepdims=True)
 
-    return np.hstack(workers.map(of_strip, range(0, height, _STRIP)))[:, :height, :width]
+    return np.hstack(workers.map(of_strip, range(0, height, _STRIP_ROWS)))[:, :height, :width]

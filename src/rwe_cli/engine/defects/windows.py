@@ -1,9 +1,9 @@
 """An image as it is searched, in windows that depend on its size and on nothing else."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,9 +12,10 @@ from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.view import View, noise_unit, view_of
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.square_median import square_median
+from rwe_cli.engine.tiles import spans
 
 _SIDE, _MARGIN = 160, 6  # the most rows or columns that a window answers for, and sees beyond
-_COARSE_SIDE = 64  # large shapes are measured on about so many pixels a side
+_COARSE_SIDE = 64  # large shapes are measured on about this many pixels a side
 _MAX_VALUE = 1e30  # differences of float32 values up to this cannot overflow
 _MIN_SIGMA_RATIO = 0.25  # of the calm windows' `noise_unit`; a clean image has no noise to go by
 
@@ -44,8 +45,11 @@ class Image:
 
     def shuffled_windows(self) -> list[Window]:
         """Return windows that answer for each pixel once, in a fixed random order."""
-        places = product(range(len(self.planes)), *map(_spans, self.planes.shape[1:]))
-        every = [Window(c, *zip(rows, columns, strict=True)) for c, rows, columns in places]
+        rows, columns = (spans(side, _SIDE, _MARGIN, 1) for side in self.planes.shape[1:])
+        every = [
+            Window(c, (y.solved, x.solved), (y.kept, x.kept), (y.inner, x.inner))
+            for c, y, x in product(range(len(self.planes)), rows, columns)
+        ]
         return [every[k] for k in np.random.default_rng(0).permutation(len(every))]
 
     def cut(self, *at: int | slice) -> tuple[Floats, Mask]:
@@ -74,10 +78,3 @@ class Image:
         pixels, known = self.cut(len(self.planes) // 2, *steps)
         levels = square_median(square_median(inpaint(pixels, known)))[known]
         return float(np.ptp(np.quantile(levels, [0.1, 0.9]))) if levels.size else 0.0
-
-
-def _spans(length: int) -> Iterator[tuple[slice, slice, slice]]:
-    count = -(-length // _SIDE)
-    for start, stop in pairwise(length * i // count for i in range(count + 1)):
-        first, last = max(start - _MARGIN, 0), min(stop + _MARGIN, length)
-        yield slice(first, last), slice(start, stop), slice(start - first, stop - first)

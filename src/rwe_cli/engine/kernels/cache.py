@@ -42,7 +42,7 @@ class KernelCache:
                 self._sources = source_digest(self._file.absolute(), package)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """The compiled kernel, or None."""
+        """Return the compiled kernel, or None."""
         for folder in _folders(self._file) if self._sources else ():
             with suppress(Exception):
                 code, checksum = self._entry(folder, signature, context)
@@ -116,7 +116,7 @@ def _folders(source: Path, create: bool = False) -> Iterator[Path]:
 
 
 def _private_folder(create: bool) -> Path:
-    """A cache holds code, so it must be a real folder that nobody else can write to."""
+    """Return a temporary folder. A cache holds code, so nobody else may be able to write there."""
     if not hasattr(os, "getuid"):
         raise OSError("no user id")
     folder = Path(tempfile.gettempdir(), f"rwe-cache-{os.getuid()}")

@@ -17,12 +17,12 @@ from rwe_cli.engine.kernels.simd import (
 )
 
 f32 = np.float32
-_LEAST_PIVOT = 1e-30
+_MIN_PIVOT = 1e-30
 
 
 @inlined
 def _less_rows_above(row: Pointer, factors: Pointer, n: int, count: int) -> Vector:
-    """One vector of a row, less each of the `count` rows above it times its factor."""
+    """Return one vector of a row, less each of the `count` rows above it times its factor."""
     total = load(row, 0)
     for q in range(count, 0, -1):
         total = fma(splat(-factors[-q * n]), load(row, -q * n), total)
@@ -54,7 +54,7 @@ def inverse_root(w: Pointer, a: Pointer, n: int, depth: int, spare: Pointer) -> 
             pivot = diagonal[0]
             for q in range(count, 0, -1):
                 pivot -= diagonal[-q * n] * diagonal[-q * n]
-            scale = f32(1) / np.sqrt(max(pivot, f32(_LEAST_PIVOT)))
+            scale = f32(1) / np.sqrt(max(pivot, f32(_MIN_PIVOT)))
             for j in range(own, n, LANES):
                 row = advance(a, i * n + j)
                 store(row, 0, _less_rows_above(row, diagonal, n, count) * splat(scale))

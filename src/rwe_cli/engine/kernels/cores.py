@@ -10,7 +10,7 @@ _ROOT = Path("/")
 
 
 def usable_cores() -> int:
-    """The number of cores that this process may run on, within a container's or job's share."""
+    """Return the number of cores that this process may use, within a container's or job's quota."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([allowed or 1, *_quotas(), *_job_share()])
 

@@ -12,7 +12,10 @@ from rwe_cli.engine.kernels.workers import Workers
 
 @lru_cache
 def gaussian_taps(width: float) -> Floats:
-    """A Gaussian of this deviation, cut at 2.5 deviations, that sums to 1. Callers share it."""
+    """Return a Gaussian of this standard deviation, cut at 2.5 standard deviations, that sums to 1.
+
+    Callers share it.
+    """
     reach = max(round(2.5 * width), 1)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(width, 1e-3)) ** 2)
     result: Floats = (taps / taps.sum()).astype(np.float32)
@@ -20,7 +23,7 @@ def gaussian_taps(width: float) -> Floats:
 
 
 def correlate(planes: Floats, taps: Floats, workers: Workers, centre: int | None = None) -> Floats:
-    """Correlate the last two axes with `taps`; tap number `centre` falls on the sample itself."""
+    """Correlate the last two axes with `taps`; tap number `centre` falls on the pixel itself."""
     stack = np.ascontiguousarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
     out = np.empty_like(stack)
     centre = len(taps) // 2 if centre is None else centre
@@ -34,12 +37,12 @@ def correlate(planes: Floats, taps: Floats, workers: Workers, centre: int | None
 
 
 def box_sum(planes: Floats, side: int) -> Floats:
-    """The sum of the square of this odd side around each sample."""
+    """Return the sum of the square of this odd side around each pixel."""
     return correlate(planes, np.ones(side, np.float32), Workers())
 
 
 def local_mean(values: Floats, weights: Floats, width: float, workers: Workers) -> Floats:
-    """The mean of `values` around each sample, by `weights` and a Gaussian of this deviation."""
+    """Return the local mean of `values`, weighted by `weights` and a Gaussian of this width."""
     taps = gaussian_taps(width)
     mass = correlate(weights, taps, workers) + np.float32(1e-12)
     return correlate(values * weights, taps, workers) / mass

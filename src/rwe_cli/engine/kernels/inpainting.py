@@ -1,4 +1,4 @@
-"""A rough guess for samples that are not known, good enough to start from."""
+"""A rough guess for pixels that are not known, good enough to start from."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _TAPS = np.array([0.25, 0.5, 0.25], np.float32)
 
 
 def inpaint(planes: Floats, known: Mask) -> Floats:
-    """Unknown samples become the mean of known neighbours, found on coarser grids if need be."""
+    """Unknown pixels become the mean of known neighbours, found on coarser grids if need be."""
     if known.all():
         return planes
     values = np.where(known, planes, np.float32(0))

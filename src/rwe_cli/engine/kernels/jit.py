@@ -10,7 +10,7 @@ from rwe_cli.engine.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No "nnan" or "ninf": infinity marks samples that must never be chosen.
+# No "nnan" or "ninf": infinity marks pixels that must never be chosen.
 _FLAGS = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
 _NO_C_WRAPPER = {"no_cfunc_wrapper": True}
 

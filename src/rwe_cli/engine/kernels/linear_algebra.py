@@ -82,7 +82,7 @@ def combine(out: Pointer, s: float, a: Pointer, t: float, b: Pointer, size: int)
 
 @inlined
 def sum_of_squares(a: Pointer, size: int) -> float:
-    """The squared Frobenius norm; `size` is a multiple of two vectors."""
+    """Return the squared Frobenius norm; `size` is a multiple of two vectors."""
     even = odd = splat(0.0)
     for i in range(0, size, 2 * LANES):
         x, y = load(a, i), load(a, i + LANES)
@@ -93,7 +93,7 @@ def sum_of_squares(a: Pointer, size: int) -> float:
 
 @inlined
 def trace(a: Pointer, n: int, depth: int) -> float:
-    """The sum of the first `depth` diagonal entries."""
+    """Return the sum of the first `depth` diagonal entries."""
     total = 0.0
     for i in range(depth):
         total += a[i * n + i]

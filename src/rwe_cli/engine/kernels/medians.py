@@ -8,35 +8,38 @@ from rwe_cli.engine.arrays import Floats
 from rwe_cli.engine.kernels.jit import inlined, kernel
 from rwe_cli.engine.kernels.workers import Workers
 
-LARGEST_WINDOW = 19
-_RARELY = 0.01  # a probability
+MAX_WINDOW = 19
+_MAX_FAILURE_PROBABILITY = 0.01  # a probability
 _SPIN_PRESENT, _RVIN_PRESENT = 0.005, 0.02  # rarer impulses do not repay the blur of a filter
 
 
 def choose_filters(init: str, spin: float, rvin: float) -> list[str]:
-    """The filters that `--init` names; "auto" takes AMF for SPIN and ACWMF for RVIN."""
+    """Return the filters that `--init` names; "auto" takes AMF for SPIN and ACWMF for RVIN."""
     if init != "auto":
         return init.split("+")
     return ["amf"] * (spin > _SPIN_PRESENT) + ["acwmf"] * (rvin > _RVIN_PRESENT)
 
 
 def sufficient_window(share: float, shape: tuple[int, ...]) -> int:
-    """The narrowest AMF window whose median is rarely an impulse, if one limit takes this share.
+    """Return the narrowest AMF window whose median is rarely salt or pepper at this rate.
 
     A median at a limit is then ink or paper, which a wider window would paint over.
     """
-    if min(shape) < 3:  # the windows repeat their samples
-        return LARGEST_WINDOW
-    for side in range(3, LARGEST_WINDOW, 2):
+    if min(shape) < 3:  # the windows repeat their pixels
+        return MAX_WINDOW
+    for side in range(3, MAX_WINDOW, 2):
         n = side**2
         hits = range(n // 2 + 1, n + 1)
-        if sum(math.comb(n, k) * share**k * (1 - share) ** (n - k) for k in hits) < _RARELY:
+        if (
+            sum(math.comb(n, k) * share**k * (1 - share) ** (n - k) for k in hits)
+            < _MAX_FAILURE_PROBABILITY
+        ):
             return side
-    return LARGEST_WINDOW
+    return MAX_WINDOW
 
 
 def median_start(
-    planes: Floats, filters: list[str], workers: Workers, largest: int = LARGEST_WINDOW
+    planes: Floats, filters: list[str], workers: Workers, largest: int = MAX_WINDOW
 ) -> Floats:
     """Run the named filters in turn over every plane. `largest` is AMF's widest window."""
     for name in filters:
@@ -46,10 +49,10 @@ def median_start(
     return planes
 
 
-def amf(plane: Floats, workers: Workers, largest: int = LARGEST_WINDOW) -> Floats:
-    """The adaptive median filter, for salt and pepper.
+def amf(plane: Floats, workers: Workers, largest: int = MAX_WINDOW) -> Floats:
+    """Return the adaptive median filter, for salt and pepper.
 
-    A window grows from 3x3 until its median lies strictly between its extremes. The sample stays
+    A window grows from 3x3 until its median lies strictly between its extremes. The pixel stays
     if it does so too, and otherwise becomes that median.
     """
     out = np.empty(plane.shape, np.float32)
@@ -59,16 +62,16 @@ def amf(plane: Floats, workers: Workers, largest: int = LARGEST_WINDOW) -> Float
 
 
 def acwmf(plane: Floats, workers: Workers) -> Floats:
-    """The adaptive centre-weighted median filter, for random-valued impulses.
+    """Return the adaptive centre-weighted median filter, for random-valued impulses.
 
-    A sample becomes the 3x3 median if, for any k in 0..3, the median with centre weight 2k + 1
+    A pixel becomes the 3x3 median if, for any k in 0..3, the median with centre weight 2k + 1
     is further from it than 0.3 MAD + (40, 25, 10, 5)[k].
     """
     return _three_by_three(plane, False, workers)
 
 
 def median(plane: Floats, workers: Workers) -> Floats:
-    """The plain 3x3 median filter."""
+    """Return the plain 3x3 median filter."""
     return _three_by_three(plane, True, workers)
 
 
@@ -88,7 +91,7 @@ def sort3(a: float, b: float, c: float) -> tuple[float, float, float]:
 
 @inlined
 def _sort9(v: tuple[float, ...]) -> tuple[float, ...]:
-    """A sorting network: rows, columns, then the few pairs that can still be out of order."""
+    """Sort by a network: rows, columns, then the few pairs that can still be out of order."""
     a, b, c = sort3(v[0], v[1], v[2])
     d, e, f = sort3(v[3], v[4], v[5])
     g, h, i = sort3(v[6], v[7], v[8])
@@ -115,7 +118,7 @@ def _acwmf(top: int, bottom: int, padded: Floats, always: bool, out: Floats) -> 
         for x in range(len(row)):
             s, centre = _sort9(_nine(above, here, below, x)), here[x + 1]
             median = s[4]
-            # The five samples nearest the median are neighbours in the sorted order.
+            # The five pixels nearest the median are neighbours in the sorted order.
             mad = min(median - s[0], s[8] - median, max(median - s[1], s[5] - median))
             mad = min(mad, max(median - s[2], s[6] - median), max(median - s[3], s[7] - median))
             excess = max(
@@ -129,7 +132,10 @@ def _acwmf(top: int, bottom: int, padded: Floats, always: bool, out: Floats) -> 
 
 @inlined
 def _select(values: Floats, size: int, rank: int, low: float, high: float) -> float:
-    """The value of this rank in values[:size], known to lie in low..high. Bisects by counting."""
+    """Return the value of this rank in values[:size], known to lie in low..high.
+
+    Bisects by counting.
+    """
     while low < high:
         middle = float(np.float32(0.5) * low + np.float32(0.5) * high)
         middle = middle if middle < high else low
@@ -162,7 +168,7 @@ def _amf(top: int, bottom: int, padded: Floats, largest: int, out: Floats) -> No
                 if max(at_low, at_high) > size // 2:
                     median = low if at_low > at_high else high
                 elif low < centre < high:
-                    median = centre  # the sample stays, so any value between the extremes serves
+                    median = centre  # the pixel stays, so any value between the extremes serves
                 else:
                     median = _select(window, size, size // 2, low, high)
             out[y, x] = centre if low < centre < high else median

@@ -1,4 +1,4 @@
-"""Between a picture and its copy of half the size."""
+"""Between an image and its copy of half the size."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ f32 = np.float32
 
 
 def halved(planes: Floats) -> Floats:
-    """The means of the whole 2x2 blocks of a (channels, height, width) array."""
+    """Return the means of the whole 2x2 blocks of a (channels, height, width) array."""
     height, width = (side // 2 * 2 for side in planes.shape[1:])
     rows = planes[:, :height:2, :width] + planes[:, 1:height:2, :width]
     result: Floats = (rows[..., ::2] + rows[..., 1::2]) * f32(0.25)
@@ -19,7 +19,7 @@ def halved(planes: Floats) -> Floats:
 
 
 def add_doubled(planes: Floats, small: Floats, blur: float, workers: Workers) -> None:
-    """Add `small` to the planes, blurred by a Gaussian of this deviation and enlarged linearly."""
+    """Blur `small` by a Gaussian, enlarge it linearly, and add it to the planes."""
     workers.rows(_add, planes.shape[1], correlate(small, gaussian_taps(blur), workers), planes)
 
 

@@ -109,7 +109,7 @@ def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 @_instruction(_POINTER, _POINTER, _INDEX)
 def advance(builder: Any, base: Any, index: Any) -> Any:
-    """The pointer to base[index]."""
+    """Return the pointer to base[index]."""
     return builder.gep(base, [index])
 
 
@@ -127,7 +127,7 @@ def store(builder: Any, base: Any, index: Any, value: Any) -> None:
 
 @_instruction(_VECTOR, types.float32)
 def splat(builder: Any, value: Any) -> Any:
-    """One number in every lane."""
+    """Return one number in every lane."""
     return _broadcast(builder, value)
 
 
@@ -139,7 +139,7 @@ def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 @_instruction(types.float32, _VECTOR)
 def lane_sum(builder: Any, value: Any) -> Any:
-    """The sum of all lanes."""
+    """Return the sum of all lanes."""
     for half in 8, 4, 2, 1:
         low, high = list(range(half)), list(range(half, 2 * half))
         value = builder.fadd(*(_shuffle(builder, value, value, part) for part in (low, high)))
@@ -184,30 +184,30 @@ def tag(builder: Any, value: Any, keep: Any, label: Any) -> Any:
 
 @_instruction(types.uint32, _VECTOR, types.int32)
 def lanes_below(builder: Any, value: Any, limit: Any) -> Any:
-    """A mask with one bit per lane whose bits, as an integer, are below `limit`."""
+    """Return a mask with one bit per lane whose bits, as an integer, are below `limit`."""
     below = builder.icmp_signed("<", builder.bitcast(value, _INTS), _broadcast(builder, limit))
     return builder.zext(builder.bitcast(below, ir.IntType(LANES)), _INT)
 
 
 @_instruction(types.uint32, types.uint32)
 def count_bits(builder: Any, mask: Any) -> Any:
-    """The number of bits that are set."""
+    """Return the number of bits that are set."""
     return builder.ctpop(mask)
 
 
 @_instruction(types.uint64, types.uint64)
 def lowest_bit(builder: Any, mask: Any) -> Any:
-    """The position of the lowest bit that is set."""
+    """Return the position of the lowest bit that is set."""
     return builder.cttz(mask, ir.IntType(1)(0))
 
 
 @_instruction(types.int32, types.float32)
 def to_bits(builder: Any, value: Any) -> Any:
-    """The bits of a float."""
+    """Return the bits of a float."""
     return builder.bitcast(value, _INT)
 
 
 @_instruction(types.float32, types.int32)
 def from_bits(builder: Any, bits: Any) -> Any:
-    """The float with these bits."""
+    """Return the float with these bits."""
     return builder.bitcast(bits, _FLOAT)

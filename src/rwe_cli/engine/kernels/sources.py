@@ -31,7 +31,7 @@ def _read(file: Path, package: str) -> tuple[bytes, tuple[tuple[Path, str], ...]
 
 
 def _imports(text: str, file: Path, package: str) -> Iterator[tuple[Path, str]]:
-    """The file and package of each module that it imports from its own distribution."""
+    """Yield the file and package of each module that it imports from its own distribution."""
     here = package.split(".") if package else []
     root = file.parents[len(here)]
     for source, names in _IMPORT.findall(text):

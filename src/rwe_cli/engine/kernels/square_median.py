@@ -1,4 +1,4 @@
-"""The median of 3 x 3 samples, which is the background that spikes are measured from."""
+"""The median of 3 x 3 pixels, which is the background that spikes are measured from."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from rwe_cli.engine.kernels.medians import sort3
 
 
 def square_median(planes: Floats, spacing: int = 1) -> Floats:
-    """Over the last two axes, of finite samples that lie `spacing` apart. Edges are mirrored."""
+    """Over the last two axes, of finite pixels that lie `spacing` apart. Edges are mirrored."""
     stack = np.asarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
     padded = np.pad(stack, ((0, 0), (spacing, spacing), (spacing, spacing)), "reflect")
     out, columns = np.empty(stack.shape, np.float32), np.empty((3, padded.shape[2]), np.float32)

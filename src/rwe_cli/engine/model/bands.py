@@ -3,6 +3,7 @@
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.model.bases import cosines
 
 CELL = 16
 EDGES = np.array([0, 1, 2, 4, 8, 12, CELL])  # of the groups of cosines along either axis
@@ -11,28 +12,14 @@ BANDS = GROUPS**2 - 1  # every pair of groups but the constant
 CENTRES = (EDGES[:-1] + EDGES[1:] - 1) / (4 * CELL)  # of the groups, in cycles per pixel
 TERMS = np.outer(np.diff(EDGES), np.diff(EDGES)).ravel()[1:].astype(np.float32)  # in each band
 
-# Orthonormal, so noise that is independent in R, G and B stays so: brightness, then two colours.
-OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype("f4")
-
 _k = np.arange(CELL)
-_COSINES = np.cos(np.outer(_k + 0.5, _k) * np.pi / CELL)
-_COSINES = (_COSINES / np.linalg.norm(_COSINES, axis=0)).astype(np.float32)
+_COSINES = cosines(CELL)
 _MEANS = ((_k[:, None] >= EDGES[:-1]) & (_k[:, None] < EDGES[1:])) / np.diff(EDGES)
 _MEANS = _MEANS.astype(np.float32)
 _THIRDS = np.eye(3)[[0, 0, 0, 1, 2, 2]]
 _POOLS = np.kron(_THIRDS, _THIRDS)[1:] * TERMS[:, None]
 _POOLS /= _POOLS.sum(0)
 _LEAST = 1e-12
-
-
-def to_opponent(planes: Floats) -> Floats:
-    """RGB as brightness and two colours. One plane stays as it is."""
-    return np.tensordot(OPPONENT, planes, 1) if len(planes) == 3 else planes
-
-
-def from_opponent(planes: Floats) -> Floats:
-    """The inverse of `to_opponent`."""
-    return np.tensordot(OPPONENT.T, planes, 1) if len(planes) == 3 else planes
 
 
 def cell_means(planes: Floats) -> Floats:
@@ -45,12 +32,12 @@ def cell_means(planes: Floats) -> Floats:
 
 
 def known_shares(known: Mask) -> Floats:
-    """(1, cells down, cells across): the share of each cell's pixels that have all channels."""
+    """(1, cells down, cells across): the fraction of each cell's pixels that have all channels."""
     return cell_means(np.asarray(known.all(0, keepdims=True), np.float32))
 
 
 def enlarged(cells: Floats, shape: tuple[int, ...]) -> Floats:
-    """A value for each cell, interpolated to each sample of planes of this shape."""
+    """Return a value for each cell, interpolated to each sample of planes of this shape."""
     for axis in 2, 1:
         last = cells.shape[axis] - 1
         places = np.clip((np.arange(shape[axis], dtype=np.float32) + 0.5) / CELL - 0.5, 0, last)
@@ -64,7 +51,7 @@ def enlarged(cells: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def band_energies(planes: Floats) -> Floats:
-    """The mean squared DCT coefficient, as (channels, BANDS, height / CELL, width / CELL).
+    """Return the mean squared DCT coefficient, as (channels, BANDS, height / CELL, width / CELL).
 
     For white noise every one of them is its variance.
     """
@@ -76,7 +63,7 @@ def band_energies(planes: Floats) -> Floats:
 
 
 def variance_of(energies: Floats) -> Floats:
-    """The variance per sample of (channels, BANDS, ...) energies."""
+    """Return the variance per sample of (channels, BANDS, ...) energies."""
     result: Floats = np.tensordot(TERMS / TERMS.sum(), energies, (0, 1))
     return result
 
@@ -85,7 +72,7 @@ def unevenness(spectrum: Floats, slopes: bool = True) -> float:
     """Of (channels, BANDS): the highest energy over the lowest, which is 1 for white noise.
 
     Bands are pooled by low, middle and high frequency each way, so that chance moves them little.
-    Without `slopes` the pool that is low both ways is left out: any picture shows there.
+    Without `slopes` the pool that is low both ways is left out: any image shows there.
     """
     pooled = spectrum @ _POOLS[:, 0 if slopes else 1 :]
     return float((pooled.max() + _LEAST) / (pooled.min() + _LEAST))

@@ -1,4 +1,4 @@
-"""How likely a sample is as Gaussian noise about a prediction, and how likely as an impulse."""
+"""How likely a pixel is as Gaussian noise about a prediction, and how likely as an impulse."""
 
 import math
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Priors(NamedTuple):
 
 
 def priors_of(noise: Mixture) -> Priors:
-    """The prior probabilities of the noise model."""
+    """Return the prior probabilities of the noise model."""
     unsalted, span = max(1 - noise.spin, 1e-3), max(noise.high - noise.low + noise.step, 1e-6)
     intact, uniform = unsalted * max(1 - noise.rvin, 1e-3), unsalted * noise.rvin / span
     values = noise.low, noise.high, noise.step / 2, intact, noise.pepper, noise.salt, uniform
@@ -49,7 +49,7 @@ def exp(x: np.float32) -> np.float32:
 def gaussian(
     y: np.float32, mean: np.float32, variance: np.float32, priors: Priors
 ) -> tuple[np.float32, np.float32]:
-    """The likelihood of y if it is no impulse, and its expected value before clipping.
+    """Return the likelihood of y if it is no impulse, and its expected value before clipping.
 
     At a limit the likelihood is the mass of the whole tail beyond it, by the approximation of
     Borjesson and Sundberg (within 0.3%).
@@ -67,7 +67,7 @@ def gaussian(
 
 @inlined
 def impulse(y: np.float32, priors: Priors) -> np.float32:
-    """The joint probability of y and of its being an impulse."""
+    """Return the joint probability of y and of its being an impulse."""
     pepper = priors.pepper if y <= priors.low else f32(0)
     return priors.uniform + (priors.salt if y >= priors.high else pepper)
 
@@ -83,7 +83,7 @@ def value_bins(y: Floats, noise: Mixture, bins: int) -> Samples:
 
 
 def impulse_shares(noise: Mixture, bins: int) -> Samples:
-    """The share of all samples that impulses put in each of `value_bins`."""
+    """Return the fraction of all pixels that impulses put in each of `value_bins`."""
     edges = np.clip(np.linspace(0, 256, bins + 1), noise.low, noise.high)
     edges[[0, -1]] = noise.low, noise.high
     uniform = float(priors_of(noise).uniform)

@@ -12,7 +12,7 @@ COLORS = ("joint", "separate")
 NOISE_MODELS = ("auto", "gaussian", "poisson", "correlated", "speckle")
 ONLY = ("impulses", "noise")
 DEFECTS = ("auto", "all")
-PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the top left 2x2 samples, row by row
+PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the top left 2x2 pixels, row by row
 MOSAICS = ("auto", "none", *PATTERNS)
 DTYPES = ("float32",)
 PLANES = ("auto", "joint", "separate")
@@ -56,7 +56,7 @@ class OptionError(ValueError):
 
 
 def check_noise(sigma: float | None, spin: float | None, rvin: float | None) -> None:
-    """Raise OptionError unless sigma is a deviation and the two rates are fractions."""
+    """Raise OptionError unless sigma is a standard deviation and the two rates are fractions."""
     if sigma is not None and not 0 <= sigma < math.inf:
         raise OptionError("sigma", f"must be zero or more and finite, not {sigma:g}")
     for name, rate in ("spin", spin), ("rvin", rvin):
@@ -103,7 +103,7 @@ class Options:
     strength: float = 1.0  # scales the noise that was found
     color_strength: float | None = None  # the same for colour noise
     gain: float | None = None  # file values per electron
-    read_noise: float | None = None  # a deviation, in file values
+    read_noise: float | None = None  # a standard deviation, in file values
     psf_fwhm: float | None = None  # pixels
     saturation: float | None = None  # a file value
     mosaic: str = "auto"

@@ -31,7 +31,7 @@ class StackPlane:
         return either(either(self.missing, self.bad), nodata)
 
     def repeats(self, other: "StackPlane") -> bool:
-        """Whether it is a copy of the other, noise and all."""
+        """Return whether it is a copy of the other, noise and all."""
         masks = (self.missing, other.missing), (self.bad, other.bad), (self.protect, other.protect)
         return np.array_equal(self.samples, other.samples, equal_nan=True) and all(
             a is b or np.array_equal(a, b)  # type: ignore[arg-type]

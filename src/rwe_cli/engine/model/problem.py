@@ -1,6 +1,6 @@
 """What every solver is given and what it yields, in working units.
 
-Working units put the picture on about 0..255 as float32, whatever the file holds.
+Working units put the image on about 0..255 as float32, whatever the file holds.
 """
 
 from collections.abc import Iterator
@@ -18,13 +18,13 @@ class Mixture:
     """The noise model, with salt and pepper apart: detectors have far more of one."""
 
     sigma: float
-    pepper: float = 0.0  # the share of samples set to `low`
-    salt: float = 0.0  # the share set to `high`
-    rvin: float = 0.0  # the share of the others drawn evenly from low..high
+    pepper: float = 0.0  # the fraction of pixels set to `low`
+    salt: float = 0.0  # the fraction set to `high`
+    rvin: float = 0.0  # the fraction of the others drawn evenly from low..high
     low: float = 0.0  # Gaussian noise is clipped at these limits too
     high: float = 255.0
-    step: float = 1.0  # between neighbouring sample values; 0 for floats
-    holes: float = 0.0  # the share of scattered samples that are known to be lost
+    step: float = 1.0  # between neighbouring values; 0 for floats
+    holes: float = 0.0  # the fraction of scattered pixels that are known to be lost
 
     @property
     def spin(self) -> float:
@@ -33,7 +33,7 @@ class Mixture:
 
     @property
     def intact(self) -> float:
-        """The share of samples that carry Gaussian noise alone."""
+        """The fraction of pixels that carry Gaussian noise alone."""
         return max((1 - self.spin) * (1 - self.rvin) * (1 - self.holes), 1e-3)
 
 
@@ -41,7 +41,7 @@ class Mixture:
 class Problem:
     """One tile. Arrays are C-contiguous (channels, height, width); three channels are RGB."""
 
-    y: Floats  # finite everywhere; a rough guess stands in for samples that are not known
+    y: Floats  # finite everywhere; a rough guess stands in for pixels that are not known
     known: Mask
     noise: Mixture
     init: str = "auto"
@@ -68,4 +68,4 @@ class Solver(Protocol):
         """The number of inner iterations in each outer one."""
 
     def solve(self, problem: Problem, workers: Workers) -> Iterator[State]:
-        """One state for each inner iteration of the schedule; the last is the result."""
+        """Yield one state for each inner iteration of the schedule; the last is the result."""

@@ -13,10 +13,10 @@ class NoiseWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Noise:
-    """The noise of an image, in the image's own sample values.
+    """The noise of an image, in the image's own values.
 
     Under the "poisson" model a sample of true value x has variance `gain * x + offset`, and
-    `sigma` is the deviation at the median brightness. Under "gaussian" both are None.
+    `sigma` is the standard deviation at the median brightness. Under "gaussian" both are None.
     """
 
     sigma: float
@@ -53,7 +53,7 @@ class Step:
 
     @property
     def fraction(self) -> float:
-        """The share of the whole image's work that is done."""
+        """The fraction of the whole image's work that is done."""
         return (self.part - 1 + self.iteration / self.iterations) / self.parts
 
 
@@ -79,7 +79,7 @@ class Restored:
     image: Samples
     noise: Noise
     weights: Floats | None = None
-    mended: Mask | None = None  # samples taken for impulses or defects, if asked for
-    defects: int = 0  # how many samples were mended as defects
+    mended: Mask | None = None  # pixels taken for impulses or defects, if asked for
+    defects: int = 0  # how many pixels were repaired as defects
     repairs: Repairs = Repairs()
     joint: bool = False  # whether it was denoised together with other planes

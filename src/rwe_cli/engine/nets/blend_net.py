@@ -1,4 +1,4 @@
-"""Asking the blend net, which weighs the solver's result against the input pixel by pixel."""
+"""Running the blend net, which weighs the solver's result against the input pixel by pixel."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Hints(NamedTuple):
     """What the net is told of the whole image."""
 
     step: float  # between neighbouring values, in working units
-    noisy: float  # this and the next two are the noise net's `Chances`
+    noisy: float  # this and the next two are the noise net's `Probabilities`
     white: float
     plain: float
 

@@ -4,35 +4,36 @@ import numpy as np
 
 from rwe_cli.engine.arrays import Floats
 from rwe_cli.engine.kernels.jit import kernel
-from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, to_opponent, variance_of
+from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, variance_of
+from rwe_cli.engine.model.bases import to_opponent
 
 FLOOR = 0.05  # a variance, in squared levels, that no longer matters
-CONTEXT = 576  # numbers in which the noise net sums up a whole picture
+CONTEXT = 576  # numbers in which the noise net sums up a whole image
 STATISTICS = 8  # of each cell; see `_cell_statistics`
-_VISIBLE = 2.0  # levels; a finely graded picture is amplified until its calm cells vary so much
-_MOST_GAIN = 512.0
-_CALM = 0.25  # the quantile of cells that is taken for calm
+_CALM_SIGMA = 2.0  # levels; a finely graded image is amplified until its calm cells vary so much
+_MAX_GAIN = 512.0
+_CALM_QUANTILE = 0.25  # the quantile of cells that is taken for calm
 _KNEE = 2.0  # levels; detail above this is compressed
 
 f32 = np.float32
 
 
 def gain_for(planes: Floats, step: float) -> float:
-    """The factor that makes the noise of a deep file as large as that of an 8-bit one."""
-    most = min(_MOST_GAIN, 1 / step) if step else _MOST_GAIN
+    """Return the factor that makes the noise of a deep file as large as that of an 8-bit one."""
+    most = min(_MAX_GAIN, 1 / step) if step else _MAX_GAIN
     rows, columns = (side // CELL * CELL for side in planes.shape[1:])
     if most <= 1 or not rows or not columns:
         return 1.0
     variances = variance_of(band_energies(planes[:1, :rows, :columns] - planes[0].mean()))
-    varied = variances[variances > (_VISIBLE / _MOST_GAIN) ** 2 / 100]
-    calm = float(np.sqrt(np.quantile(varied, _CALM))) if varied.size else _VISIBLE
-    return float(np.clip(_VISIBLE / calm, 1, most))
+    varied = variances[variances > (_CALM_SIGMA / _MAX_GAIN) ** 2 / 100]
+    calm = float(np.sqrt(np.quantile(varied, _CALM_QUANTILE))) if varied.size else _CALM_SIGMA
+    return float(np.clip(_CALM_SIGMA / calm, 1, most))
 
 
 def noise_inputs(planes: Floats, gain: float, step: float) -> tuple[Floats, Floats, Floats]:
     """Return the detail, log energies and statistics of one or three planes of whole cells.
 
-    The detail is (15, height / 2, width / 2): the four samples of each 2x2 square less their
+    The detail is (15, height / 2, width / 2): the four pixels of each 2x2 square less their
     surroundings, compressed, and their mean. The energies are (3 BANDS, cells down, across).
     """
     channels, height, width = planes.shape
@@ -93,7 +94,7 @@ def smear_input(planes: Floats) -> Floats:
 
 
 def _blurred(planes: Floats) -> Floats:
-    """The mean of each 3x3 square."""
+    """Return the mean of each 3x3 square."""
     padded = np.pad(planes, ((0, 0), (1, 1), (1, 1)), "edge")
     rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
     result: Floats = (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]) * f32(1 / 9)

@@ -1,4 +1,4 @@
-"""Asking the noise net: how much of each band of each cell is noise, and what it is like."""
+"""Running the noise net: how much of each band of each cell is noise, and what it is like."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,10 +10,10 @@ from rwe_cli.engine.model.bands import BANDS, CELL
 from rwe_cli.engine.nets.inputs import CONTEXT, FLOOR, noise_inputs
 from rwe_cli.engine.nets.runtime import run_net
 
-_FEWEST_CELLS = 4  # along either axis; a smaller picture is repeated until it has so many
+_MIN_CELLS = 4  # along either axis; a smaller image is repeated until it has so many
 
 
-class Chances(NamedTuple):
+class Probabilities(NamedTuple):
     """The probabilities that an image has each property. The defaults are the paper's model."""
 
     noisy: float = 1.0  # it has noise to remove, impulses aside
@@ -25,16 +25,16 @@ class Chances(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judgement:
+class NetEstimate:
     """The net's answer for one image."""
 
     noise: Floats  # (channels, BANDS, cells down, cells across), in squared working units
     seen: Floats  # the image's own energies, of the same shape
-    chances: Floats  # (properties, cells down, cells across), as seen from each cell
+    probabilities: Floats  # (properties, cells down, cells across), as seen from each cell
     summary: Floats  # what a part of this image needs to know of the whole
 
 
-def judge(planes: Floats, gain: float, step: float, summary: Floats | None = None) -> Judgement:
+def judge(planes: Floats, gain: float, step: float, summary: Floats | None = None) -> NetEstimate:
     """Judge one or three planes in working units, on their own or as part of a summarised whole."""
     down, across = (-(-side // CELL) for side in planes.shape[1:])
     whole = planes.take(_whole_cells(planes.shape[1]), 1).take(_whole_cells(planes.shape[2]), 2)
@@ -52,8 +52,8 @@ def judge(planes: Floats, gain: float, step: float, summary: Floats | None = Non
         cells = logs.reshape(3, BANDS, *logs.shape[-2:])[: len(planes), :, :down, :across]
         return np.asarray(np.maximum(np.exp(cells) - FLOOR, 0) / gain**2, np.float32)
 
-    chances = np.asarray(0.5 + 0.5 * np.tanh(odds[0, :, :down, :across] / 2), np.float32)
-    return Judgement(energies(noise), energies(logs), chances, own.ravel())
+    probabilities = np.asarray(0.5 + 0.5 * np.tanh(odds[0, :, :down, :across] / 2), np.float32)
+    return NetEstimate(energies(noise), energies(logs), probabilities, own.ravel())
 
 
 def _whole_cells(length: int) -> Samples:
@@ -62,6 +62,6 @@ def _whole_cells(length: int) -> Samples:
     Mirroring would empty half the bands of that cell, which the net takes for proof of no noise.
     """
     starts = np.minimum(np.arange(0, length, CELL), max(length - CELL, 0))
-    starts = np.resize(starts, max(len(starts), _FEWEST_CELLS))
+    starts = np.resize(starts, max(len(starts), _MIN_CELLS))
     result: Samples = np.add.outer(starts, np.arange(CELL)).ravel() % length
     return result

@@ -26,7 +26,7 @@ class WeightsError(RuntimeError):
 
 
 def run_net(name: str, **inputs: Floats) -> list[Floats]:
-    """The outputs of the net in `name`.onnx. Arrays are (batch, channels, rows, columns)."""
+    """Return the outputs of the net in `name`.onnx. Arrays are (batch, channels, rows, columns)."""
     with _LOADING:
         session = _session(FOLDER / f"{name}.onnx")
     arrays = {key: np.ascontiguousarray(value, np.float32) for key, value in inputs.items()}
@@ -35,7 +35,7 @@ def run_net(name: str, **inputs: Floats) -> list[Floats]:
 
 
 def sealed(model: bytes) -> bytes:
-    """An ONNX model with its CRC-32 as its doc string: a damaged weight would load unnoticed."""
+    """Return an ONNX model with its CRC-32 as its doc string, so that damage is noticed."""
     return model + _DOC_STRING + b"%08x" % zlib.crc32(model)
 
 

@@ -1,1 +1,1 @@
-"""What pictures look like: groups of similar patches, of low rank or Gaussian."""
+"""What images look like: groups of similar patches, of low rank or Gaussian."""

@@ -35,7 +35,7 @@ Corners = NDArray[np.int32]
 BAND = 32  # rows of reference patches in one unit of work
 CANDIDATE_ROWS = 8 if ROOMY else 4  # rows of candidates compared at once
 _WORD = 4 * LANES  # candidates whose bits are scanned at once, which spares branches
-_OUTSIDE = 1e15  # the value of samples beyond the image: no patch with one is ever near
+_OUTSIDE = 1e15  # the value of pixels beyond the image: no patch with one is ever near
 _LARGEST = 1e12  # the guide is held within this, NaN included, so that the above always holds
 NEVER = 0x7F800000  # the bits of infinity
 GRID_SHIFTS = ((0, 0), (2, 2), (0, 2), (2, 0), (1, 1), (3, 3), (1, 3), (3, 1))  # in quarter strides
@@ -51,7 +51,7 @@ class Search:
     radius: int  # how far a patch may lie from its reference, along each axis
 
     def fitted(self, height: int, width: int) -> "Search":
-        """The nearest search that an image of this size allows, even in its corners."""
+        """Return the nearest search that an image of this size allows, even in its corners."""
         patch = min(self.patch, height, width)
         reach = [min(self.radius, side - patch) + 1 for side in (height, width)]
         group = min(self.group, reach[0] * reach[1])
@@ -106,7 +106,7 @@ def reference_grid(last: int, stride: int, shift: int) -> NDArray[np.int64]:
 
 @cache
 def search_window(radius: int) -> tuple[Floats, NDArray[np.int64]]:
-    """Each candidate's rank by closeness (as float bits), and the (dy, dx) of each rank.
+    """Return each candidate's rank by closeness (as float bits), and the (dy, dx) of each rank.
 
     The window is padded to whole blocks, and the padding gets a label that is never chosen.
     """
@@ -152,7 +152,7 @@ def compare(
 
 @subroutine
 def limit_of(keys: Pointer, size: int, wanted: int, guess: int) -> int:
-    """A limit with exactly `wanted` of the distinct keys below it: gallop from a guess, bisect."""
+    """Return a limit with exactly `wanted` of the distinct keys below it, by bisection."""
     low, high, limit, leap = 0, NEVER, guess, 1 << 20
     while True:
         below = 0

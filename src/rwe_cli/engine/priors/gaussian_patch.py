@@ -1,12 +1,12 @@
-"""A Gaussian model of each reference patch, learnt from its group, conditioned on the samples.
+"""A Gaussian model of each reference patch, learnt from its group, conditioned on the pixels.
 
     C = gain cov(group) + ridge K          K: correlation that falls with distance
-    P = (C + D)^-1                         D: the diagonal of each sample's own noise variance
+    P = (C + D)^-1                         D: the diagonal of each pixel's own noise variance
     x = y - D P (y - mean)                 the posterior mean
-    r = y - P (y - mean) / diag(P)         each sample predicted from all the others ...
+    r = y - P (y - mean) / diag(P)         each pixel predicted from all the others ...
     v = 1 / diag(P) - D                    ... and the variance of that prediction
 
-Shrinkage must fill lost samples in and treat all noise as equal. This does neither.
+Shrinkage must fill lost pixels in and treat all noise as equal. This does neither.
 """
 
 import math
@@ -36,22 +36,22 @@ from rwe_cli.engine.priors.block_matching import Band, Corners, Groups
 from rwe_cli.engine.priors.patches import Layout, gather, scatter, whole_vectors
 
 f32 = np.float32
-RIDGE = 1e-5  # this share of its trace goes on the diagonal of C, so that float32 can invert it
-_DEAFEST = 100.0  # D is held below this many times diag(C), or v would be lost in rounding
-_LEAST_VARIANCE, _MOST_VARIANCE = 0.01, 1e12  # float32 must hold the cube of v
+RIDGE = 1e-5  # this fraction of its trace goes on the diagonal of C, so that float32 can invert it
+_MAX_NOISE_RATIO = 100.0  # D is held below this many times diag(C), or v would be lost in rounding
+_MIN_VARIANCE, _MAX_VARIANCE = 0.01, 1e12  # float32 must hold the cube of v
 
 
 @dataclass(frozen=True)
 class PatchModel:
-    """How C is made. The pilot is smoother than the picture, and these make up for that."""
+    """How C is made. The pilot is smoother than the image, and these make up for that."""
 
     gain: float  # more keeps more of the directions that the group has
-    own: float  # the reference's weight in its group; more lets an impulse vouch for itself
+    own: float  # the reference's weight in its group; more lets an impulse support itself
     smoothness: float  # the distance at which K falls to 1 / e
     colour: float  # in K, what each channel has alone, for 1 that all three share
 
     def correlation(self, patch: int, channels: int) -> Floats:
-        """K, for samples in the order channel, row, column."""
+        """K, for pixels in the order channel, row, column."""
         rows, columns = np.mgrid[:patch, :patch].reshape(2, -1)
         distance = np.hypot(rows - rows[:, None], columns - columns[:, None])
         between = (1 + self.colour * np.eye(channels)) / (1 + self.colour)
@@ -59,7 +59,7 @@ class PatchModel:
 
 
 class Posterior(NamedTuple):
-    """x, r and v, each averaged over the patches that hold a sample, with weights v^-1.5."""
+    """x, r and v, each averaged over the patches that hold a pixel, with weights v^-1.5."""
 
     mean: Floats
     prediction: Floats
@@ -129,7 +129,7 @@ def _weigh(heard: Pointer, pull: Pointer, precision: Pointer, d: Pointer, m: int
     """In place: the weight, and with it x - pilot, r - pilot and v."""
     for i in range(m):
         change, step, own, spread = heard[i], pull[i], d[i], f32(1) / precision[i]
-        v = min(max(spread - own, f32(_LEAST_VARIANCE)), f32(_MOST_VARIANCE))
+        v = min(max(spread - own, f32(_MIN_VARIANCE)), f32(_MAX_VARIANCE))
         weight = f32(1) / (v * np.sqrt(v))
         heard[i], pull[i] = weight, weight * (change - step * own)
         precision[i], d[i] = weight * (change - step * spread), weight * v
@@ -169,7 +169,7 @@ def _condition(
         ridge = f32(RIDGE * trace(c, n, m))
         for i in range(m):
             at, prior = np.uintp(corner + offsets[i]), c[i * n + i] + ridge
-            d[i] = min(noise[at], f32(_DEAFEST) * prior)
+            d[i] = min(noise[at], f32(_MAX_NOISE_RATIO) * prior)
             heard[i] = (y[at] - pilot[at]) * (d[i] / noise[at])
             offset[i], c[i * n + i] = pilot[at] - mean[i] + heard[i], prior + d[i]
         inverse_root(w, c, n, m, spare)

@@ -9,12 +9,11 @@ from rwe_cli.engine.kernels.filters import correlate
 from rwe_cli.engine.kernels.jit import kernel
 from rwe_cli.engine.kernels.simd import LANES
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.bases import OPPONENT
 from rwe_cli.engine.priors.block_matching import Band, Groups
 from rwe_cli.engine.priors.polynomial_shrinkage import by_products
-from rwe_cli.engine.priors.shrinkage import Rule, Shrinker, Task
+from rwe_cli.engine.priors.shrinkage import Rule, Shrinker, ShrinkJob
 
-# Orthonormal, so noise that is independent in R, G and B stays so: brightness, then two colours.
-_OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype("f4")
 _GREY = np.ones((1, 1), np.float32)
 
 
@@ -23,7 +22,7 @@ class LowRank:
     """The result of a pass."""
 
     image: Floats  # (channels, height, width)
-    leverage: Floats  # (height, width): about d image / d z, the pull of a sample on its result
+    leverage: Floats  # (height, width): about d image / d z, the pull of a pixel on its result
 
 
 def low_rank(
@@ -45,11 +44,11 @@ def low_rank(
     `variance` is that of z's noise; of a map, each group reads the centre of its reference. RGB is
     shrunk in opponent space, with `chroma` times the variance in the two colours; `levels` scales
     it further, with one map or one for each opponent channel. A patch's edge
-    counts exp(-taper) times as much as its centre. For `distrust`, see `Task`.
+    counts exp(-taper) times as much as its centre. For `distrust`, see `ShrinkJob`.
     """
     channels, height, width = z.shape
     taps = np.exp(-taper * np.linspace(-1, 1, groups.patch) ** 2).astype(np.float32)
-    basis = _OPPONENT if channels == 3 else _GREY
+    basis = OPPONENT if channels == 3 else _GREY
     if isinstance(variance, np.ndarray):
         variance = variance[0] if len(variance) == 1 else variance.mean(0)
 
@@ -61,7 +60,7 @@ def low_rank(
             noise *= _at_references(levels[channel % len(levels)], band, groups.patch)
         plane = _band_of(z, band, basis[channel])
         guide = None if pilot is None else _band_of(pilot, band, basis[channel])
-        return shrinker(Task(plane, guide, width, band.corners, taps, noise, distrust), rule)
+        return shrinker(ShrinkJob(plane, guide, width, band.corners, taps, noise, distrust), rule)
 
     jobs = [(band, channel) for band in groups.bands for channel in range(channels)]
     parts = workers.map(shrink, jobs)

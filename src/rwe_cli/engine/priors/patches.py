@@ -28,7 +28,7 @@ def whole_vectors(size: int) -> int:
 def gather(g: Pointer, mean: Pointer, planes: Pointer, corners: Corners, layout: Layout) -> None:
     """One patch of all planes per row of g, less their mean.
 
-    Each copy overruns and the next one mends it, so g and the planes need one vector to spare.
+    Each copy overruns and the next one overwrites that, so g and the planes need a spare vector.
     """
     width, patch, row, channels, apart = layout
     for j in range(len(corners)):

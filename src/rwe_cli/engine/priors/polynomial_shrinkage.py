@@ -29,16 +29,17 @@ from rwe_cli.engine.kernels.simd import (
     pointer_to,
     store,
 )
+from rwe_cli.engine.model.bases import cosines
 from rwe_cli.engine.priors.block_matching import Corners
 from rwe_cli.engine.priors.patches import gather, scatter, whole_vectors
-from rwe_cli.engine.priors.shrinkage import KNEE, Cutoff, Task, Wiener, cosines
+from rwe_cli.engine.priors.shrinkage import KNEE, Cutoff, ShrinkJob, Wiener
 
 _SQUARE = LANES * LANES  # holds a patch with one vector per row
-_NEGLIGIBLE = 0.05  # a gain this small is not worth applying
-_WIDEST = 1e6  # the ratio of signal energy to cutoff that float32 can still resolve
+_MIN_GAIN = 0.05  # a gain this small is not worth applying
+_MAX_ENERGY_RATIO = 1e6  # the ratio of signal energy to cutoff that float32 can still resolve
 
 
-def by_products(task: Task, rule: Cutoff | Wiener) -> Floats:
+def by_products(task: ShrinkJob, rule: Cutoff | Wiener) -> Floats:
     """Shrink as `shrinkage.by_svd` does, many times faster. Only the Wiener rule uses a pilot."""
     patch, group = len(task.taper), task.corners.shape[1]
     n, row = whole_vectors(group), whole_vectors(patch**2)
@@ -61,14 +62,14 @@ def by_products(task: Task, rule: Cutoff | Wiener) -> Floats:
 
 @lru_cache
 def taper_window(taper: bytes) -> Floats:
-    """The taper along both axes, with one vector per row."""
+    """Return the taper along both axes, with one vector per row."""
     taps = np.frombuffer(taper, np.float32)
     return np.pad(taps[:, None] * taps, (0, LANES - len(taps)))
 
 
 @cache
 def cosine_bases(patch: int) -> Floats:
-    """The cosine transform and its inverse, padded to squares."""
+    """Return the cosine transform and its inverse, padded to squares."""
     bases = np.zeros((2, LANES, LANES), np.float32)
     bases[:, :patch, :patch] = cosines(patch), cosines(patch).T
     return bases
@@ -83,11 +84,11 @@ def _keep_all(f: Pointer, n: int, k: int) -> None:
 
 
 @inlined
-def _dies(bound: float, rounds: int) -> bool:
-    """Whether gains whose sum is at most `bound` are negligible after so many more rounds."""
+def _vanishes(bound: float, rounds: int) -> bool:
+    """Return whether gains that sum to at most `bound` are negligible after these rounds."""
     for _ in range(rounds):
         bound = 2 * bound * bound
-    return bound < _NEGLIGIBLE
+    return bound < _MIN_GAIN
 
 
 @subroutine
@@ -100,7 +101,7 @@ def cutoff_gain(f: Pointer, n: int, k: int, cutoff: float, tail: float, rounds: 
     size = n * n
     q, t = advance(f, size), advance(f, 2 * size)
     norm = math.sqrt(sum_of_squares(f, size))
-    if not norm < _WIDEST * cutoff:
+    if not norm < _MAX_ENERGY_RATIO * cutoff:
         _keep_all(f, n, k)
         return True
     doublings, root = 1, math.sqrt(1 - KNEE)
@@ -117,10 +118,10 @@ def cutoff_gain(f: Pointer, n: int, k: int, cutoff: float, tail: float, rounds: 
             combine(t, 1.0, t, share * (1 << step), f, size)
     for left in range(rounds - 1, -1, -1):  # a round's trace is known before its products are
         bound = 2 * sum_of_squares(f, size)
-        if _dies(bound, left):
+        if _vanishes(bound, left):
             return False
         symmetric_product(q, f, f, n, k)
-        if _dies(bound - sum_of_squares(q, size), left):
+        if _vanishes(bound - sum_of_squares(q, size), left):
             return False
         symmetric_product(f, q, q, n, k)
         combine(f, 2.0, q, -1.0, f, size)
@@ -134,9 +135,9 @@ def cutoff_gain(f: Pointer, n: int, k: int, cutoff: float, tail: float, rounds: 
 def wiener_gain(f: Pointer, n: int, k: int, noise: float) -> bool:
     """Turn the Gram matrix f into I - noise (f + noise I)^-1; False if that is about zero."""
     energy = trace(f, n, k)
-    if energy < _NEGLIGIBLE * noise:
+    if energy < _MIN_GAIN * noise:
         return False
-    if not energy < 0.1 * _WIDEST * noise:
+    if not energy < 0.1 * _MAX_ENERGY_RATIO * noise:
         _keep_all(f, n, k)
         return True
     root = advance(f, n * n)
@@ -201,7 +202,7 @@ def _shrink(
     scratch: Floats,
     sums: Floats,
 ) -> None:
-    width, patch, n, row = geometry  # groups are padded to n patches of `row` samples
+    width, patch, n, row = geometry  # groups are padded to n patches of `row` pixels
     wiener, level, tail, rounds, flatten = settings
     k, m, layout = corners.shape[1], patch * patch, (width, patch, row, 1, 0)
     g = pointer_to(scratch)

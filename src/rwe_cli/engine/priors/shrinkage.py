@@ -7,20 +7,20 @@ H gain(S^2) S V^T plus the mean. `by_products` is the fast shrinker of the same 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Samples
+from rwe_cli.engine.model.bases import cosines
 from rwe_cli.engine.priors.block_matching import Corners
 
-CHUNK = 1 << 19  # samples gathered at once by `by_svd`
+CHUNK = 1 << 19  # pixels gathered at once by `by_svd`
 KNEE = (math.sqrt(5) - 1) / 2  # the unstable fixed point of f -> 2 f^2 - f^4
 
 
 @dataclass(frozen=True)
-class Task:
+class ShrinkJob:
     """The groups of one band of one plane. Planes are flat, with 16 zeros after the last row."""
 
     plane: Floats
@@ -40,7 +40,7 @@ class Rule(Protocol):
         """How hard the mean patch is denoised in the cosine basis, in units of its own noise."""
 
     def gains(self, energy: Samples, variance: Samples, patch: int, group: int) -> Samples:
-        """The factor for each squared singular value in `energy`."""
+        """Return the factor for each squared singular value in `energy`."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Cutoff:
     flatten: float
 
     def gains(self, energy: Samples, variance: Samples, patch: int, group: int) -> Samples:
-        """A smooth step at the cutoff, times 1 - tail * cutoff / s^2."""
+        """Return a smooth step at the cutoff, times 1 - tail * cutoff / s^2."""
         cutoff = self.level * variance * (patch + math.sqrt(group)) ** 2
         x = -math.log(1 - KNEE) * energy / cutoff
         step = -np.expm1(-x)
@@ -78,19 +78,11 @@ class Wiener:
 
 
 # Returns three planes like the task's: the weighted sum of the shrunken patches; at their corners,
-# the sum of the weights; and there too, that of the leverages (a sample's pull on its own result).
-Shrinker = Callable[[Task, Any], Floats]
+# the sum of the weights; and there too, that of the leverages (a pixel's pull on its own result).
+Shrinker = Callable[[ShrinkJob, Any], Floats]
 
 
-@cache
-def cosines(patch: int) -> Floats:
-    """The orthonormal DCT-II basis, one vector per column."""
-    basis = np.cos(np.pi * np.outer(np.arange(patch) + 0.5, np.arange(patch)) / patch)
-    result: Floats = (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
-    return result
-
-
-def by_svd(task: Task, rule: Rule) -> Floats:
+def by_svd(task: ShrinkJob, rule: Rule) -> Floats:
     """Shrink by batched SVD, a bounded number of groups at a time."""
     patch, group, size = len(task.taper), task.corners.shape[1], task.plane.size
     offsets = (np.arange(patch)[:, None] * task.width + np.arange(patch)).ravel()

@@ -1,1 +1,1 @@
-"""The iterations that recover a picture from white noise and impulses."""
+"""The iterations that recover an image from white noise and impulses."""

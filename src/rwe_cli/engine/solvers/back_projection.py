@@ -21,45 +21,24 @@ from rwe_cli.engine.kernels.pyramid import add_doubled, halved
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.likelihood import Priors, gaussian, priors_of
 from rwe_cli.engine.model.problem import Problem, State
-from rwe_cli.engine.priors.block_matching import Search, find_groups
-from rwe_cli.engine.priors.low_rank import low_rank
-from rwe_cli.engine.priors.polynomial_shrinkage import by_products
-from rwe_cli.engine.priors.shrinkage import Cutoff, Shrinker, Wiener
-from rwe_cli.engine.solvers.steps import between, brightness, noise_class, put_back
+from rwe_cli.engine.solvers.passes import LowRankSolver, Pass
+from rwe_cli.engine.solvers.steps import between, put_back
 
 f32 = np.float32
 _Noise = tuple[float, Floats | None]  # sigma, and `Problem.levels`
-_SMALLEST = 16  # pixels; a picture with a shorter side holds too few patches once it is halved
-LEAST_VARIANCE = 1e-8  # working units squared; keeps the shrinkers from dividing by zero
+_MIN_SIDE = 16  # pixels; an image with a shorter side holds too few patches once it is halved
+MIN_VARIANCE = 1e-8  # working units squared; keeps the shrinkers from dividing by zero
 
 
-@dataclass(frozen=True)
-class Pass:
-    """One grouping and one shrinkage."""
-
-    patches: tuple[int, int, int]  # for light, medium and heavy noise
-    group: int
-    strides: tuple[int, int, int]
-    radius: int
-    rule: Cutoff | Wiener
-    chroma: float  # how many times harder than brightness the two colours are shrunk
-    distrust: float  # see `shrinkage.Task`
-    guide: float = 1.0
-    step: float = 1.0
-
-
-@dataclass(frozen=True)
-class BackProjection:
-    """A whole schedule. The constants are in `tuned.py`."""
+@dataclass(frozen=True, kw_only=True)
+class BackProjection(LowRankSolver):
+    """A whole schedule. The constants are in `schedules.py`."""
 
     passes: tuple[Pass, ...]
     coarse_passes: tuple[Pass, ...]  # at each smaller size
-    octaves: int  # how many times the picture is halved
-    coarse_blur: float  # Gaussian width, in the halved picture, of what is taken from it
+    octaves: int  # how many times the image is halved
+    coarse_blur: float  # Gaussian width, in the halved image, of what is taken from it
     coarse_share: float  # how much of that is taken
-    taper: float  # see `low_rank`
-    joint: bool = True
-    shrinker: Shrinker = by_products
 
     @property
     def schedule(self) -> list[int]:
@@ -67,61 +46,50 @@ class BackProjection:
         return [1] * len(self.passes)
 
     def with_stages(self, change: Callable[[Any], Any]) -> Self:
-        """The same schedule with `change` made to each pass."""
+        """Return the same schedule with `change` made to each pass."""
         passes, coarse = (tuple(map(change, some)) for some in (self.passes, self.coarse_passes))
         return replace(self, passes=passes, coarse_passes=coarse)
 
     def solve(self, problem: Problem, workers: Workers) -> Iterator[State]:
-        """One state for each pass."""
+        """Yield one state for each pass."""
         sigma, levels, weights = problem.noise.sigma, problem.levels, problem.known.astype(f32)
         u = target = problem.y
         for turn, this in enumerate(self.passes, 1):
-            u = self._shrink(u, target, (sigma, levels), this, turn, workers)
+            u = self._pass(u, target, (sigma, levels), this, turn, workers)
             target = _expected(problem, u, workers)
             if turn == len(self.passes):
-                self._mend_low_frequencies(u, target, (sigma, levels), self.octaves, workers)
+                self._replace_low_frequencies(u, target, (sigma, levels), self.octaves, workers)
                 u = put_back(u, weights, target, sigma, workers) if levels is None else u
             yield State(u, weights)
 
-    def _shrink(
+    def _pass(
         self, u: Floats, target: Floats, noise: _Noise, this: Pass, turn: int, workers: Workers
     ) -> Floats:
-        sigma, levels = noise
-        kind, variance = noise_class(sigma), (this.step * sigma) ** 2 + LEAST_VARIANCE
-        search = Search(this.patches[kind], this.group, this.strides[kind], this.radius)
-        groups = find_groups(brightness(between(u, target, this.guide)), search, workers, turn)
-        return low_rank(
-            between(u, target, this.step),
-            groups,
-            variance,
-            this.rule,
-            workers,
-            levels=levels,
-            pilot=u if isinstance(this.rule, Wiener) else None,
-            chroma=this.chroma,
-            taper=self.taper,
-            distrust=this.distrust,
-            shrinker=self.shrinker,
-        ).image
+        (sigma, levels), z = noise, between(u, target, this.step)
+        groups = self._group(u, target, sigma, this, turn, workers)
+        variance = (this.step * sigma) ** 2 + MIN_VARIANCE
+        return between(
+            u, self._shrink(u, z, groups, variance, levels, this, workers).image, this.blend
+        )
 
-    def _mend_low_frequencies(
+    def _replace_low_frequencies(
         self, u: Floats, target: Floats, noise: _Noise, octaves: int, workers: Workers
     ) -> None:
-        """Change U in place. The mean of four samples has half their deviation."""
-        if not octaves or min(u.shape[1:]) < _SMALLEST:
+        """Change U in place. The mean of four pixels has half their standard deviation."""
+        if not octaves or min(u.shape[1:]) < _MIN_SIDE:
             return
         start, target = halved(u), halved(target)
         coarse, noise = start, (noise[0] / 2, None if noise[1] is None else halved(noise[1]))
         for turn, this in enumerate(self.coarse_passes):
-            coarse = self._shrink(coarse, target, noise, this, turn, workers)
-        self._mend_low_frequencies(coarse, target, noise, octaves - 1, workers)
+            coarse = self._pass(coarse, target, noise, this, turn, workers)
+        self._replace_low_frequencies(coarse, target, noise, octaves - 1, workers)
         add_doubled(u, f32(self.coarse_share) * (coarse - start), self.coarse_blur, workers)
 
 
 def _expected(problem: Problem, u: Floats, workers: Workers) -> Floats:
-    """T."""
+    """Return T."""
     noise, target = problem.noise, np.empty_like(u)
-    settings = f32(noise.sigma**2 + LEAST_VARIANCE), priors_of(noise)
+    settings = f32(noise.sigma**2 + MIN_VARIANCE), priors_of(noise)
     workers.rows(_unclip, u.shape[1], problem.y, problem.known, u, *settings, target)
     return target
 

@@ -32,14 +32,14 @@ class Ensemble:
         return self.members[0].schedule
 
     def solve(self, problem: Problem, workers: Workers) -> Iterator[State]:
-        """The members' mean after each inner iteration."""
+        """Yield the members' mean after each inner iteration."""
         for states in zip(*(m.solve(problem, workers) for m in self.members), strict=True):
             image = np.mean([state.image for state in states], 0)
             yield State(image, np.mean([state.squared_weights for state in states], 0))
 
 
 def resized(solver: Schedule, scale: float, further: int) -> Schedule:
-    """The solver with patches and strides `scale` times as large, looking `further` for them."""
+    """Return the solver with `scale` times the patch size, and a radius `further` larger."""
 
     def resize(step: Any) -> Any:
         patches = tuple(min(round(scale * side), LANES) for side in step.patches)

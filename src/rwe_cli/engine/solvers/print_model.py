@@ -1,6 +1,6 @@
 """Small print and thin lines, which a patch model cannot tell from impulses.
 
-A page repeats the same few local shapes, so they can be counted. Among all samples with like
+A page repeats the same few local shapes, so they can be counted. Among all pixels with like
 neighbours, impulses explain a known number of each value, and the rest is ink or paper. This is
 the idea of the discrete universal denoiser (Weissman et al., 2005), on coarse bins.
 """
@@ -15,19 +15,19 @@ from rwe_cli.engine.model.likelihood import impulse_shares, value_bins
 from rwe_cli.engine.model.problem import Problem
 
 f32 = np.float32
-_BINS = 8  # of the sample itself
-_FEWEST = 4000  # samples, for counts to mean anything
-_PAPER_SHARE = 0.3  # of an image, at least, is one flat value if it is print
+_BINS = 8  # of the pixel itself
+_MIN_PIXELS = 4000  # pixels, for counts to mean anything
+_MIN_PAPER_FRACTION = 0.3  # of an image, at least, is one flat value if it is print
 _WINDOW = 5.0  # Gaussian width over which small print is recognised, as three things fade in:
-_CONTRAST = 25.0, 65.0  # the local deviation,
-_THINNESS = 0.0, 0.75  # the share of its square that a 3x3 median would erase,
-_DISPUTE = 5.0, 17.0  # and the root mean square between the two results
+_CONTRAST = 25.0, 65.0  # the local standard deviation,
+_THINNESS = 0.0, 0.75  # the fraction of its square that a 3x3 median would erase,
+_DISAGREEMENT = 5.0, 17.0  # and the root mean square between the two results
 
 
 def with_print_restored(u: Floats, problem: Problem, workers: Workers) -> Floats:
-    """The solver's result `u`, moved towards the counted one wherever there is small print."""
+    """Return `u`, moved towards the result of counting wherever there is small print."""
     y, noise = problem.y, problem.noise
-    if noise.spin + noise.rvin == 0 or y[0].size < _FEWEST or not _has_paper(problem):
+    if noise.spin + noise.rvin == 0 or y[0].size < _MIN_PIXELS or not _has_paper(problem):
         return u
     change = np.stack(workers.map(lambda c: _counted(problem, c), range(len(y)))) - u
     change *= change**2 / (change**2 + f32(4 * noise.sigma**2 + 1))  # the Gaussian noise stays out
@@ -40,7 +40,7 @@ def with_print_restored(u: Floats, problem: Problem, workers: Workers) -> Floats
     erased = counted - np.stack([median(plane, workers) for plane in counted])
     thinness = (around((erased**2).mean(0)) - f32(1.3 * noise.sigma**2)) / variance
     share = _ramp(np.sqrt(variance), *_CONTRAST) * _ramp(thinness, *_THINNESS)
-    share *= _ramp(np.sqrt(around((change**2).mean(0))), *_DISPUTE)
+    share *= _ramp(np.sqrt(around((change**2).mean(0))), *_DISAGREEMENT)
     result: Floats = u + share * change
     return result
 
@@ -50,18 +50,18 @@ def _ramp(values: Floats, start: float, end: float) -> Floats:
 
 
 def _has_paper(problem: Problem) -> bool:
-    """Whether much of the image is within noise of one value, with little just beside it."""
+    """Return whether much of the image is within noise of one value, with little just beside it."""
     noise, some = problem.noise, problem.y.ravel()[::7]
     reach = int(min(1.5 * noise.sigma + 2, 48))
     seen = np.bincount(value_bins(some, noise, 256), minlength=258) / some.size
     clean = np.maximum(seen - impulse_shares(noise, 256), 0)
     near, far = (np.convolve(clean, np.ones(2 * r + 1), "same") for r in (reach, 2 * reach + 25))
     peak = int(near.argmax())
-    return bool(near[peak] >= max(_PAPER_SHARE * clean.sum(), 0.72 * far[peak]))
+    return bool(near[peak] >= max(_MIN_PAPER_FRACTION * clean.sum(), 0.72 * far[peak]))
 
 
 def _counted(problem: Problem, channel: int) -> Floats:
-    """The expected clean value of each sample of one channel, given it and its context."""
+    """Return the expected clean value of each sample of one channel, given it and its context."""
     y, known = problem.y[channel], problem.known[channel]
     context, value = _contexts(problem.y, channel), value_bins(y, problem.noise, _BINS)
     cell, cells = context * (_BINS + 2) + value, (context.max() + 1) * (_BINS + 2)
@@ -76,7 +76,7 @@ def _counted(problem: Problem, channel: int) -> Floats:
 
 
 def _contexts(planes: Floats, channel: int) -> Samples:
-    """A number for what surrounds each sample, which the sample itself has no part in."""
+    """Return a number for what surrounds each pixel, which the pixel itself has no part in."""
     height, width = planes.shape[1:]
     padded = np.pad(planes[channel], 2, "reflect")
 

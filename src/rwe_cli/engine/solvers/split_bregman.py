@@ -18,52 +18,36 @@ from rwe_cli.engine.kernels.medians import choose_filters, median_start, suffici
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.likelihood import plausibility
 from rwe_cli.engine.model.problem import Mixture, Problem, State
-from rwe_cli.engine.priors.block_matching import Groups, Search, find_groups
-from rwe_cli.engine.priors.low_rank import low_rank
-from rwe_cli.engine.priors.polynomial_shrinkage import by_products
-from rwe_cli.engine.priors.shrinkage import Cutoff, Shrinker, Wiener
+from rwe_cli.engine.solvers.passes import LowRankSolver, Pass
 from rwe_cli.engine.solvers.print_model import with_print_restored
 from rwe_cli.engine.solvers.refinement import Refinement
-from rwe_cli.engine.solvers.steps import between, brightness, noise_class, put_back
+from rwe_cli.engine.solvers.steps import between, put_back
 from rwe_cli.engine.solvers.weights import Weighting, Weights, impute, reweigh
 
 f32 = np.float32
 
 
-@dataclass(frozen=True)
-class Stage:
-    """Some outer iterations that share their settings."""
+@dataclass(frozen=True, kw_only=True)
+class Stage(Pass):
+    """Outer iterations on data with impulses. A refinement stage has a single pass."""
 
-    outer: int  # regroupings
-    inner: int  # passes after each
-    patches: tuple[int, int, int]  # for light, medium and heavy noise
-    group: int
-    strides: tuple[int, int, int]
-    radius: int
-    rule: Cutoff | Wiener
-    chroma: float  # how many times harder than brightness the two colours are shrunk
-    reach: float  # how far a good sample speaks for lost neighbours
-    error_share: float  # how much the prediction's error adds to the noise where samples are lost
-    distrust: float = 0.0  # see `shrinkage.Task`
-    guide: float = 0.0  # matching runs on U + guide (Z - U)
-    step: float = 1.0  # detail only: the share of the residual that a pass takes in
-    blend: float = 1.0  # detail only: the share of a pass's change that is accepted
+    outer: int = 1  # groupings
+    inner: int = 1  # passes after each
+    reach: float  # the Gaussian width over which a good pixel stands in for corrupted neighbours
+    error_share: float  # how much the prediction's error adds to the noise at corrupted pixels
 
 
-@dataclass(frozen=True)
-class SplitBregman:
-    """A whole schedule. The constants are in `tuned.py`."""
+@dataclass(frozen=True, kw_only=True)
+class SplitBregman(LowRankSolver):
+    """A whole schedule. The constants are in `schedules.py`."""
 
     weighting: Weighting
     impulse_stage: Stage
     refinement_stages: tuple[Stage | Refinement, ...]
     start_blur: float  # Gaussian width applied to the median start at sigma 21 and above
     first_level: float  # the impulse stage's cutoff starts this many times higher than it ends
-    leverage: float  # scales the estimate of how much a sample pulls its own result
-    taper: float  # see `low_rank`
+    leverage: float  # scales the estimate of how much a pixel pulls its own result
     beta: float = 1.0  # the Bregman penalty: more takes shorter steps towards the data
-    joint: bool = True
-    shrinker: Shrinker = by_products
 
     @property
     def schedule(self) -> list[int]:
@@ -75,17 +59,17 @@ class SplitBregman:
         ]
 
     def with_stages(self, change: Callable[[Any], Any]) -> Self:
-        """The same schedule with `change` made to each stage."""
+        """Return the same schedule with `change` made to each stage."""
         stages = tuple(map(change, self.refinement_stages))
         return replace(self, impulse_stage=change(self.impulse_stage), refinement_stages=stages)
 
     def solve(self, problem: Problem, workers: Workers) -> Iterator[State]:
-        """One state for each inner iteration."""
+        """Yield one state for each inner iteration."""
         u, weights = yield from self._weigh_impulses(problem, workers)
         yield from self._refine(problem, u, weights, workers)
 
     def _start(self, problem: Problem, workers: Workers) -> tuple[Floats, Weights]:
-        """A blurred median start, in which ACWMF goes twice, and weights that agree with it."""
+        """Return a blurred median start, with ACWMF run twice, and its weights."""
         y, noise = problem.y, problem.noise
         inlier = plausibility(y, noise) * problem.known
         filters = choose_filters(problem.init, noise.spin, noise.rvin)
@@ -110,8 +94,8 @@ class SplitBregman:
             U = the mean of all patches of shrink(G Z)              the U update
             R = U + d / (1 - d) (U - Z)                             the B update, as U + B
 
-        T is W^2 over its local mean, and d is a sample's leverage on its own U. Scaling B by it
-        takes the sample's own pull out of R, so an impulse cannot vouch for itself.
+        T is W^2 over its local mean, and d is a pixel's leverage on its own U. Scaling B by it
+        takes the pixel's own pull out of R, so an impulse cannot support its own value.
         """
         stage, noise = self.impulse_stage, problem.noise
         u, weights = self._start(problem, workers)
@@ -119,25 +103,22 @@ class SplitBregman:
         for t in range(passes):
             outer, inner = divmod(t, stage.inner)
             level = stage.rule.level * self.first_level ** (1 - t / max(passes - 1, 1))
-            rule = replace(stage.rule, level=level)
+            this = replace(stage, rule=replace(stage.rule, level=level))
             weights = reweigh(problem, r, weights, self.weighting, workers)
             z, variance = _update_x(r, weights, problem, step, stage, workers)
             if inner == 0:
-                groups = self._regroup(u, z, stage, noise, outer, workers)
-            u, d = self._update_u(u, z, groups, variance, rule, stage, workers)
-            r = self._update_b(u, z, d, noise, workers)
+                groups = self._group(u, z, _effective_sigma(noise), stage, outer, workers)
+            shrunk = self._shrink(u, z, groups, variance, None, this, workers)
+            u, r = shrunk.image, self._update_b(shrunk.image, z, shrunk.leverage, noise, workers)
             yield State(u, weights.squared)
         return u, reweigh(problem, r, weights, self.weighting, workers)
 
     def _refine(
         self, problem: Problem, u: Floats, weights: Weights, workers: Workers
     ) -> Iterator[State]:
-        """The refinement stages. The last state has its good samples and its print put back."""
-        turn, left, error = (
-            self.impulse_stage.outer,
-            sum(self.schedule[self.impulse_stage.outer :]),
-            weights.error,
-        )
+        """Run the refinement stages. The last also restores noise-free pixels and small print."""
+        turn, error = self.impulse_stage.outer, weights.error
+        left = sum(self.schedule[turn:])
         for stage in self.refinement_stages:
             start = problem, u, replace(weights, error=error)
             if isinstance(stage, Refinement):
@@ -162,62 +143,24 @@ class SplitBregman:
         workers: Workers,
     ) -> Iterator[tuple[Floats, Weights]]:
         """With the weights fixed, shrink U + step T (Y - U), which holds what U has missed."""
-        noise = problem.noise
-        for t in range(stage.outer * stage.inner):
-            z, variance = _update_x(u, weights, problem, stage.step, stage, workers)
-            if t % stage.inner == 0:
-                groups = self._regroup(u, z, stage, noise, turn + t // stage.inner, workers)
-            variance *= stage.step**2
-            shrunk, _ = self._update_u(u, z, groups, variance, stage.rule, stage, workers)
-            u = between(u, shrunk, stage.blend)
-            yield u, weights
-
-    def _regroup(
-        self, u: Floats, z: Floats, stage: Stage, noise: Mixture, turn: int, workers: Workers
-    ) -> Groups:
-        kind = noise_class(noise.sigma / math.sqrt(noise.intact))
-        search = Search(stage.patches[kind], stage.group, stage.strides[kind], stage.radius)
-        guide = brightness(between(u, z, stage.guide))
-        return self._find_groups(guide, search, stage, turn, workers)
-
-    def _find_groups(
-        self, guide: Floats, search: Search, stage: Stage, turn: int, workers: Workers
-    ) -> Groups:
-        return find_groups(guide, search, workers, turn)
-
-    def _update_u(
-        self,
-        u: Floats,
-        z: Floats,
-        groups: Groups,
-        variance: Floats,
-        rule: Cutoff | Wiener,
-        stage: Stage,
-        workers: Workers,
-    ) -> tuple[Floats, Floats]:
-        """U, and each sample's leverage d."""
-        result = low_rank(
-            z,
-            groups,
-            variance,
-            rule,
-            workers,
-            pilot=u if isinstance(rule, Wiener) else None,
-            chroma=stage.chroma,
-            taper=self.taper,
-            distrust=stage.distrust,
-            shrinker=self.shrinker,
-        )
-        return result.image, result.leverage
+        z, variance = _update_x(u, weights, problem, stage.step, stage, workers)
+        groups = self._group(u, z, _effective_sigma(problem.noise), stage, turn, workers)
+        shrunk = self._shrink(u, z, groups, variance * stage.step**2, None, stage, workers)
+        yield between(u, shrunk.image, stage.blend), weights
 
     def _update_b(
         self, u: Floats, z: Floats, d: Floats, noise: Mixture, workers: Workers
     ) -> Floats:
-        """R = U + B, held near the range that samples have."""
+        """R = U + B, held near the range that pixels have."""
         r = np.empty_like(u)
         limits = f32(noise.low - 2 * noise.sigma), f32(noise.high + 2 * noise.sigma)
         workers.rows(_predict, u.shape[1], u, z, d, f32(self.leverage), limits, r)
         return r
+
+
+def _effective_sigma(noise: Mixture) -> float:
+    """Return the sigma of Gaussian noise that would leave as little information."""
+    return noise.sigma / math.sqrt(noise.intact)
 
 
 def _update_x(

@@ -8,9 +8,10 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.solvers.weights import residual_energy
 
 f32 = np.float32
-_NOISE_CLASSES = 15, 35  # deviations in working units; heavier noise needs larger patches to match
-# Residual energy above this many times sigma^2 is picture: over a Gaussian window of this width in
-# pixels, which holds about 50 samples, noise alone never comes near it.
+# Standard deviations in working units; heavier noise needs larger patches to match.
+_NOISE_CLASSES = 15, 35
+# Residual energy above this many times sigma^2 is detail: over a Gaussian window of this width in
+# pixels, which holds about 50 pixels, noise alone never comes near it.
 _RESIDUAL_LIMIT, _RESIDUAL_WINDOW = 3.0, 2.0
 
 
@@ -30,13 +31,13 @@ def between(a: Floats, b: Floats, share: float) -> Floats:
 
 
 def brightness(planes: Floats) -> Floats:
-    """The one plane on which patches are matched."""
+    """Return the one plane on which patches are matched."""
     result: Floats = planes[0] if len(planes) == 1 else planes.mean(0)
     return result
 
 
 def put_back(u: Floats, inlier: Floats, target: Floats, sigma: float, workers: Workers) -> Floats:
-    """Return to good samples what noise cannot explain of their residual: at sigma 0, all."""
+    """Add back the part of the residual that noise cannot explain. At sigma 0 that is all."""
     sums = residual_energy(u, inlier, target, _RESIDUAL_WINDOW, workers)
     out, allowance = np.empty_like(u), f32(_RESIDUAL_LIMIT * sigma**2)
     workers.rows(_restore, u.shape[1], u, inlier, target, sums, allowance, out)

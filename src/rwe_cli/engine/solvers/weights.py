@@ -1,9 +1,9 @@
 """The default solver's weights, and the X update that they enter.
 
-    v   = local mean of (Y - R)^2 over the samples that are no impulses
+    v   = local mean of (Y - R)^2 over the pixels that are no impulses
     W^2 = P(no impulse | Y, R, v) min(1, gamma v / (Y - R)^2)
 
-R is a prediction of each sample from the others. The second factor is the paper's Pareto weight.
+R is a prediction of each pixel from the others. The second factor is the paper's Pareto weight.
 """
 
 from dataclasses import dataclass
@@ -25,17 +25,17 @@ class Weighting:
     """The constants of the weights. A pair is a value without RVIN, and its growth with RVIN."""
 
     window: tuple[float, float]  # Gaussian width over which v is measured
-    discount: tuple[float, float]  # how much further uncertain samples are discounted
+    discount: tuple[float, float]  # how much further uncertain pixels are discounted
     floor: float  # v is at least this many times sigma^2
-    gamma: float  # the Pareto factor starts at sqrt(gamma) deviations
-    tail_share: float  # the share of good samples that R predicts badly ...
+    gamma: float  # the Pareto factor starts at sqrt(gamma) standard deviations
+    tail_share: float  # the fraction of good pixels that R predicts badly ...
     tail_scale: float  # ... and how many times larger its squared error is for them
     least_error: float  # R's squared error is never taken to be below this
 
 
 @dataclass(frozen=True)
 class Weights:
-    """What is believed of each sample."""
+    """The estimates for each pixel."""
 
     inlier: Floats  # P(no impulse)
     target: Floats  # Y; where that is clipped, its expected value before clipping
@@ -46,7 +46,7 @@ class Weights:
 def residual_energy(
     prediction: Floats, inlier: Floats, target: Floats, window: float, workers: Workers
 ) -> Floats:
-    """Local sums of P(no impulse), and of that times the squared residual; v is their ratio."""
+    """Return local sums of P(no impulse) and of P(no impulse) (Y - R)^2. Their ratio is v."""
     both = np.empty((2, *prediction.shape), f32)
     workers.rows(_energy, prediction.shape[1], prediction, inlier, target, both)
     return correlate(both, gaussian_taps(window), workers)
@@ -55,7 +55,7 @@ def residual_energy(
 def reweigh(
     problem: Problem, prediction: Floats, old: Weights, rule: Weighting, workers: Workers
 ) -> Weights:
-    """New weights for a new prediction. The old ones say which samples measure v."""
+    """Return new weights for a new prediction. The old ones say which pixels measure v."""
     window = rule.window[0] + rule.window[1] * problem.noise.rvin
     sums = residual_energy(prediction, old.inlier, old.target, window, workers)
     return weigh(problem, prediction, sums, rule, workers)
@@ -64,7 +64,7 @@ def reweigh(
 def weigh(
     problem: Problem, prediction: Floats, sums: Floats, rule: Weighting, workers: Workers
 ) -> Weights:
-    """The weights of a prediction whose residual has the variance v = sums[1] / sums[0]."""
+    """Return the weights of a prediction whose residual has the variance v = sums[1] / sums[0]."""
     noise = problem.noise
     discount = rule.discount[0] + rule.discount[1] * noise.rvin
     constants = noise.sigma**2, rule.floor, rule.gamma, min(discount, 1)
@@ -86,7 +86,7 @@ def impute(
 ) -> tuple[Floats, Floats]:
     """Z = R + step T (Y - R), and the variance of its noise at step 1.
 
-    T is W^2 over its local mean (of Gaussian width `reach`), so good samples speak for their lost
+    T is W^2 over its local mean (of Gaussian width `reach`), so good pixels stand in for their lost
     neighbours and Z is unbiased. With q the local mean of T^2, the variance is
     q sigma^2 + error_share (q - 1) error.
     """

@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
 
 def block_length(values: int) -> int:
-    """Return the most planes in a block, if each holds so many values."""
+    """Return the most planes in a block, if each holds this many values."""
     return min(max(MAX_VALUES // values, MIN_PLANES), MAX_PLANES)
 
 

@@ -13,7 +13,7 @@ _NEGLIGIBLE_COUPLING = 1e-6  # a squared correlation between two components
 
 @inlined
 def dot(a: Pointer, b: Pointer, size: int) -> float:
-    """The inner product; `size` is a multiple of four vectors."""
+    """Return the inner product; `size` is a multiple of four vectors."""
     s0 = s1 = s2 = s3 = splat(0.0)
     for i in range(0, size, 4 * LANES):
         x, y = advance(a, i), advance(b, i)
@@ -33,8 +33,9 @@ def _rotate(rows: Pointer, p: int, q: int, cosine: float, sine: float) -> None:
 
 @subroutine
 def diagonalise(matrix: Pointer, vectors: Pointer, depth: int) -> None:
-    """Jacobi's method for a covariance with one vector a row. The rows of `vectors` get its
-    eigenvectors, in no order, and its diagonal the eigenvalues.
+    """Diagonalise a covariance, stored with one vector a row, by Jacobi's method.
+
+    The rows of `vectors` get its eigenvectors, in no order, and its diagonal the eigenvalues.
     """
     for i in range(depth):
         store(vectors, i * LANES, splat(0.0))

@@ -61,7 +61,7 @@ class Signature:
 
 
 def are_alike(first: Signature, second: Signature) -> bool:
-    """Whether two planes of one size share their scene, and roughly their noise."""
+    """Return whether two planes of one size share their scene, and roughly their noise."""
     low, high = sorted((first.roughness, second.roughness))
     if not 0 < high <= _MAX_ROUGHNESS_RATIO * low:
         return False

@@ -62,7 +62,8 @@ class Correlation(NamedTuple):
     """How much of their noise the planes of a stack share."""
 
     fading: float = 0.0  # in neighbours, as of interpolated slices; it falls geometrically
-    fixed: float = 0.0  # the share of the variance that all planes have, such as a sensor's pattern
+    # The fraction of the variance that all planes have, such as a sensor's pattern.
+    fixed: float = 0.0
 
     def at(self, lags: Samples) -> Samples:
         """Return the correlation of the noise in planes that are so far apart."""

@@ -19,13 +19,13 @@ _RADIUS = 7  # pixels searched around the coarser scale's vector: one vector of 
 _SCALE = 4  # from one scale to the next
 _MIN_SIDE = 16  # pixels; a smaller copy of the planes shows no motion
 # Noise alone makes the best of all candidates about a quarter better than the predicted one, so a
-# candidate's distance is raised by this share, and by the second for each pixel that it departs.
+# candidate's distance is raised by this fraction, and by the second for each pixel that it departs.
 _MOVE_PENALTY, _PENALTY_PER_PIXEL = 0.22, 0.04
 _FRACTION_DAMPING = 1.0  # keeps the fraction of a pixel near 0 where the planes hold only noise
 
 
 def padded(planes: Floats, radius: int) -> Floats:
-    """The planes inside a border that never matches, wide enough for a search of this radius."""
+    """Return the planes with a border that never matches, wide enough for this search radius."""
     rim = 2 * radius + LANES
     result = np.empty((len(planes), planes.shape[1] + rim, planes.shape[2] + rim), f32)
     _pad_each(np.ascontiguousarray(planes, f32), radius, result)
@@ -33,7 +33,7 @@ def padded(planes: Floats, radius: int) -> Floats:
 
 
 def find_motion(planes: Floats, workers: Workers) -> Floats:
-    """Where each block of (planes, height, width) lies in the plane before and the plane after.
+    """Find each block of (planes, height, width) in the plane before and in the plane after.
 
     Returns (planes, 2, blocks down, blocks across, 2) displacements in pixels: backward then
     forward, and rows then columns. They are 0 beyond either end of the stack.
@@ -77,7 +77,7 @@ def find_motion(planes: Floats, workers: Workers) -> Floats:
 
 @inlined
 def follow(motion: Floats, plane: int, direction: int, y: float, x: float) -> tuple[float, float]:
-    """Where the point (y, x) of a plane lies in the plane before (direction 0) or after (1)."""
+    """Return the place of point (y, x) in the plane before (direction 0) or after (1)."""
     i = min(max(int(y / SPACING), 0), motion.shape[2] - 1)
     j = min(max(int(x / SPACING), 0), motion.shape[3] - 1)
     return y + motion[plane, direction, i, j, 0], x + motion[plane, direction, i, j, 1]
@@ -101,7 +101,7 @@ def _pad_each(planes: Floats, radius: int, out: Floats) -> None:
 
 @inlined
 def _fraction(before: float, best: float, after: float) -> float:
-    """The vertex of a parabola through three costs; 0 if a neighbour lies outside the plane."""
+    """Return the vertex of a parabola through three costs, or 0 at the edge of the plane."""
     if max(before, after) > 1e29:
         return 0.0
     curvature = max(before + after - 2 * best, 0.0)
@@ -111,7 +111,7 @@ def _fraction(before: float, best: float, after: float) -> float:
 
 @inlined
 def _cheapest(costs: Floats, penalties: Floats, exempt: int) -> int:
-    """The index of the least cost times its penalty. The `exempt` one has none."""
+    """Return the index of the least cost times its penalty. The `exempt` one has none."""
     best, least = exempt, costs[exempt]
     for i in range(len(costs)):
         cost = costs[i] * penalties[i]

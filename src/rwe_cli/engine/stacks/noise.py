@@ -19,12 +19,12 @@ from rwe_cli.engine.stacks.motion import SPACING, find_motion
 
 FAR = 3  # planes; noise that neighbours share has mostly faded over this distance
 _MIN_BLOCKS = 12  # for a variance that is good to a few percent
-_MIN_USABLE = 0.9  # the share of a block's pixels
+_MIN_USABLE = 0.9  # the fraction of a block's pixels
 _OUTLIER = 2.5  # times the median; a block that differs more has changed
 _MIN_EQUAL = 0.9  # the ratio of two variances that pass for equal
 _MAX_UNEVENNESS = 1.3  # the same where more is left to chance: between blocks, or colours
 # A map of levels that was judged from the same noise follows its chance ups and downs. So an even
-# level is preferred unless the map has less than this share of its misfit.
+# level is preferred unless the map has less than this fraction of its misfit.
 _MAX_MISFIT_RATIO = 0.85
 _MIN_DETAIL = 2.0  # the variance of busy blocks over that of the noise, to show one scene
 _CORRELATIONS = 0.2, 0.35  # between which one is believed; a lower one is an error of sigma

@@ -96,7 +96,7 @@ def _lines(
         return index.reshape(-1, 1, 1)
 
     def gain(axis: int) -> float:
-        """The share of the noise that a mean along this axis would remove, if all were alike."""
+        """Return about how much of the noise a mean along this axis would remove."""
         planes = np.moveaxis(index, axis, 0)
         return mean_correlation(planes[:-1], planes[1:]) * (
             1 - 1 / min(len(planes), _USEFUL_LENGTH)

@@ -21,7 +21,7 @@ from rwe_cli.engine.kernels.linear_algebra import (
 )
 from rwe_cli.engine.kernels.simd import LANES, Pointer, advance, aligned_zeros, pointer_to
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.bands import from_opponent, to_opponent
+from rwe_cli.engine.model.bases import from_opponent, to_opponent
 from rwe_cli.engine.priors.block_matching import Corners
 from rwe_cli.engine.priors.low_rank import LowRank
 from rwe_cli.engine.priors.patches import gather, scatter, whole_vectors
@@ -109,7 +109,7 @@ def shrink_box(
     distrust: float,
     correlation: Correlation,
 ) -> Floats:
-    """The three sums of `shrinkage.Shrinker` over a box, as (3, planes, rows, width)."""
+    """Return the three sums of `shrinkage.Shrinker` over a box, as (3, planes, rows, width)."""
     wiener, shape = isinstance(rule, Wiener), planes[box.window].shape
     size, patch, (_, depth, group) = math.prod(shape), len(taps), box.corners.shape
     flat = np.zeros((1 + wiener, size + LANES), f32)

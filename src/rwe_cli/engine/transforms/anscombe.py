@@ -23,30 +23,33 @@ class ShotNoise:
     least: float = 0.0  # the variance is taken to fall no lower, as the data show nothing darker
 
     def variance(self, level: Samples | float) -> Samples:
-        """The variance at these true values."""
+        """Return the variance at these true values."""
         result: Samples = np.maximum(self.gain * (level - self.zero), self.least)
         return result
 
     def times(self, factor: float) -> "ShotNoise":
-        """The same law with every variance multiplied."""
+        """Return the same noise model with every variance multiplied."""
         return replace(self, gain=self.gain * factor, least=self.least * factor)
 
     def stabilise(self, values: Samples) -> Samples:
-        """Values whose noise has deviation 1. Below the least variance the curve is straight."""
+        """Return values whose noise has standard deviation 1.
+
+        Below the least variance the curve is straight.
+        """
         counts = (np.asarray(values, float) - self.zero) / self.gain + _SHIFT
         root = np.sqrt(np.maximum(counts, self._knee))
         result: Samples = root + counts / root
         return result
 
     def invert(self, stable: Samples) -> Samples:
-        """The inverse of `stabilise`, for single samples."""
+        """Return the inverse of `stabilise`, for single pixels."""
         stable = np.asarray(stable, float)
         root = np.maximum(stable / 2, np.sqrt(self._knee))
         result: Samples = (root * (stable - root) - _SHIFT) * self.gain + self.zero
         return result
 
     def expectation(self, stable: Samples) -> Samples:
-        """The true values whose stabilised samples have this mean: the unbiased inverse."""
+        """Return the true values whose stabilised pixels have this mean: the unbiased inverse."""
         result: Samples = self.invert(stable) + np.interp(stable, *self._bias)
         return result
 
@@ -56,7 +59,7 @@ class ShotNoise:
 
     @cached_property
     def _bias(self) -> tuple[Samples, Samples]:
-        """Means of stabilised Poisson samples, and by how much `invert` falls short at each."""
+        """Means of stabilised Poisson pixels, and by how much `invert` falls short at each."""
         counts = np.arange(2.0 * _TABULATED)
         rates = np.geomspace(1e-3, _TABULATED, 100)
         log_factorials = np.cumsum(np.log(np.maximum(counts, 1)))
@@ -73,18 +76,18 @@ class Anscombe:
 
     law: ShotNoise
     origin: float
-    unit: float  # the noise has deviation 1 / unit afterwards
+    unit: float  # the noise has standard deviation 1 / unit afterwards
 
     @classmethod
     def spanning(cls, law: ShotNoise) -> "Anscombe":
-        """The transform for this law."""
+        """Return the transform for this noise model."""
         black, white = map(float, law.stabilise(np.array([0.0, 255.0])))
         return cls(law, black, (white - black) / 255)
 
     def forward(self, values: Samples) -> Floats:
-        """Samples with equally strong noise."""
+        """Return pixels with equally strong noise."""
         return ((self.law.stabilise(values) - self.origin) / self.unit).astype(np.float32)
 
     def inverse(self, values: Samples) -> Samples:
-        """The true values that denoised samples stand for."""
+        """Return the true values that denoised pixels stand for."""
         return self.law.expectation(values.astype(float) * self.unit + self.origin)

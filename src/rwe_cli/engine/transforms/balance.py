@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Samples
-from rwe_cli.engine.model.bands import OPPONENT
+from rwe_cli.engine.model.bases import OPPONENT
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ class Transform(Protocol):
     """A change of variable on (channels, height, width) arrays."""
 
     def forward(self, values: Samples) -> Samples:
-        """Noisy samples, one step nearer to what a solver takes."""
+        """Noisy pixels, one step nearer to what a solver takes."""
 
     def inverse(self, values: Samples) -> Samples:
-        """The true values that denoised ones stand for.
+        """Return the true values that denoised ones stand for.
 
         After a curve this differs from the algebraic inverse by the bias that noise brings.
         """

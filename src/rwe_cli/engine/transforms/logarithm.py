@@ -18,13 +18,13 @@ class Logarithm:
     bias: float = 0.0  # the log of the speckle's mean, less the mean of its log
 
     def forward(self, values: Samples) -> Floats:
-        """Samples with equally strong noise."""
+        """Return pixels with equally strong noise."""
         logs = np.log(np.maximum(np.asarray(values, float) - self.zero, self.least))
         result: Floats = ((logs - self.origin) / self.unit).astype(np.float32)
         return result
 
     def inverse(self, values: Samples) -> Samples:
-        """The true values that denoised samples stand for."""
+        """Return the true values that denoised pixels stand for."""
         logs = values.astype(float) * self.unit + self.origin + self.bias
         result: Samples = np.exp(logs) + self.zero
         return result

@@ -1,4 +1,4 @@
-"""From a file's values to working units, in which the picture lies on about 0..255."""
+"""From a file's values to working units, in which the image lies on about 0..255."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Samples
 
-_FURTHEST = 1e8  # working values are held within this, so that their squares fit float32
+_MAX_VALUE = 1e8  # working values are held within this, so that their squares fit float32
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,14 @@ class Scale:
         return -self.origin / self.unit
 
     def forward(self, values: Samples) -> Floats:
-        """Working values. NaN stays NaN."""
+        """Return working values. NaN stays NaN."""
         with np.errstate(over="ignore", invalid="ignore"):
             working = np.subtract(values, self.origin, dtype=np.float64)
             working /= self.unit
             result: Floats = np.asarray(working, np.float32, order="C")
-        return np.clip(result, -_FURTHEST, _FURTHEST, out=result)
+        return np.clip(result, -_MAX_VALUE, _MAX_VALUE, out=result)
 
     def inverse(self, values: Samples) -> Samples:
-        """The file's values, as float64; infinite beyond its range."""
+        """Return the file's values, as float64; infinite beyond its range."""
         with np.errstate(over="ignore"):
             return values.astype(np.float64) * self.unit + self.origin

@@ -21,7 +21,7 @@ _MIN_LENGTH = 16  # pixels; a shorter line is no evidence
 _ROUNDS = 6  # of reweighting
 _TAIL = 4.0  # degrees of freedom of both priors
 # A scene's slopes add up over many columns, so a step is doubted more than its segments suggest:
-_DRIFT, _SLIP = 2.5, 0.01  # by this factor, and by this share of the offsets' variance
+_DRIFT, _SLIP = 2.5, 0.01  # by this factor, and by this fraction of the offsets' variance
 _MAD = 1.48  # a normal standard deviation over its median absolute value
 _MIN_SPIN = 1e-3  # of the pixels; so many at one limit are clipped, or salt and pepper
 _GOLDEN = (5**0.5 - 1) / 2
@@ -138,7 +138,7 @@ def _solved(steps: Samples, trust: Samples, stiffness: Samples) -> Samples:
 
 
 def _subtracted(plane: Samples, offsets: Samples, fixed: Mask) -> Samples:
-    """A whole-number column loses its fraction in a share of its rows, which keeps its mean."""
+    """Subtract the offsets. Integers are dithered down each column, which keeps its mean."""
     if plane.dtype.kind == "f":
         return np.where(fixed, plane, (plane - offsets).astype(plane.dtype))
     turns = np.arange(len(plane))[:, None] * _GOLDEN % 1

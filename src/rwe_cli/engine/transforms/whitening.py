@@ -1,8 +1,8 @@
-"""Whitening: correlated noise becomes white noise of one deviation.
+"""Whitening: correlated noise becomes white noise of one standard deviation.
 
     forward(y) = IDCT( DCT(y) / colour )
 
-in opponent colours, where `colour` is the noise's deviation at each frequency.
+in opponent colours, where `colour` is the noise's standard deviation at each frequency.
 """
 
 from dataclasses import dataclass
@@ -12,12 +12,13 @@ import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Samples
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.bands import CENTRES, GROUPS, from_opponent, to_opponent
+from rwe_cli.engine.model.bands import CENTRES, GROUPS
+from rwe_cli.engine.model.bases import from_opponent, to_opponent
 
 f32 = np.float32
 # No frequency is amplified over ten times more than another: where there is no noise, as above
-# the band of an enlarged picture, rounding errors would pass for detail.
-_LEAST_COLOUR = 0.1
+# the band of an enlarged image, rounding errors would pass for detail.
+_MIN_RELATIVE_SIGMA = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,11 @@ class Whitening:
         return cls(_colour(spectrum, shape), workers)
 
     def forward(self, values: Samples) -> Floats:
-        """Planes with white noise."""
+        """Return planes with white noise."""
         return self._filtered(values, np.divide)
 
     def inverse(self, values: Samples) -> Floats:
-        """Exactly the planes that `forward` would turn into these."""
+        """Return exactly the planes that `forward` would turn into these."""
         return self._filtered(values, np.multiply)
 
     def _filtered(self, values: Samples, operation: np.ufunc) -> Floats:
@@ -55,11 +56,11 @@ class Whitening:
 
 
 def _colour(spectrum: Floats, shape: tuple[int, ...]) -> Floats:
-    """The deviation at each frequency, interpolated between the bands' logarithms."""
+    """Return sigma at each frequency, interpolated between the bands' logarithms."""
     logs = np.log(spectrum)
     constant = (logs[:, :1] + logs[:, GROUPS - 1 : GROUPS]) / 2  # as its two neighbours
     grid = np.hstack([constant, logs]).reshape(-1, GROUPS, GROUPS).astype(f32) / f32(2)
-    grid = np.maximum(grid, grid.max((1, 2), keepdims=True) + f32(np.log(_LEAST_COLOUR)))
+    grid = np.maximum(grid, grid.max((1, 2), keepdims=True) + f32(np.log(_MIN_RELATIVE_SIGMA)))
     down, across = (_between(np.arange(n) / (2 * n), CENTRES) for n in shape[1:])
     result: Floats = np.exp(down @ grid @ across.T)
     return result

@@ -10,7 +10,7 @@ from skimage.data import camera
 from rwe_cli.engine.kernels.simd import LANES
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.priors.block_matching import Search, find_groups
-from rwe_cli.engine.priors.shrinkage import Task, by_svd
+from rwe_cli.engine.priors.shrinkage import ShrinkJob, by_svd
 from rwe_cli.engine.solvers.paper.equations import SoftThreshold
 from rwe_cli.engine.solvers.paper.thresholding import by_eigenpairs
 
@@ -20,7 +20,7 @@ def task_of(image, corners, patch, t, taper=None):
     taper = np.ones(patch) if taper is None else taper
     variance = np.broadcast_to(np.square(t), len(corners)).astype(np.float32)
     corners = np.ascontiguousarray(corners, np.int32)
-    return Task(plane, None, image.shape[1], corners, taper.astype(np.float32), variance)
+    return ShrinkJob(plane, None, image.shape[1], corners, taper.astype(np.float32), variance)
 
 
 def assert_as_by_svd(task, tolerance):

@@ -36,10 +36,10 @@ class Algorithm:
     regroup: int  # outer iterations between two searches for groups
     beta: float  # the Bregman penalty times the first sigma^2; more trusts the input less
     level: float  # the noise that thresholding removes, in first sigmas; more is smoother
-    thinning: float  # that noise falls as this power of the share of samples that have a weight
+    thinning: float  # that noise falls as this power of the fraction of pixels that have a weight
     least_sigma: float  # sigma is not updated to below this many first sigmas
     impulse_sigma: float  # the error of filling in an impulse, in grey levels; it counts as noise
-    rare: float  # salt, or pepper, below this share is not told from a clipped sample
+    rare: float  # salt, or pepper, below this fraction is not told from a clipped pixel
     clumps: Clumps
 
     @property
@@ -53,7 +53,10 @@ class Algorithm:
         return [self.inner] * self.outer
 
     def start(self, problem: Problem, workers: Workers) -> Floats:
-        """The median filters. Where dense RVIN has left clumps, the local mode takes over."""
+        """Return the median filters.
+
+        Where dense RVIN has left clumps, the local mode takes over.
+        """
         noise = problem.noise
         filters = choose_filters(problem.init, noise.spin, noise.rvin)
         x = median_start(problem.y, filters, workers)
@@ -62,16 +65,16 @@ class Algorithm:
         return x
 
     def first_sigma(self, noise: Mixture) -> float:
-        """The estimated sigma, raised so that impulses without Gaussian noise are filled in too."""
+        """Return the estimated sigma, raised so that impulses are filled in even at sigma 0."""
         return math.sqrt(noise.sigma**2 + (1 - noise.intact) * self.impulse_sigma**2)
 
     def noise_to_remove(self, noise: Mixture) -> float:
-        """The t of `equations.threshold`. Samples with W = 0 bring no noise into X - B."""
+        """Return the t of `equations.threshold`. Pixels with W = 0 bring no noise into X - B."""
         heard = max((1 - noise.spin) * (1 - noise.holes), 1e-3)
         return self.level * self.first_sigma(noise) * math.pow(heard, self.thinning)
 
     def usable(self, problem: Problem) -> Mask:
-        """The samples that may have a weight: those that are known, and not salt or pepper."""
+        """Return the pixels that may have a weight: known, and not salt or pepper."""
         y, noise = problem.y, problem.noise
         pepper = (y <= noise.low) & (noise.pepper > self.rare)
         salt = (y >= noise.high) & (noise.salt > self.rare)

@@ -15,13 +15,13 @@ _LEVELS = np.linspace(0, 256, 33, dtype=np.float32)
 class Clumps:
     """Uniform impulses move the local median but not the local mode. Values are grey levels."""
 
-    above: float  # the share of RVIN from which clumps are sought
+    above: float  # the fraction of RVIN from which clumps are sought
     window: float  # the Gaussian width of the neighbourhood, in pixels
-    spread: float  # how far the picture itself varies within it
+    spread: float  # how far the image itself varies within it
     height: float  # how far from the mode a clump lies
 
     def cleared(self, x: Floats, y: Floats, usable: Mask, sigma: float) -> Floats:
-        """X, with the local mode of the usable samples of Y wherever it is far from that."""
+        """X, with the local mode of the usable pixels of Y wherever it is far from that."""
         spread = math.hypot(self.spread, sigma)
         mode, most = x.copy(), np.zeros_like(x)
         for level in _LEVELS:

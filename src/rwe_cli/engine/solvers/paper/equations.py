@@ -46,8 +46,8 @@ def update_b(b: Floats, u: Floats, x: Floats) -> Floats:
 def threshold(energy: Samples, variance: Samples, length: int) -> Samples:
     """theta = 2 sqrt(2) t^2 / sqrt(s^2 / length - t^2), for energy s^2 and variance t^2.
 
-    The root estimates the deviation of the picture along that singular vector. Where noise explains
-    all of s, theta is as good as infinite.
+    The root estimates the standard deviation of the image along that singular vector. Where noise
+    explains all of s, theta is as good as infinite.
     """
     signal = np.sqrt(np.maximum(energy / length - variance, 0))
     result: Samples = 2 * math.sqrt(2) * variance / np.maximum(signal, 1e-30)

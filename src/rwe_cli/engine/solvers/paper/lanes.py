@@ -1,7 +1,4 @@
-"""The operations on `simd` vectors that only the eigensolver needs. Each acts lane by lane.
-
-numba's cache does not notice a change to this file; delete `__pycache__` after editing it.
-"""
+"""The operations on `simd` vectors that only the eigensolver needs. Each acts lane by lane."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +14,7 @@ _VECTOR = VectorType()
 
 
 def _lanewise(count: int, emit: Callable[..., Any]) -> Any:
-    """A function of one or two vectors, compiled to `emit(builder, *values)`."""
+    """Return a function of one or two vectors, compiled to `emit(builder, *values)`."""
     typed = _VECTOR(*[_VECTOR] * count), lambda _, builder, __, values: emit(builder, *values)
     return intrinsic((lambda _, a: typed) if count == 1 else (lambda _, a, b: typed))
 
@@ -38,13 +35,13 @@ with_sign = _llvm("copysign", 2)  # the size of the first, with the sign of the 
 
 @inlined
 def any_negative(value: Vector) -> bool:
-    """Whether some lane has its sign bit set."""
+    """Return whether some lane has its sign bit set."""
     return bool(lanes_below(value, 0))
 
 
 @inlined
 def get(vectors: Pointer, index: int) -> Vector:
-    """One element of an array of vectors."""
+    """Return one element of an array of vectors."""
     return load(vectors, index * LANES)
 
 

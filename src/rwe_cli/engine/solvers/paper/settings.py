@@ -25,7 +25,7 @@ PARETO = Algorithm(
     rare=0.0025,
     clumps=Clumps(above=0.35, window=2.0, spread=12.0, height=50.0),
 )
-# Weights of another size let another share of the noise through, so each rule has its own level.
+# Weights of another size let another fraction of the noise through, so each rule has its own level.
 VARIANTS = {
     "pareto": PARETO,
     "detect": replace(PARETO, weights=Detect(), level=2.4),
@@ -35,7 +35,7 @@ VARIANTS = {
 
 
 def paper_solver(options: Options) -> Algorithm:
-    """The paper's algorithm, with each option that is given in place of its own value."""
+    """Return the paper's algorithm, with each option that is given in place of its own value."""
     preset = VARIANTS[options.weights or "pareto"]
     return replace(
         preset,

@@ -29,21 +29,21 @@ from rwe_cli.engine.kernels.simd import (
 )
 from rwe_cli.engine.priors.block_matching import Corners
 from rwe_cli.engine.priors.patches import gather, whole_vectors
-from rwe_cli.engine.priors.shrinkage import Rule, Task
+from rwe_cli.engine.priors.shrinkage import Rule, ShrinkJob
 from rwe_cli.engine.solvers.paper.eigen import Workspace, find_values, find_vectors, workspace
 
 _NO_ENERGY = 1e-12  # stands in for the trace of a group whose patches are all alike
 
 
 class _Batch(NamedTuple):
-    """Up to 16 groups, padded with zeros to n patches of `row` samples, both whole vectors."""
+    """Up to 16 groups, padded with zeros to n patches of `row` pixels, both whole vectors."""
 
     patches: Floats  # (16, n + 1, row): each patch less the mean, which is in the last row
     grams: Floats  # (16, n, n)
     spare: Floats  # (n + 1, row)
 
 
-def by_eigenpairs(task: Task, rule: Rule) -> Floats:
+def by_eigenpairs(task: ShrinkJob, rule: Rule) -> Floats:
     """Shrink as `shrinkage.by_svd` does, but with no pilot, no flattening and no leverages."""
     patch, group = len(task.taper), task.corners.shape[1]
     n, row = whole_vectors(group), whole_vectors(patch**2)
@@ -72,7 +72,7 @@ def _decompose(
     batch: _Batch,
     space: Workspace,
 ) -> Samples:
-    """The squared singular values of each group, in no order."""
+    """Return the squared singular values of each group, in no order."""
     n, row = batch.grams.shape[1], batch.spare.shape[1]
     spare, grams = pointer_to(batch.spare), pointer_to(batch.grams)
     traces, layout = np.ones(LANES), (width, patch, row, 1, 0)

@@ -16,7 +16,7 @@ class Evidence:
     """What a rule may look at."""
 
     residual: Floats  # Y - X
-    detected: Mask  # the samples that the starting filter changed
+    detected: Mask  # the pixels that the starting filter changed
     sigma: float
     gamma: float
     first_sigma: float  # sigma before any update
@@ -43,7 +43,7 @@ class Detect:
     """Trust the starting filter, once and for all."""
 
     def __call__(self, seen: Evidence) -> Floats:
-        """W = 0 where it changed a sample, else 1."""
+        """W = 0 where it changed a pixel, else 1."""
         return (~seen.detected).astype(np.float32)
 
 

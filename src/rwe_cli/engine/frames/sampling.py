@@ -9,13 +9,13 @@ from rwe_cli.engine.arrays import Mask, Samples
 
 SIDE = 64
 _WINDOW, _WINDOWS = 128, 24  # of a collage: the side that the noise net learned on, and how many
-_WHOLE = _WINDOWS * _WINDOW**2  # pixels
+_MAX_COLLAGE_PIXELS = _WINDOWS * _WINDOW**2  # pixels
 _GRID = 16
 _MIN_CORRELATION = 0.3  # of a colour's shapes with those of one of the other two
 
 
 def sample_squares(planes: Samples, missing: Mask | None, count: int = 64) -> tuple[Samples, Mask]:
-    """About `count` squares (n, rows, columns) on a lattice, and which of their samples are known.
+    """About `count` squares (n, rows, columns) on a lattice, and which of their pixels are known.
 
     Each channel gives its own squares. Squares that are mostly missing give way to others.
     """
@@ -36,7 +36,7 @@ def sample_squares(planes: Samples, missing: Mask | None, count: int = 64) -> tu
 
 
 def collage(planes: Samples, missing: Mask | None) -> tuple[Samples, Mask]:
-    """A small image whole, or windows from all over a large one side by side; and what is known.
+    """Return a small image whole, or windows of a large one side by side, and their known pixels.
 
     Windows keep their place on JPEG's grid. Those that are mostly missing give way to others.
     """
@@ -47,7 +47,7 @@ def collage(planes: Samples, missing: Mask | None) -> tuple[Samples, Mask]:
         known = np.isfinite(samples)
         return samples, known if missing is None else known & ~missing[..., rows, columns]
 
-    if height * width <= _WHOLE:
+    if height * width <= _MAX_COLLAGE_PIXELS:
         return part(slice(None), slice(None))
     for density in 1, 8:
         corners = np.array(_lattice(height, width, _WINDOWS * density, _WINDOW)) // _GRID * _GRID
@@ -90,7 +90,7 @@ def _lattice(height: int, width: int, places: int, size: int = SIDE) -> tuple[Sa
 
 
 def blocks(squares: Samples, side: int) -> Samples:
-    """The squares cut into blocks, as (n, down, across, samples); what is left over is dropped."""
+    """Cut the squares into blocks, as (n, down, across, pixels). The remainder is dropped."""
     n, height, width = squares.shape
     a, b = min(side, height), min(side, width)
     whole = squares[:, : height // a * a, : width // b * b].reshape(n, height // a, a, -1, b)

@@ -1,19 +1,22 @@
-"""Dithering, whose dots are the picture and hide any noise."""
+"""Dithering, whose dots are the image and hide any noise."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rwe_cli.engine.analysis.block_statistics import BLOCK, energies, flat_blocks
-from rwe_cli.engine.analysis.sampling import sample_squares
 from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.frames.block_statistics import BLOCK, energies, flat_blocks
+from rwe_cli.engine.frames.sampling import sample_squares
 
-_LEVELS = 4  # a dithered block has at most so many values
-_BLUE = 2.5  # and at least this ratio of fine to coarse energy, as 1% of blocks of noise have
-_COMMON = 0.15  # a dithered picture, or a part of one, has this share of such blocks
-_PALETTE = 32  # a picture that is dithered all over has at most so many values
-_AROUND = 5  # blocks, across the neighbourhood in which that share is counted
-_STRIP = 1 << 20  # samples examined at once
+_MAX_LEVELS = 4  # a dithered block has at most this many values
+_MIN_FINE_RATIO = (
+    2.5  # and at least this ratio of fine to coarse energy, as 1% of blocks of noise have
+)
+# A dithered image, or a part of one, has this fraction of such blocks.
+_MIN_DITHERED_FRACTION = 0.15
+_MAX_PALETTE = 32  # an image that is dithered all over has at most this many values
+_NEIGHBOURHOOD = 5  # blocks, across the neighbourhood in which that share is counted
+_STRIP_PIXELS = 1 << 20  # pixels examined at once
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Dither:
 
 
 def find_dither(planes: Samples, missing: Mask | None) -> Dither | None:
-    """Where few values alternate more evenly than chance would have them."""
+    """Find where a few values alternate more evenly than they would by chance."""
     squares, known = sample_squares(planes, missing, 32)
     if min(squares.shape[1:]) < BLOCK or not known.any():
         return None
@@ -32,10 +35,10 @@ def find_dither(planes: Samples, missing: Mask | None) -> Dither | None:
     levels, blue = _examine(blocks)
     if blue.sum() <= BLOCK:
         return None
-    common = blue.sum() > _COMMON * np.sum(levels > 1) + BLOCK
-    if common and len(np.unique(blocks.ravel()[::31])) <= _PALETTE:
+    common = blue.sum() > _MIN_DITHERED_FRACTION * np.sum(levels > 1) + BLOCK
+    if common and len(np.unique(blocks.ravel()[::31])) <= _MAX_PALETTE:
         return Dither(None)
-    if blue.sum() < _COMMON / 3 * np.sum((levels > 1) & (levels <= _LEVELS)):
+    if blue.sum() < _MIN_DITHERED_FRACTION / 3 * np.sum((levels > 1) & (levels <= _MAX_LEVELS)):
         return None
     part = np.stack([_dithered_part(plane) for plane in planes])
     return Dither(part) if part.any() else None
@@ -43,15 +46,15 @@ def find_dither(planes: Samples, missing: Mask | None) -> Dither | None:
 
 @np.errstate(over="ignore", invalid="ignore")
 def _examine(blocks: Samples) -> tuple[Samples, Mask]:
-    """Each block's number of values, or more than `_LEVELS`; and whether it is dithered."""
+    """Return each block's number of values (capped), and whether it is dithered."""
     levels = _levels(blocks[:, : 2 * BLOCK])  # two rows rule out most of a photograph
-    few = np.flatnonzero(levels <= _LEVELS)
+    few = np.flatnonzero(levels <= _MAX_LEVELS)
     levels[few] = _levels(blocks[few])
-    few = np.flatnonzero((levels > 1) & (levels <= _LEVELS))
+    few = np.flatnonzero((levels > 1) & (levels <= _MAX_LEVELS))
     y, blue = blocks[few].astype(float), np.zeros(len(blocks), bool)
     y -= y.min(1, keepdims=True)
     coarse, fine = energies((y / y.max(1, keepdims=True)).astype(np.float32))
-    blue[few] = fine > _BLUE * coarse
+    blue[few] = fine > _MIN_FINE_RATIO * coarse
     return levels, blue
 
 
@@ -62,17 +65,21 @@ def _levels(blocks: Samples) -> Samples:
 
 
 def _dithered_part(plane: Samples) -> Mask:
-    """Blocks of few values that adjoin a cluster of dithered ones, and like samples at the rim."""
+    """Return the dithered clusters, grown over blocks of few values and over their rims."""
     from scipy import ndimage  # slow to import, and seldom needed
 
     grid = np.floor_divide(plane.shape, BLOCK)
-    rows = BLOCK * max(_STRIP // (BLOCK * plane.shape[1]), 1)
+    rows = BLOCK * max(_STRIP_PIXELS // (BLOCK * plane.shape[1]), 1)
     strips = (plane[top : top + rows] for top in range(0, grid[0] * BLOCK, rows))
     found = [_examine(flat_blocks(strip)) for strip in strips]
     levels, blue = (np.concatenate(each).reshape(grid) for each in zip(*found, strict=True))
-    core = blue & (ndimage.uniform_filter(blue.astype(float), _AROUND) > 2 * _COMMON)
+    core = blue & (
+        ndimage.uniform_filter(blue.astype(float), _NEIGHBOURHOOD) > 2 * _MIN_DITHERED_FRACTION
+    )
     square = np.ones((3, 3), bool)
-    near = ndimage.binary_dilation(core, square, _AROUND, (levels > 1) & (levels <= _LEVELS))
+    near = ndimage.binary_dilation(
+        core, square, _NEIGHBOURHOOD, (levels > 1) & (levels <= _MAX_LEVELS)
+    )
 
     def enlarged(blocks: Mask) -> Mask:
         whole = blocks.repeat(BLOCK, 0).repeat(BLOCK, 1)

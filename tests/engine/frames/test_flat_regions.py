@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import binary_opening
 
-from rwe_cli.engine.analysis.flat_regions import in_constant_squares, in_runs
+from rwe_cli.engine.frames.flat_regions import in_constant_squares, in_runs
 
 
 @given(st.integers(1, 30), st.integers(1, 30), st.integers(0, 99))

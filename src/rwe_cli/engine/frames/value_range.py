@@ -1,18 +1,18 @@
-"""The working scale: where in a file's values the picture lies, and where its impulses do."""
+"""The working scale: where in a file's values the image lies, and where its impulses do."""
 
 import numpy as np
 
-from rwe_cli.engine.analysis.sampling import blocks
 from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.frames.sampling import blocks
 from rwe_cli.engine.transforms.scale import Scale
 
-_FEWEST_LEVELS = 5  # fewer values than this may be evenly spaced by design
-_STRIP = 1 << 20  # samples examined at once
+_MIN_LEVELS = 5  # fewer values than this may be evenly spaced by design
+_STRIP_PIXELS = 1 << 20  # pixels examined at once
 
 
 def extremes(planes: Samples, missing: Mask | None) -> tuple[float, float]:
-    """The lowest and highest known sample, or (0, 0) if there is none."""
-    low, high, rows = np.inf, -np.inf, max(_STRIP // planes.shape[2], 1)
+    """Return the lowest and highest known pixel, or (0, 0) if there is none."""
+    low, high, rows = np.inf, -np.inf, max(_STRIP_PIXELS // planes.shape[2], 1)
     for top in range(0, planes.shape[1], rows):
         strip = planes[:, top : top + rows]
         if missing is not None:
@@ -24,11 +24,11 @@ def extremes(planes: Samples, missing: Mask | None) -> tuple[float, float]:
     return (low, high) if low <= high else (0.0, 0.0)
 
 
-@np.errstate(over="ignore", invalid="ignore")  # float64 samples may differ by more than it holds
+@np.errstate(over="ignore", invalid="ignore")  # float64 pixels may differ by more than it holds
 def find_scale(squares: Samples, known: Mask, low: float, high: float, white: float = 255) -> Scale:
-    """Put low..high on 0..255, unless the picture fills only a small part of that.
+    """Put low..high on 0..255, unless the image fills only a small part of that.
 
-    Then the rest holds only impulses, as when 12 bits are stored in 16. The picture's own span is
+    Then the rest holds only impulses, as when 12 bits are stored in 16. The image's own span is
     read from the densest quarter of each block, which survives a majority of impulses.
     Bytes keep their type's range, or with fewer bits 0..`white`.
     """
@@ -57,13 +57,13 @@ def find_scale(squares: Samples, known: Mask, low: float, high: float, white: fl
 
 @np.errstate(over="ignore", invalid="ignore")
 def find_step(squares: Samples, known: Mask) -> float:
-    """The distance between neighbouring sample values: 257 for 8 bits stretched to 16, else 0 or 1.
+    """Return the distance between neighbouring values: 257 for 8 bits stretched to 16, else 0 or 1.
 
     A file's type does not tell: floats often hold what was once whole numbers.
     """
     plain = 0.0 if squares.dtype.kind == "f" else 1.0
     gaps = np.diff(np.unique(squares[known][::7]).astype(float))
-    if len(gaps) < _FEWEST_LEVELS:
+    if len(gaps) < _MIN_LEVELS:
         return plain
     step = float(np.sort(gaps)[len(gaps) // 4])
     regular = np.mean(abs(gaps / step - np.rint(gaps / step).clip(1)) < 0.02) > 0.95

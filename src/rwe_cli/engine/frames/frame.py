@@ -1,14 +1,14 @@
-"""Which samples of an image are measurements, and how they are laid out."""
+"""Which pixels of an image are measurements, and how they are laid out."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rwe_cli.engine.analysis.dither import Dither, find_dither
-from rwe_cli.engine.analysis.flat_regions import in_squares
-from rwe_cli.engine.analysis.mosaic import find_pattern
-from rwe_cli.engine.analysis.nodata import equal_to, find_markers
 from rwe_cli.engine.arrays import Mask, Samples, either
+from rwe_cli.engine.frames.dither import Dither, find_dither
+from rwe_cli.engine.frames.flat_regions import in_squares
+from rwe_cli.engine.frames.mosaic import find_pattern
+from rwe_cli.engine.frames.nodata import equal_to, find_markers
 from rwe_cli.engine.model.options import PATTERNS, OptionError, Options
 from rwe_cli.engine.transforms.mosaic import Mosaic
 
@@ -21,7 +21,7 @@ class Frame:
 
     planes: Samples  # (channels, height, width); a mosaic's four sites are its channels
     missing: Mask | None = None  # ignored, and returned as they are
-    bad: Mask | None = None  # ignored, and mended
+    bad: Mask | None = None  # ignored, and repaired
     nodata: tuple[float, ...] = ()  # the values that are part of `missing`
     dither: Dither | None = None  # part of `missing` too
     mosaic: Mosaic | None = None
@@ -30,18 +30,18 @@ class Frame:
 
     @property
     def ignored(self) -> Mask | None:
-        """The samples that say nothing of the noise."""
+        """The pixels that say nothing of the noise."""
         return either(self.missing, self.bad)
 
     def beside(self, protected: Mask | None, neighbour: Samples | None) -> "Frame":
-        """The frame with these too, which come laid out as the image was."""
+        """Return the frame with these too, which come laid out as the image was."""
         if self.mosaic:
             given = protected, neighbour
             protected, neighbour = (None if a is None else self.mosaic.forward(a) for a in given)
         return replace(self, protected=protected, neighbour=neighbour)
 
     def without(self, samples: Mask | None) -> "Frame":
-        """The frame with these samples missing too."""
+        """Return the frame with these pixels missing too."""
         return replace(self, missing=either(self.missing, samples))
 
 

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from rwe_cli.engine.analysis.sampling import blocks
 from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.frames.sampling import blocks
 from rwe_cli.engine.kernels.filters import correlate
 from rwe_cli.engine.kernels.workers import Workers
 
 _BLOCK = 16
-_LEVEL_SHARE = 0.42  # a block is level if this much of it, salt and pepper aside, has one value
-_GRAPHIC_SHARE = 0.65
-_RUN = 12  # so many equal samples in a line are no accident
+_MIN_CONSTANT_FRACTION = (
+    0.42  # a block is level if this much of it, salt and pepper aside, has one value
+)
+_MIN_GRAPHIC_FRACTION = 0.65
+_MIN_RUN = 12  # so many equal pixels in a line are no accident
 
 
 def _all_of(mask: Mask, length: int, axis: int) -> Mask:
-    """True where `length` values in a line are, from this one on. The result is shorter."""
+    """Return True where `length` values in a line are, from this one on. The result is shorter."""
     lines, have = np.moveaxis(mask, axis, 0), 1
     while have < length:
         reach = min(have, length - have)
@@ -23,7 +25,7 @@ def _all_of(mask: Mask, length: int, axis: int) -> Mask:
 
 
 def _spread(starts: Mask, length: int, axis: int) -> Mask:
-    """The inverse of `_all_of`: True along each line that starts at a True."""
+    """Return the inverse of `_all_of`: True along each line that starts at a True."""
     padding = [(0, 0)] * starts.ndim
     padding[axis] = (length - 1, length - 1)
     return ~_all_of(~np.pad(starts, padding), length, axis)
@@ -35,32 +37,32 @@ def _steady(samples: Samples, length: int, axis: int) -> Mask:
 
 
 def in_runs(samples: Samples) -> Mask:
-    """Samples in a long row or column of equal ones."""
+    """Return pixels in a long row or column of equal ones."""
     found = np.zeros(samples.shape, bool)
     for axis in -2, -1:
-        if samples.shape[axis] >= _RUN and (starts := _steady(samples, _RUN, axis)).any():
-            found |= _spread(starts, _RUN, axis)
+        if samples.shape[axis] >= _MIN_RUN and (starts := _steady(samples, _MIN_RUN, axis)).any():
+            found |= _spread(starts, _MIN_RUN, axis)
     return found
 
 
 def in_squares(mask: Mask, side: int) -> Mask:
-    """The samples of a mask that lie in a square of it: its morphological opening."""
+    """Return the pixels of a mask that lie in a square of it: its morphological opening."""
     if min(mask.shape[-2:]) < side:
         return np.zeros(mask.shape, bool)
     return _spread(_spread(_all_of(_all_of(mask, side, -1), side, -2), side, -1), side, -2)
 
 
 def in_lines(mask: Mask) -> Mask:
-    """The samples of a mask that lie in a long row or column of it."""
+    """Return the pixels of a mask that lie in a long row or column of it."""
     found = np.zeros(mask.shape, bool)
     for axis in -2, -1:
-        if mask.shape[axis] >= _RUN:
-            found |= _spread(_all_of(mask, _RUN, axis), _RUN, axis)
+        if mask.shape[axis] >= _MIN_RUN:
+            found |= _spread(_all_of(mask, _MIN_RUN, axis), _MIN_RUN, axis)
     return found
 
 
 def in_constant_squares(samples: Samples, side: int = 7) -> Mask:
-    """Samples in a square of equal ones."""
+    """Return pixels in a square of equal ones."""
     if min(samples.shape[-2:]) >= side:
         starts = _all_of(_steady(samples, side, -1), side, -2)
         if starts.any():
@@ -70,10 +72,10 @@ def in_constant_squares(samples: Samples, side: int = 7) -> Mask:
 
 
 def outside_flat_regions(squares: Floats, known: Mask, low: float, high: float) -> Mask:
-    """The samples of (n, rows, columns) squares that can testify to the noise.
+    """Return the pixels of (n, rows, columns) squares in which the noise can be measured.
 
     In a graphic, such as print or a screenshot, most blocks that hold anything are level, and its
-    flat or saturated areas are the truth about the noise. In any other picture such areas are
+    flat or saturated areas show the true noise. In any other image such areas are
     borders, masks or burnt-out highlights, and are left out.
     """
     ranked = np.sort(blocks(squares, _BLOCK))
@@ -81,11 +83,13 @@ def outside_flat_regions(squares: Floats, known: Mask, low: float, high: float) 
     dark, bright = (ranked <= low).sum(-1), (ranked >= high).sum(-1)
     between = ((ranked == middle) & (middle > low) & (middle < high)).sum(-1)
     unsalted = size - 2 * np.minimum(dark, bright)
-    level = np.maximum(between, abs(dark - bright)) >= np.maximum(_LEVEL_SHARE * unsalted, size / 5)
+    level = np.maximum(between, abs(dark - bright)) >= np.maximum(
+        _MIN_CONSTANT_FRACTION * unsalted, size / 5
+    )
     runs = in_runs(squares)
-    level |= (dark + bright == size) | (blocks(runs, _BLOCK).mean(-1) >= _LEVEL_SHARE)
+    level |= (dark + bright == size) | (blocks(runs, _BLOCK).mean(-1) >= _MIN_CONSTANT_FRACTION)
     busy = (ranked[..., 0] < ranked[..., -1]) & blocks(known, _BLOCK).all(-1)
-    if not busy.any() or level[busy].mean() > _GRAPHIC_SHARE:
+    if not busy.any() or level[busy].mean() > _MIN_GRAPHIC_FRACTION:
         return known
     rows, columns = (
         np.minimum(np.arange(side) // _BLOCK, n - 1)

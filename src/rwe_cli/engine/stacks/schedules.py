@@ -19,7 +19,6 @@ from rwe_cli.engine.stacks.solvers import (
 )
 
 _RADIUS = 7  # the search follows the motion, so one vector of candidates a row is enough
-_CHROMA = 1.8
 
 
 def _pass(
@@ -30,9 +29,9 @@ def _pass(
     rule: Cutoff | Wiener,
     **fractions: float,
 ) -> TubePass:
-    """A pass whose reference tubes touch, but do not overlap."""
-    extent = Extent(depth, reach)
-    return TubePass(patches, group, patches, _RADIUS, rule, _CHROMA, extent=extent, **fractions)
+    """Return a pass whose reference tubes touch, but do not overlap."""
+    extents = (Extent(depth, reach),)
+    return TubePass(patches, patches, group, _RADIUS, rule, extents=extents, **fractions)
 
 
 DEFAULT = JointBackProjection(

@@ -1,14 +1,14 @@
-"""For the noise estimate: each sample predicted from its neighbours, and how flat its ring is."""
+"""For the noise estimate: each pixel predicted from its neighbours, and how flat its ring is."""
 
 import math
 
 import numpy as np
 
-from rwe_cli.engine.analysis.mixture_fit import LEAST_SIGMA
 from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.kernels.filters import correlate_rows, gaussian_taps
 from rwe_cli.engine.kernels.jit import kernel, subroutine
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.mixture.expectation_maximisation import MIN_SIGMA
 from rwe_cli.engine.model.likelihood import Priors, gaussian, impulse, priors_of
 from rwe_cli.engine.model.problem import Mixture
 
@@ -18,8 +18,8 @@ _RING = 19, 5  # outer and inner side
 
 
 def predict(y: Floats, known: Mask, fields: Floats, noise: Mixture, workers: Workers) -> None:
-    """Update `fields`: weigh the samples, predict each from the others, measure the rings."""
-    # The fewer samples can be relied on, the more are needed.
+    """Update `fields`: weigh the pixels, predict each from the others, measure the rings."""
+    # The fewer pixels can be relied on, the more are needed.
     taps = gaussian_taps(0.8 / math.sqrt(max((1 - noise.spin) * (1 - noise.rvin) ** 2, 0.06)))
     settings = priors_of(noise), taps / taps.max(), f32(noise.sigma**2)
     starts = range(0, len(y), CHUNK)
@@ -98,4 +98,4 @@ def _predict_chunk(
             mass = max(outer[0, i] - inner[0, i], f32(0))
             total = max(outer[1, i] - inner[1, i], f32(0))
             energy[i] = (total + f32(1e-3) * (noise + f32(1))) / (mass + f32(1e-3))
-            variance[i] = inflation[i] * max(energy[i], noise + f32(LEAST_SIGMA**2))
+            variance[i] = inflation[i] * max(energy[i], noise + f32(MIN_SIGMA**2))

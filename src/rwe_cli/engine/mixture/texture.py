@@ -5,53 +5,57 @@ import numpy as np
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.model.problem import Mixture
 
-_SIDE = 5
-_PATCHES = 3000
-_FEWEST = 500  # below this the small eigenvalues mean nothing
-_LEAST_INTACT = 0.55  # nor do they with more missing than this leaves
-_FEWEST_ALONE = 100  # samples, for `lone_bound`
-_STEPS = 5
-_WEAKEST = 6  # directions averaged
-_CALM, _CALM_DEVIATIONS = 0.2, 0.253  # this share of normal values is within so many deviations
-_CLIPPED = 2.5  # what stays inside the limits varies less than sigma, by up to about this factor
+_PATCH_SIDE = 5
+_MAX_PATCHES = 3000
+_MIN_PATCHES = 500  # below this the small eigenvalues mean nothing
+_MIN_INTACT = 0.55  # nor do they with more missing than this leaves
+_MIN_ISOLATED_PIXELS = 100  # pixels, for `lone_bound`
+_EM_STEPS = 5
+_WEAK_EIGENVALUES = 6  # directions averaged
+# This fraction of normal values is within this many standard deviations.
+_CALM_FRACTION, _CALM_SIGMAS = 0.2, 0.253
+_MAX_CLIPPING_LOSS = (
+    2.5  # what stays inside the limits varies less than sigma, by up to about this factor
+)
 _TOLERANCE = 1.12  # white noise must not be marked down by chance
 
 
 def white_variance(
     target: Floats, prediction: Floats, inlier: Floats, flat: Samples, variance: float
 ) -> float:
-    """A bound on the noise variance: the weakest eigenvalues of the patches at the flat indices.
+    """Bound the noise variance by the weakest eigenvalues of the patches at the flat indices.
 
     The covariance is fitted by EM with the impulses as missing values, starting from `variance`.
     Where there is too little to go by, the bound is infinite.
     """
     _, height, width = target.shape
-    rows, columns, half = flat // width % height, flat % width, _SIDE // 2
+    rows, columns, half = flat // width % height, flat % width, _PATCH_SIDE // 2
     inside = (rows >= half) & (rows < height - half) & (columns >= half) & (columns < width - half)
     centres = flat[inside]
-    if len(centres) < _FEWEST or variance <= 0:
+    if len(centres) < _MIN_PATCHES or variance <= 0:
         return np.inf
     steps = np.arange(-half, half + 1)
     index = (
-        centres[:: -(-len(centres) // _PATCHES), None] + (steps[:, None] * width + steps).ravel()
+        centres[:: -(-len(centres) // _MAX_PATCHES), None]
+        + (steps[:, None] * width + steps).ravel()
     )
     y, w = (a.ravel()[index] for a in (target, inlier))
-    if w.mean() < _LEAST_INTACT:
+    if w.mean() < _MIN_INTACT:
         return np.inf
     if w.min() == 1:
         covariance = np.cov(y, rowvar=False, bias=True)
     else:
         u = prediction.ravel()[index]
         covariance = _covariance(y.astype(float), u.astype(float), w.astype(float), variance)
-    weakest = np.linalg.eigvalsh(covariance)[:_WEAKEST].mean()
-    chance = 1 - 1.3 * _SIDE / np.sqrt(len(y))  # where sampling puts them for white noise
+    weakest = np.linalg.eigvalsh(covariance)[:_WEAK_EIGENVALUES].mean()
+    chance = 1 - 1.3 * _PATCH_SIDE / np.sqrt(len(y))  # where sampling puts them for white noise
     return float(max(_TOLERANCE * weakest / chance, 0))
 
 
 def _covariance(y: Samples, u: Samples, w: Samples, variance: float) -> Samples:
-    unknown, discount = np.full(_SIDE**2, variance), w * (1 - w)
+    unknown, discount = np.full(_PATCH_SIDE**2, variance), w * (1 - w)
     lost, mean = 1 - w.mean(0), np.full(len(y), 1 / len(y))
-    for _ in range(_STEPS):
+    for _ in range(_EM_STEPS):
         residual = y - u
         patches = u + w * residual
         centred = patches - mean @ patches
@@ -64,7 +68,7 @@ def _covariance(y: Samples, u: Samples, w: Samples, variance: float) -> Samples:
 
 
 def roughness_bound(y: Floats, usable: Mask, noise: Mixture) -> float:
-    """A loose bound on sigma that holds however small the image: noise leaves no line smooth.
+    """Return a loose bound on sigma that holds however small the image is.
 
     It is read from the calmest second differences along either axis, away from the limits.
     """
@@ -77,18 +81,18 @@ def roughness_bound(y: Floats, usable: Mask, noise: Mixture) -> float:
     for lines, ok in (y, inside), (y.swapaxes(1, 2), inside.swapaxes(1, 2)):
         bends = abs(np.diff(lines, 2))[ok[..., :-2] & ok[..., 1:-1] & ok[..., 2:]]
         if len(bends) >= 40:
-            calm = float(np.quantile(bends, _CALM)) + noise.step / 2
-            bound = min(bound, _CLIPPED * calm / (_CALM_DEVIATIONS * np.sqrt(6)))
+            calm = float(np.quantile(bends, _CALM_FRACTION)) + noise.step / 2
+            bound = min(bound, _MAX_CLIPPING_LOSS * calm / (_CALM_SIGMAS * np.sqrt(6)))
     return float(bound)
 
 
 def lone_bound(at_limit: Mask, usable: Mask) -> float:
-    """A bound on the rate of salt, or of pepper: impulses fall on their own too, and shapes do not.
+    """Return a bound on the rate of salt, or of pepper, from the isolated pixels at a limit.
 
-    It is the share at the limit among the samples that have no neighbour there.
+    It is the fraction at the limit among the pixels that have no neighbour there.
     """
     beside = at_limit[:, :-2, 1:-1] | at_limit[:, 2:, 1:-1]
     beside |= at_limit[:, 1:-1, :-2] | at_limit[:, 1:-1, 2:]
     alone = usable[:, 1:-1, 1:-1] & ~beside
     count, hits = np.count_nonzero(alone), np.count_nonzero(alone & at_limit[:, 1:-1, 1:-1])
-    return float((hits + 3 * np.sqrt(hits)) / count) if count >= _FEWEST_ALONE else 1.0
+    return float((hits + 3 * np.sqrt(hits)) / count) if count >= _MIN_ISOLATED_PIXELS else 1.0

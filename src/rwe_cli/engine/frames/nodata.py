@@ -1,26 +1,28 @@
-"""Values that mark a sample as no measurement."""
+"""Values that mark a pixel as no measurement."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from rwe_cli.engine.analysis.flat_regions import in_lines, in_squares
-from rwe_cli.engine.analysis.sampling import sample_squares
-from rwe_cli.engine.analysis.value_range import extremes
 from rwe_cli.engine.arrays import Mask, Samples, either
+from rwe_cli.engine.frames.flat_regions import in_lines, in_squares
+from rwe_cli.engine.frames.sampling import sample_squares
+from rwe_cli.engine.frames.value_range import extremes
 
-_CODES = 4  # a detector has at most so many: for a gap, a dead pixel, a hot one, and so on
-_AREA = 5  # pixels across; impulses do not fill such a square
-_TOGETHER = 0.25  # at least this share of a marker's samples lie in areas
-_FEWEST = 100  # measurements, to judge by
-_LEAST_ROUGH = 0.02  # a drawing has fewer neighbours that differ, and its colours are no markers
-_STRAYS = 0.001  # the share of measurements at either end that may be defects
-_CLEAR = 4.0  # a marker of 0 or less lies this many typical steps below the measurements
+_MAX_CODES = 4  # a detector has at most so many: for a gap, a dead pixel, a hot one, and so on
+_MIN_AREA_SIDE = 5  # pixels across; impulses do not fill such a square
+_MIN_AREA_FRACTION = 0.25  # at least this fraction of a marker's pixels lie in areas
+_MIN_MEASUREMENTS = 100  # measurements, to judge by
+_MIN_ROUGH_FRACTION = (
+    0.02  # a drawing has fewer neighbours that differ, and its colours are no markers
+)
+_OUTLIER_FRACTION = 0.001  # the fraction of measurements at either end that may be defects
+_MIN_GAP_STEPS = 4.0  # a marker of 0 or less lies this many typical steps below the measurements
 
 
 def equal_to(planes: Samples, values: Sequence[float]) -> Mask | None:
-    """The samples that hold one of these values as their type stores it; None if none can."""
+    """Return the pixels that hold one of these values as their type stores it; None if none can."""
     if planes.dtype.kind == "f":
         with np.errstate(over="ignore"):
             stored = np.array(values, float).astype(planes.dtype)
@@ -37,10 +39,10 @@ def equal_to(planes: Samples, values: Sequence[float]) -> Mask | None:
 
 
 def find_markers(planes: Samples, missing: Mask | None) -> tuple[float, ...]:
-    """Values at either end of the data that cover an area, and that no measurement comes near.
+    """Find the no-data values: extremes that cover an area and are far from all measurements.
 
-    Clipped signal is approached by its neighbours, and impulses cover no area. Bytes have no room
-    for a value apart.
+    Clipped signal is approached by its neighbours, and impulses cover no area. 8-bit images have
+    no spare value, so they are not searched.
     """
     if planes.itemsize == 1:
         return ()
@@ -54,7 +56,7 @@ def find_markers(planes: Samples, missing: Mask | None) -> tuple[float, ...]:
 
 
 def _exact_extremes(planes: Samples, missing: Mask | None) -> list[float]:
-    """The lowest and the highest known value, as whole numbers if the type holds those."""
+    """Return the lowest and the highest known value, as whole numbers if the type holds those."""
     low, high = extremes(planes, missing)
     if low == high:
         return []
@@ -66,32 +68,37 @@ def _exact_extremes(planes: Samples, missing: Mask | None) -> list[float]:
 def _codes_at(end: float, planes: Samples) -> list[float]:
     """`end`, and the codes beside it: detectors count down from -1, be it signed or unsigned."""
     zero = 0 if planes.dtype.kind != "u" else np.iinfo(planes.dtype).max + 1
-    codes: list[float] = list(range(zero - _CODES, zero))
+    codes: list[float] = list(range(zero - _MAX_CODES, zero))
     return [code for code in codes if (planes == code).any()] if end in codes else [end]
 
 
 def _covers_area(planes: Samples, missing: Mask | None, values: list[float]) -> bool:
-    """Whether these values lie together. A line will do, unless it could be a dead or hot one."""
+    """Return whether these values lie together.
+
+    A line will do, unless it could be a dead or hot one.
+    """
     if (mask := equal_to(planes, values)) is None:
         return False
     mask = mask if missing is None else mask & ~missing
-    if (count := np.count_nonzero(mask)) < _AREA**2:
+    if (count := np.count_nonzero(mask)) < _MIN_AREA_SIDE**2:
         return False
-    area = in_squares(mask, _AREA)
+    area = in_squares(mask, _MIN_AREA_SIDE)
     if not 0 <= values[0] < 2**16:
         area |= in_lines(mask)
-    return bool(np.count_nonzero(area) >= _TOGETHER * count)
+    return bool(np.count_nonzero(area) >= _MIN_AREA_FRACTION * count)
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def _is_apart(values: list[float], squares: Samples, known: Mask) -> bool:
-    """Whether noisy measurements, of which `squares` are a sample, stay clear of these values."""
+    """Return whether the noisy measurements in `squares` stay clear of these values."""
     steps = abs(np.diff(squares.astype(float)))[known[..., 1:] & known[..., :-1]]
-    if len(steps) < _FEWEST or np.mean(steps > 0) < _LEAST_ROUGH:
+    if len(steps) < _MIN_MEASUREMENTS or np.mean(steps > 0) < _MIN_ROUGH_FRACTION:
         return False
-    low, high = np.quantile(squares[known].astype(float), [_STRAYS, 1 - _STRAYS])
+    low, high = np.quantile(
+        squares[known].astype(float), [_OUTLIER_FRACTION, 1 - _OUTLIER_FRACTION]
+    )
     gap = max(low - values[-1], values[0] - high)
     if values[-1] > 0:
         return bool(gap > high - low)
     uncountable = values[-1] < 0 <= low and values[-1] == int(values[-1])
-    return bool(uncountable or gap > _CLEAR * np.quantile(steps, 0.75))
+    return bool(uncountable or gap > _MIN_GAP_STEPS * np.quantile(steps, 0.75))

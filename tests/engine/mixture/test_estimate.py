@@ -5,10 +5,10 @@ import pytest
 from pictures import camera, page
 
 from rwe_cli import add_noise, estimate_noise
-from rwe_cli.engine.analysis import mixture
 from rwe_cli.engine.analysis.measurements import measure
-from rwe_cli.engine.analysis.prediction import predict
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.mixture import estimate as mixture
+from rwe_cli.engine.mixture.prediction import predict
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.pipeline import estimate
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from frames import corrupt, denoised, diagnosed, photograph, psnr
 
-from rwe_cli.engine.analysis.value_range import (
+from rwe_cli.engine.frames.value_range import (
     Scale,
     extremes,
     find_scale,

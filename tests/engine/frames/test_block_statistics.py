@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from rwe_cli.engine.analysis.block_statistics import block_statistics
+from rwe_cli.engine.frames.block_statistics import block_statistics
 
 
 def test_white_noise_has_its_variance_in_both_bands_whatever_the_spikes():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rwe_cli.engine.analysis.block_statistics import Spectra
-from rwe_cli.engine.analysis.poisson_gaussian import fit_poisson_gaussian
+from rwe_cli.engine.frames.block_statistics import Spectra
+from rwe_cli.engine.mixture.poisson_gaussian import fit_poisson_gaussian
 from rwe_cli.engine.model.problem import Mixture
 
 LEVELS = np.linspace(10, 240, 3000)

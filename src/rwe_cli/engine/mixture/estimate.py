@@ -1,7 +1,7 @@
 """The blind noise estimate: a mixture fitted by EM to the residuals in the flattest places.
 
-Each sample is predicted from its neighbours without itself, and flatness is judged on a ring
-around it, so that choosing a sample says nothing about its own noise.
+Each pixel is predicted from its neighbours without itself, and flatness is judged on a ring
+around it, so that choosing a pixel says nothing about its own noise.
 """
 
 import math
@@ -9,9 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rwe_cli.engine.analysis.flat_regions import outside_flat_regions
-from rwe_cli.engine.analysis.mixture_fit import (
-    LEAST_SIGMA,
+from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.frames.flat_regions import outside_flat_regions
+from rwe_cli.engine.kernels.filters import local_mean
+from rwe_cli.engine.kernels.jit import kernel
+from rwe_cli.engine.kernels.medians import acwmf, amf
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.mixture.expectation_maximisation import (
+    MIN_SIGMA,
     Given,
     Residuals,
     evidence,
@@ -19,33 +24,30 @@ from rwe_cli.engine.analysis.mixture_fit import (
     fit_gaussian,
     significant,
 )
-from rwe_cli.engine.analysis.prediction import CHUNK, predict
-from rwe_cli.engine.analysis.texture import lone_bound, roughness_bound, white_variance
-from rwe_cli.engine.arrays import Floats, Mask, Samples
-from rwe_cli.engine.kernels.filters import local_mean
-from rwe_cli.engine.kernels.jit import kernel
-from rwe_cli.engine.kernels.medians import acwmf, amf
-from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.mixture.prediction import CHUNK, predict
+from rwe_cli.engine.mixture.texture import lone_bound, roughness_bound, white_variance
 from rwe_cli.engine.model.problem import Mixture
 
 f32 = np.float32
 _ROUNDS, _REFITS = 8, 8  # new predictions, and EM steps on each
-_FEWEST_ROUNDS = 4  # the first ones can agree by chance
-_DENSE = 0.85  # the share of samples without impulses, below which the rounds may end early ...
-_SETTLED_SIGMA, _SETTLED_RATE = 0.005, 0.003  # ... once one changes sigma and the rates so little
-_QUICK_REFITS = 4  # EM steps that are enough to tell whether there are impulses at all ...
-_RARE = 1e-3  # ... from this rate
-_CLEAR_EVIDENCE = 5.0  # nats; by chance, three needless rates gain this much under once in 100
-# Working units. Below, a clean picture's grain is at stake; above, dense RVIN can pass for sigma.
-_PLAIN_SIGMAS = 2.0, 40.0
-_QUICK_FROM = 7.0  # below this sigma, one round cannot tell noise from texture
-_ALIKE = 1.2  # a quick fit whose sigma is so many times another's has taken in texture
-_MAD = 1.48  # a normal deviation over its median absolute value
-_FLATTEST = 0.15
-_FEWEST = 600  # a small image gives more than that share, to have this many samples
-_MOST = 0.3  # ... but never more than this share
-_SMALLEST = 100  # in fewer pixels than this, picture cannot be told from noise
-# Where RVIN overlaps the Gaussian, a sample sways its neighbours' weights and so its own
+_MIN_ROUNDS = 4  # the first ones can agree by chance
+# The fraction of pixels without impulses, below which rounds may end early.
+_MAX_INTACT_TO_STOP = 0.85
+_SETTLED_SIGMA, _SETTLED_RATE = 0.005, 0.003  # the changes in a round that ends them
+_QUICK_REFITS = 4  # EM steps that are enough to tell whether there are impulses at all
+_MIN_QUICK_RATE = 1e-3  # the lowest rate of impulses that those steps detect
+_MIN_EVIDENCE = 5.0  # nats; by chance, three needless rates gain this much under once in 100
+# Working units. Below, a clean image's grain is at stake; above, dense RVIN can pass for sigma.
+_GAUSSIAN_SIGMAS = 2.0, 40.0
+_MIN_QUICK_SIGMA = 7.0  # below this sigma, one round cannot tell noise from texture
+# A quick fit whose sigma is this many times another's has taken in texture.
+_MAX_QUICK_SIGMA_RATIO = 1.2
+_SIGMA_PER_MAD = 1.48  # a normal standard deviation over its median absolute value
+_FLAT_FRACTION = 0.15
+_MIN_FLAT_PIXELS = 600  # a small image gives a larger fraction, to have this many
+_MAX_FLAT_FRACTION = 0.3  # the largest fraction that it gives
+_MIN_IMAGE_PIXELS = 100  # in fewer pixels than this, detail cannot be told from noise
+# Where RVIN overlaps the Gaussian, a pixel influences its neighbours' weights and so its own
 # prediction. That shrinks the residuals; these two undo the bias measured on planted noise.
 _FEEDBACK, _OVERLAP_SIGMA = 0.3, 20.0
 
@@ -55,7 +57,7 @@ class Estimate:
     """The noise found."""
 
     noise: Mixture
-    clarity: float  # sigma over the typical residual: 1 for pure noise, near 0 for a clean picture
+    clarity: float  # sigma over the typical residual: 1 for pure noise, near 0 for a clean image
 
 
 def estimate_mixture(
@@ -68,7 +70,7 @@ def estimate_mixture(
     y, known = np.ascontiguousarray(y), np.ascontiguousarray(known)
     usable = outside_flat_regions(y, known, limits.low, limits.high)
     channels = 3 if len(y) == 3 else 1  # a small colour image is three squares
-    if np.count_nonzero(usable) < _SMALLEST * channels:
+    if np.count_nonzero(usable) < _MIN_IMAGE_PIXELS * channels:
         return Estimate(given.imposed_on(limits), 0.0)
     squares = _Squares(y, known, usable, np.empty((6, *y.shape), f32), workers)
     doubted = not (given.impulses or given.spin or given.rvin)
@@ -100,11 +102,11 @@ class _Squares:
         """Predict anew. The residuals in the flattest places, and their flat indices."""
         predict(self.y, self.known, self.fields, noise, self.workers)
         prediction, _, inflation, energy, _, _ = self.fields
-        flat = _lowest(energy, _unclipped(prediction, self.usable, noise), _FLATTEST)
+        flat = _lowest(energy, _unclipped(prediction, self.usable, noise), _FLAT_FRACTION)
         return Residuals(*(a.take(flat) for a in (self.y, prediction, inflation))), flat
 
     def white(self, flat: Samples, noise: Mixture) -> float:
-        """A bound on the noise's variance, from the patches at these flat indices."""
+        """Return a bound on the noise's variance, from the patches at these flat indices."""
         prediction, _, _, _, inlier, target = self.fields
         return white_variance(target, prediction, inlier, flat, noise.sigma**2)
 
@@ -112,27 +114,29 @@ class _Squares:
 def _without_impulses(
     squares: _Squares, limits: Mixture, given: Given
 ) -> tuple[Mixture, float] | None:
-    """One round is enough where no sample needs weighing. None unless that is plainly so."""
+    """Fit Gaussian noise in one round. Return None unless there are clearly no impulses."""
     steps = np.diff(squares.y[:, ::8])[squares.usable[:, ::8, 1:]]
-    sigma = _MAD * float(np.median(abs(steps))) / math.sqrt(2) if steps.size else 0.0
-    if not _QUICK_FROM < sigma < _PLAIN_SIGMAS[1]:
+    sigma = _SIGMA_PER_MAD * float(np.median(abs(steps))) / math.sqrt(2) if steps.size else 0.0
+    if not _MIN_QUICK_SIGMA < sigma < _GAUSSIAN_SIGMAS[1]:
         return None
     noise = replace(limits, sigma=sigma)
     squares.fields[0], squares.fields[1] = squares.y, sigma**2
     chosen, flat = squares.flattest(noise)
     noise = fit_gaussian(chosen, noise, given, _QUICK_REFITS)
-    rival = given.imposed_on(replace(noise, pepper=_RARE, salt=_RARE, rvin=_RARE))
+    rival = given.imposed_on(
+        replace(noise, pepper=_MIN_QUICK_RATE, salt=_MIN_QUICK_RATE, rvin=_MIN_QUICK_RATE)
+    )
     rival = fit(chosen, rival, given, _QUICK_REFITS)
-    plain = _QUICK_FROM < noise.sigma < _PLAIN_SIGMAS[1]
+    plain = _MIN_QUICK_SIGMA < noise.sigma < _GAUSSIAN_SIGMAS[1]
     white = squares.white(flat, noise)
-    plain = plain and noise.sigma**2 < _ALIKE**2 * white
-    return (noise, white) if plain and evidence(chosen, rival, noise) < _CLEAR_EVIDENCE else None
+    plain = plain and noise.sigma**2 < _MAX_QUICK_SIGMA_RATIO**2 * white
+    return (noise, white) if plain and evidence(chosen, rival, noise) < _MIN_EVIDENCE else None
 
 
 def _with_impulses(
     squares: _Squares, limits: Mixture, given: Given, doubted: bool
 ) -> tuple[Mixture, float]:
-    """The noise, and a bound on its variance."""
+    """Return the noise, and a bound on its variance."""
     y, usable = squares.y, squares.usable
     chunks = [slice(i, i + CHUNK) for i in range(0, len(y), CHUNK)]
     u = np.concatenate(squares.workers.map(lambda c: _first_guess(y[c]), chunks))
@@ -141,26 +145,30 @@ def _with_impulses(
     for done in range(1, _ROUNDS + 1):
         chosen, flat = squares.flattest(noise)
         before, noise = noise, fit(chosen, noise, given, _REFITS)
-        if done >= _FEWEST_ROUNDS and _is_settled(noise, before):
+        if done >= _MIN_ROUNDS and _is_settled(noise, before):
             break
-    if doubted and noise.sigma > _PLAIN_SIGMAS[0]:
+    if doubted and noise.sigma > _GAUSSIAN_SIGMAS[0]:
         rival = fit_gaussian(chosen, noise, given, _REFITS)
-        needless = evidence(chosen, noise, rival) < _CLEAR_EVIDENCE
-        noise = rival if needless and rival.sigma < _ALIKE * noise.sigma else noise
+        needless = evidence(chosen, noise, rival) < _MIN_EVIDENCE
+        noise = rival if needless and rival.sigma < _MAX_QUICK_SIGMA_RATIO * noise.sigma else noise
     noise = significant(noise, given, len(flat))
     return noise, squares.white(flat, noise)
 
 
 def _is_settled(noise: Mixture, before: Mixture) -> bool:
-    """Sparse impulses never are: there a rate of one in a thousand decides what is done."""
+    """Return whether the fit has converged. With sparse impulses, every round is needed."""
     steady = abs(noise.sigma - before.sigma) < _SETTLED_SIGMA * noise.sigma
-    return steady and noise.intact < _DENSE and abs(noise.intact - before.intact) < _SETTLED_RATE
+    return (
+        steady
+        and noise.intact < _MAX_INTACT_TO_STOP
+        and abs(noise.intact - before.intact) < _SETTLED_RATE
+    )
 
 
 def _refit_between_strokes(y: Floats, usable: Mask, noise: Mixture, given: Given) -> Mixture:
     """Dense print has no flat ring, and its strokes pass for impulses. Look in the gaps instead.
 
-    Where a sample's eight neighbours agree, their mean predicts it. Detail can only add to the
+    Where a pixel's eight neighbours agree, their mean predicts it. Detail can only add to the
     impulses found, so this fit replaces the first if it finds clearly fewer.
     """
     if min(y.shape[1:]) < 8 or noise.intact > 0.999:
@@ -169,12 +177,12 @@ def _refit_between_strokes(y: Floats, usable: Mask, noise: Mixture, given: Given
     _neighbours(y, usable, mean, spread)
     other = noise
     for _ in range(2):
-        calm = _lowest(spread, spread < np.inf, _FLATTEST * other.intact**8)
-        if len(calm) < _SMALLEST:
+        calm = _lowest(spread, spread < np.inf, _FLAT_FRACTION * other.intact**8)
+        if len(calm) < _MIN_IMAGE_PIXELS:
             return noise
         calm = calm[:: 1 + 2 * (len(calm) // 40000)]
         chosen = Residuals(y.ravel()[calm], mean.ravel()[calm], np.full(len(calm), 9 / 8, f32))
-        sigma = _MAD * float(np.median(abs(chosen.y - chosen.prediction))) + noise.step
+        sigma = _SIGMA_PER_MAD * float(np.median(abs(chosen.y - chosen.prediction))) + noise.step
         other = fit(chosen, given.imposed_on(replace(other, sigma=max(sigma, 0.1))), given, 12)
     error = math.sqrt(noise.intact * (1 - noise.intact) / len(calm)) * (1 + other.sigma / 15)
     if other.intact < noise.intact + 4 * error + 0.1 * (1 - noise.intact):
@@ -193,33 +201,33 @@ def _first_guess(y: Floats) -> Floats:
 def _first_noise(y: Floats, u: Floats, limits: Mixture) -> Mixture:
     dark, bright = y <= limits.low, y >= limits.high
     residuals = abs(y - u)[~(dark | bright)][::3]
-    sigma = _MAD * float(np.median(residuals)) if residuals.size else 1.0
+    sigma = _SIGMA_PER_MAD * float(np.median(residuals)) if residuals.size else 1.0
     pepper, salt = (0.9 * min(float(side.mean()), 0.5) + 1e-3 for side in (dark, bright))
     pepper, salt = min(pepper, 2 * salt + 0.01), min(salt, 2 * pepper + 0.01)
-    return replace(limits, sigma=max(sigma, LEAST_SIGMA), pepper=pepper, salt=salt, rvin=0.1)
+    return replace(limits, sigma=max(sigma, MIN_SIGMA), pepper=pepper, salt=salt, rvin=0.1)
 
 
 def _unclipped(u: Floats, usable: Mask, noise: Mixture) -> Mask:
-    """Samples near a limit are left out, unless they are most."""
+    """Return the pixels that are far from a limit, or all if those are a minority."""
     margin = 1.5 * noise.sigma
     inner = usable & (u > noise.low + margin) & (u < noise.high - margin)
     return inner if 2 * np.count_nonzero(inner) > np.count_nonzero(usable) else usable
 
 
 def _lowest(values: Floats, among: Mask, share: float) -> Samples:
-    """Flat indices of about this share of the samples `among`, those with the lowest values."""
+    """Return the flat indices of the lowest values, for about this fraction of `among`."""
     count = np.count_nonzero(among)
     stride = 1 + 2 * (count // 30000)
     some = values.ravel()[::stride][among.ravel()[::stride]]
     if not len(some):
         return np.flatnonzero(among)
-    rank = int(max(share, min(_FEWEST / count, _MOST)) * (len(some) - 1))
+    rank = int(max(share, min(_MIN_FLAT_PIXELS / count, _MAX_FLAT_FRACTION)) * (len(some) - 1))
     return np.flatnonzero(among & (values <= np.partition(some, rank)[rank]))
 
 
 @kernel
 def _neighbours(y: Floats, usable: Mask, mean: Floats, spread: Floats) -> None:
-    """The mean of each sample's eight neighbours, and their squared deviations from it."""
+    """The mean of each pixel's eight neighbours, and their squared deviations from it."""
     for n in range(len(y)):
         for i in range(1, y.shape[1] - 1):
             a, b, c = y[n, i - 1], y[n, i], y[n, i + 1]

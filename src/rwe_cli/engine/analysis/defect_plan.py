@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rwe_cli.engine.analysis.description import Description
-from rwe_cli.engine.analysis.frame import Frame
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.flipped_bits import is_bilevel
 from rwe_cli.engine.defects.search import find_defects, has_spikes
 from rwe_cli.engine.defects.windows import Image
+from rwe_cli.engine.frames.frame import Frame
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 
@@ -57,7 +57,7 @@ def _is_for_the_solver(found: Description) -> bool:
 
 
 def _without_defects(found: Description, detector: Detector) -> Description:
-    """The solver weighs the faint defects that the net lets pass, unless they may be stars."""
+    """Return the noise that is left. The solver gets the faint defects, unless they may be stars."""
     mixture, share = found.mixture, detector.share
     rvin = mixture.rvin or (0.0 if detector.soft or share < _MIN_COMMON_SHARE else found.outliers)
     mixture = replace(mixture, rvin=rvin, holes=mixture.holes + (1 - mixture.holes) * share)

@@ -1,4 +1,4 @@
-"""EM for sigma and the impulse rates, given samples and an independent prediction of each."""
+"""EM for sigma and the impulse rates, given pixels and an independent prediction of each."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -12,11 +12,18 @@ from rwe_cli.engine.model.likelihood import Priors, gaussian, impulse, priors_of
 from rwe_cli.engine.model.problem import Mixture
 
 f32 = np.float32
-LEAST_SIGMA = 1e-4
-_SPECKS, _SPECK_SIZE = 0.03, 15.0  # real detail in flat places: its share and its deviation
-_GLINTS, _GLINT_SIZE = 1e-3, 35.0  # the same of its rare, strong part, such as a lamp or a glint
-_STRAY = 1e-5  # a rate of RVIN that keeps a lone outlier out of a sigma fitted without impulses
-_CLEAR = 100  # so many samples far from a limit are enough to count the impulses at it
+MIN_SIGMA = 1e-4
+# Real detail in flat places: its share and its standard deviation.
+_DETAIL_RATE, _DETAIL_SIGMA = 0.03, 15.0
+_HIGHLIGHT_RATE, _HIGHLIGHT_SIGMA = (
+    1e-3,
+    35.0,
+)  # the same of its rare, strong part, such as a lamp or a glint
+_OUTLIER_RATE = (
+    1e-5  # a rate of RVIN that keeps a lone outlier out of a sigma fitted without impulses
+)
+# This many pixels far from a limit are enough to count the impulses at it.
+_MIN_UNCLIPPED_PIXELS = 100
 
 
 class Residuals(NamedTuple):
@@ -49,9 +56,9 @@ def fit(residuals: Residuals, noise: Mixture, given: Given, steps: int) -> Mixtu
     """Take EM steps from `noise`."""
     count = len(residuals.y)
     for _ in range(steps):
-        variance = f32(max(noise.sigma, LEAST_SIGMA) ** 2)
+        variance = f32(max(noise.sigma, MIN_SIGMA) ** 2)
         mass, squares, uniform, dark, bright = _expect(*residuals, variance, priors_of(noise))
-        # On white paper salt cannot be seen, and the model's symmetry must speak for it.
+        # On white paper salt cannot be seen, so its rate is taken to be that of pepper.
         pepper, salt = (
             _rate(this, other, count) for this, other in ((dark, bright), (bright, dark))
         )
@@ -62,35 +69,39 @@ def fit(residuals: Residuals, noise: Mixture, given: Given, steps: int) -> Mixtu
     return noise
 
 
-_Tally = tuple[float, float, float]  # impulses; those far from their limit; samples far from it
+_Tally = tuple[float, float, float]  # impulses; those far from their limit; pixels far from it
 
 
 def _rate(this: _Tally, other: _Tally, count: int) -> float:
-    clear = [hits / seen for _, hits, seen in (this, other) if seen >= max(_CLEAR, count / 20)]
+    clear = [
+        hits / seen
+        for _, hits, seen in (this, other)
+        if seen >= max(_MIN_UNCLIPPED_PIXELS, count / 20)
+    ]
     return max(clear[0] if clear else this[0] / count, 1e-9)
 
 
 def fit_gaussian(residuals: Residuals, noise: Mixture, given: Given, steps: int) -> Mixture:
     """Take EM steps for sigma alone, as if there were no impulses."""
-    held = Given(given.sigma, 0.0, _STRAY)
+    held = Given(given.sigma, 0.0, _OUTLIER_RATE)
     return replace(fit(residuals, held.imposed_on(noise), held, steps), rvin=0.0)
 
 
 def evidence(residuals: Residuals, noise: Mixture, other: Mixture) -> float:
-    """The log likelihood ratio of `noise` to `other`, in nats."""
+    """Return the log likelihood ratio of `noise` to `other`, in nats."""
     this, that = (
-        _likelihoods(*residuals, f32(max(n.sigma, LEAST_SIGMA) ** 2), priors_of(n))
+        _likelihoods(*residuals, f32(max(n.sigma, MIN_SIGMA) ** 2), priors_of(n))
         for n in (noise, other)
     )
     return float(np.log(this / that).sum())
 
 
 def significant(noise: Mixture, given: Given, count: int) -> Mixture:
-    """Rates that amount to less than one of the `count` samples examined are zero."""
+    """Rates that amount to less than one of the `count` pixels examined are zero."""
     pepper, salt, rvin = (
         r if r * count > 0.7 else 0.0 for r in (noise.pepper, noise.salt, noise.rvin)
     )
-    sigma = noise.sigma if noise.sigma > 2 * LEAST_SIGMA else 0.0
+    sigma = noise.sigma if noise.sigma > 2 * MIN_SIGMA else 0.0
     return given.imposed_on(replace(noise, sigma=sigma, pepper=pepper, salt=salt, rvin=rvin))
 
 
@@ -102,9 +113,13 @@ def _likelihoods(
     for i in range(len(y)):
         v = inflation[i] * variance
         plain, _ = gaussian(y[i], u[i], v, priors)
-        speck, _ = gaussian(y[i], u[i], v + f32(_SPECK_SIZE**2), priors)
-        glint, _ = gaussian(y[i], u[i], v + f32(_GLINT_SIZE**2), priors)
-        good = f32(1 - _SPECKS - _GLINTS) * plain + f32(_SPECKS) * speck + f32(_GLINTS) * glint
+        speck, _ = gaussian(y[i], u[i], v + f32(_DETAIL_SIGMA**2), priors)
+        glint, _ = gaussian(y[i], u[i], v + f32(_HIGHLIGHT_SIGMA**2), priors)
+        good = (
+            f32(1 - _DETAIL_RATE - _HIGHLIGHT_RATE) * plain
+            + f32(_DETAIL_RATE) * speck
+            + f32(_HIGHLIGHT_RATE) * glint
+        )
         out[i] = priors.intact * good + impulse(y[i], priors)
     return out
 
@@ -113,17 +128,17 @@ def _likelihoods(
 def _expect(
     y: Floats, u: Floats, inflation: Floats, variance: np.float32, priors: Priors
 ) -> tuple[float, float, float, _Tally, _Tally]:
-    """Expected counts: of Gaussian samples, their squared noise, RVIN, pepper and salt."""
+    """Expected counts: of Gaussian pixels, their squared noise, RVIN, pepper and salt."""
     mass = squares = uniform = zero = f32(0)
     pepper = far_pepper = far_from_low = salt = far_salt = far_from_high = zero
-    margin = f32(2) * np.sqrt(variance) + f32(_SPECK_SIZE)
+    margin = f32(2) * np.sqrt(variance) + f32(_DETAIL_SIGMA)
     for i in range(len(y)):
         v, at_low, at_high = inflation[i] * variance, y[i] <= priors.low, y[i] >= priors.high
         plain, target = gaussian(y[i], u[i], v, priors)
-        speck, _ = gaussian(y[i], u[i], v + f32(_SPECK_SIZE**2), priors)
-        plain *= priors.intact * f32(1 - _SPECKS)
-        scale = f32(1) / (plain + priors.intact * f32(_SPECKS) * speck + impulse(y[i], priors))
-        # A clipped sample's expected squared noise is the second moment of a truncated normal.
+        speck, _ = gaussian(y[i], u[i], v + f32(_DETAIL_SIGMA**2), priors)
+        plain *= priors.intact * f32(1 - _DETAIL_RATE)
+        scale = f32(1) / (plain + priors.intact * f32(_DETAIL_RATE) * speck + impulse(y[i], priors))
+        # A clipped pixel's expected squared noise is the second moment of a truncated normal.
         edge = y[i] + (priors.half_step if at_low else -priors.half_step)
         square = (edge - u[i]) * (target - u[i]) + v if at_low | at_high else (y[i] - u[i]) ** 2
         mass += plain * scale

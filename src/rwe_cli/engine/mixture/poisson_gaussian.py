@@ -9,27 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rwe_cli.engine.analysis.block_statistics import FINE_TERMS, Spectra
 from rwe_cli.engine.arrays import Samples
+from rwe_cli.engine.frames.block_statistics import FINE_TERMS, Spectra
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.transforms.anscombe import ShotNoise
 
-_BINS, _FEWEST_BINS = 16, 4
-_FLATTEST, _FEWEST_BLOCKS = 0.25, 5  # the share of a bin that is measured, and its least size
-_CLIPPED = 2.3  # noise within this many deviations of a limit has lost some of its variance
+_BINS, _MIN_BINS = 16, 4
+_FLAT_FRACTION, _MIN_BLOCKS = 0.25, 5  # the fraction of a bin that is measured, and its least size
+# Noise within this many standard deviations of a limit has lost some of its variance.
+_CLIPPING_SIGMAS = 2.3
 _TOLERANCE = 0.04  # no point is trusted more closely than this, relative to its variance
-_TEXTURE = 0.15  # the error of a point grows by this much of its excess of low frequencies
+_TEXTURE_ERROR = 0.15  # the error of a point grows by this much of its excess of low frequencies
 _GROWTHS = np.geomspace(1, 1e7, 120)  # ratios of brightest to darkest variance that are tried
-_BELOW = 3.0  # a point below the line costs this many times more than one above it
-_LEAST_GROWTH = 1.5  # less than this ratio is not worth a transform, and may be texture
-_PER_RVIN = 6.0  # RVIN that lands near the picture passes for noise, so more is asked with it
-MOST_RVIN = 0.15  # beyond this rate it hides the noise altogether
-_LEAST_EVIDENCE = 12.0  # by this much must the line's misfit be below a constant's
-_MOST_MISFIT = 0.55  # and it must be no more than this share of it
-_MOST_COLOUR = 10.0  # noise has at most this many times more energy at low frequencies
-_MAX_WHITE = 1.3  # the same ratio for white noise
-_PEDESTAL = 0.7  # dark parts with less than this share of the stated variance sit on a pedestal
-_SUBTRACTED = 2.0  # and with so many times more, a background has been subtracted from them
+_COST_BELOW_LINE = 3.0  # a point below the line costs this many times more than one above it
+_MIN_GROWTH = 1.5  # less than this ratio is not worth a transform, and may be texture
+_GROWTH_PER_RVIN = 6.0  # RVIN that lands near the image passes for noise, so more is asked with it
+MAX_RVIN = 0.15  # beyond this rate it hides the noise altogether
+_MIN_EVIDENCE = 12.0  # by this much must the line's misfit be below a constant's
+_MAX_MISFIT_RATIO = 0.55  # and it must be no more than this fraction of it
+_MAX_COARSE_RATIO = 10.0  # noise has at most this many times more energy at low frequencies
+_MAX_WHITE_RATIO = 1.3  # the same ratio for white noise
+# Dark parts with less than this fraction of the stated variance sit on a pedestal.
+_MIN_DARK_VARIANCE = 0.7
+# And with this many times more, a background has been subtracted from them.
+_MAX_DARK_VARIANCE = 2.0
 
 
 class _Points(NamedTuple):
@@ -50,13 +53,15 @@ class PoissonGaussianFit:
     speckle: bool  # and its variance grows as the square of the brightness, not along the line
 
 
-def fit_poisson_gaussian(spectra: Spectra, limits: Mixture, black: float = 0.0) -> PoissonGaussianFit | None:
+def fit_poisson_gaussian(
+    spectra: Spectra, limits: Mixture, black: float = 0.0
+) -> PoissonGaussianFit | None:
     """None if the noise does not grow at all, or too few levels are seen to tell.
 
     `black` is the value of no light.
     """
     points = _measure(spectra, limits)
-    if len(points.level) < _FEWEST_BINS or np.ptp(points.level) <= 0:
+    if len(points.level) < _MIN_BINS or np.ptp(points.level) <= 0:
         return None
     darkest, span = points.level.min(), np.ptp(points.level)
     shapes = 1 + np.outer(_GROWTHS - 1, (points.level - darkest) / span)
@@ -68,12 +73,12 @@ def fit_poisson_gaussian(spectra: Spectra, limits: Mixture, black: float = 0.0) 
     if rise <= 0:
         return None
     gain, misfit, constant = rise / span, misfits.min(), misfits[0].min()
-    steep = base + rise > (_LEAST_GROWTH + _PER_RVIN * limits.rvin) * base
-    steep = bool(steep and limits.rvin < MOST_RVIN and np.median(points.colour) < _MOST_COLOUR)
+    steep = base + rise > (_MIN_GROWTH + _GROWTH_PER_RVIN * limits.rvin) * base
+    steep = bool(steep and limits.rvin < MAX_RVIN and np.median(points.colour) < _MAX_COARSE_RATIO)
     clear = _is_better(misfit, constant)
     least = max(base / 2 - gain**2, 0)
     law = ShotNoise(float(gain), float(darkest - base / gain), float(least))
-    white, squares = bool(np.median(points.colour) < _MAX_WHITE), (points.level - black) ** 2
+    white, squares = bool(np.median(points.colour) < _MAX_WHITE_RATIO), (points.level - black) ** 2
     speckle = white and darkest > black
     if speckle:
         parabolas = np.outer(points.variance / squares, squares)
@@ -81,10 +86,12 @@ def fit_poisson_gaussian(spectra: Spectra, limits: Mixture, black: float = 0.0) 
     return PoissonGaussianFit(law, steep, steep and clear, white, bool(speckle))
 
 
-def complete_law(
+def complete_model(
     spectra: Spectra | None, limits: Mixture, black: float, gain: float | None, read: float | None
 ) -> ShotNoise | None:
-    """The law of a detector whose gain or read noise is known. `black` is the file's value 0.
+    """Return the noise model of a detector whose gain or read noise is known.
+
+    `black` is the file's value 0.
 
     The variance at `black` is that of the read noise, unless the data's zero has moved.
     """
@@ -102,11 +109,16 @@ def complete_law(
     fitted = ShotNoise(gain, float(zeros[_misfit(points, lines).argmin()]), floor)
     stated, darkest = replace(fitted, zero=black - floor / gain), points.level.min()
     share = fitted.variance(darkest) / max(stated.variance(darkest), 1e-30)
-    return stated if read is not None and _PEDESTAL < share < _SUBTRACTED else fitted
+    return (
+        stated if read is not None and _MIN_DARK_VARIANCE < share < _MAX_DARK_VARIANCE else fitted
+    )
 
 
 def _measure(spectra: Spectra, limits: Mixture) -> _Points:
-    """One point for each bin. Bins are a compromise between equal counts and equal widths."""
+    """Return one point for each bin.
+
+    Bins are a compromise between equal counts and equal widths.
+    """
     order = np.argsort(spectra.level)
     order = order[spectra.fine[order] > 1e-13]
     rows = []
@@ -114,19 +126,19 @@ def _measure(spectra: Spectra, limits: Mixture) -> _Points:
         levels = spectra.level[order]
         place = np.linspace(0, 1, len(order)) + (levels - levels[0]) / (np.ptp(levels) + 1e-9)
         for members in np.split(order, np.searchsorted(place, np.arange(1, _BINS) * 2 / _BINS)):
-            if len(members) >= _FEWEST_BLOCKS:
+            if len(members) >= _MIN_BLOCKS:
                 rows.append(_point(spectra, members))
     level, variance, count, colour = np.array(rows, float).reshape(-1, 4).T
     excess = np.log(np.maximum(colour / max(colour.min(initial=np.inf), 0.8), 1))
-    error = np.sqrt(3 / (FINE_TERMS * count) + _TOLERANCE**2 + (_TEXTURE * excess) ** 2)
-    room = _CLIPPED * np.sqrt(variance)
+    error = np.sqrt(3 / (FINE_TERMS * count) + _TOLERANCE**2 + (_TEXTURE_ERROR * excess) ** 2)
+    room = _CLIPPING_SIGMAS * np.sqrt(variance)
     counted = variance < 1.3 * limits.step * (level - limits.low)  # counts stop at zero unclipped
     free = ((level - limits.low > room) | counted) & (limits.high - level > room)
     return _Points(level[free], variance[free], error[free], colour[free])
 
 
 def _point(spectra: Spectra, members: Samples) -> tuple[float, float, int, float]:
-    count = max(int(_FLATTEST * len(members)), _FEWEST_BLOCKS)
+    count = max(int(_FLAT_FRACTION * len(members)), _MIN_BLOCKS)
     chosen = members[np.argsort(spectra.coarse[members])[:count]]
     fine = spectra.fine[chosen]
     chosen = chosen[fine < 2.5 * np.sort(fine)[count // 2]]
@@ -138,19 +150,21 @@ def _point(spectra: Spectra, members: Samples) -> tuple[float, float, int, float
 
 def _misfit(points: _Points, lines: Samples) -> Samples:
     z = np.log(points.variance / lines) / points.error
-    result: Samples = (np.log1p(z * z / 2) * np.where(z < 0, _BELOW, 1)).sum(-1)
+    result: Samples = (np.log1p(z * z / 2) * np.where(z < 0, _COST_BELOW_LINE, 1)).sum(-1)
     return result
 
 
 def _is_better(misfit: float, other: float) -> bool:
-    return bool(misfit < min(other - _LEAST_EVIDENCE, _MOST_MISFIT * other))
+    return bool(misfit < min(other - _MIN_EVIDENCE, _MAX_MISFIT_RATIO * other))
 
 
 def _refined(points: _Points, place: Samples, line: Samples) -> tuple[float, float]:
-    """The variance at the darkest point and its rise to the brightest, by reweighted squares."""
+    """Refit the darkest variance and its rise to the brightest, by reweighted least squares."""
     for _ in range(4):
         z = np.log(points.variance / line) / points.error
-        weights = np.sqrt(np.where(z < 0, _BELOW, 1) / (2 + z * z)) / (points.error * line)
+        weights = np.sqrt(np.where(z < 0, _COST_BELOW_LINE, 1) / (2 + z * z)) / (
+            points.error * line
+        )
         design = np.stack([weights, weights * place], 1)
         base, rise = np.linalg.lstsq(design, weights * points.variance)[0]
         base = max(base, points.variance.min() / 2)

@@ -1,0 +1,1 @@
+"""Fitting noise models without a net: Gaussian noise with impulses, and Poisson-Gaussian noise."""
