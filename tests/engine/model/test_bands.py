@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.fft import dctn
 
-from rwe_cli.engine.model import bands
+from rwe_cli.engine.model import bands, bases
 
 
 def test_band_energies_are_means_of_squared_cosine_terms():
@@ -25,4 +25,4 @@ def test_the_last_cells_may_be_short():
 
 def test_grey_has_no_opponent_colour():
     grey = np.full((3, 1, 1), 10, np.float32)
-    assert bands.to_opponent(grey).ravel() == pytest.approx([10 * 3**0.5, 0, 0], abs=1e-5)
+    assert bases.to_opponent(grey).ravel() == pytest.approx([10 * 3**0.5, 0, 0], abs=1e-5)

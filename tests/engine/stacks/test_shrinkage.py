@@ -5,7 +5,7 @@ from stacks import noisy, pan
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.priors.block_matching import Search, find_groups
 from rwe_cli.engine.priors.low_rank import low_rank
-from rwe_cli.engine.priors.shrinkage import Cutoff, Task, Wiener, by_svd
+from rwe_cli.engine.priors.shrinkage import Cutoff, ShrinkJob, Wiener, by_svd
 from rwe_cli.engine.stacks.matching import Box, Correlation, Extent, Stacking, find_tubes
 from rwe_cli.engine.stacks.shrinkage import shrink_box, shrink_tubes
 
@@ -29,7 +29,7 @@ def by_numpy(tubes, pilot, variances, rule, correlation):
             np.append(vector @ (a.reshape(depth, -1) / sigmas), [0] * 16) for a in (tubes, pilot)
         ]
         planes[1] = planes[1] if isinstance(rule, Wiener) else None
-        task = Task(*planes, patch, corners, np.ones(patch), np.array([vector @ noise @ vector]))
+        task = ShrinkJob(*planes, patch, corners, np.ones(patch), np.array([vector @ noise @ vector]))
         components.append(by_svd(task, rule)[0, :-16])
     return (sigmas * (basis.T @ components)).reshape(tubes.shape)
 

@@ -57,7 +57,7 @@ def _is_for_the_solver(found: Description) -> bool:
 
 
 def _without_defects(found: Description, detector: Detector) -> Description:
-    """Return the noise that is left. The solver gets the faint defects, unless they may be stars."""
+    """Return the remaining noise. The solver gets the faint defects, unless they may be stars."""
     mixture, share = found.mixture, detector.share
     rvin = mixture.rvin or (0.0 if detector.soft or share < _MIN_COMMON_SHARE else found.outliers)
     mixture = replace(mixture, rvin=rvin, holes=mixture.holes + (1 - mixture.holes) * share)

@@ -275,7 +275,7 @@ def _shrink(
                     gain, rank = gain + share * gains[c * n + j], rank + share * ranks[c]
                 own, weight = 1 / k + gain, 1 / (1 + distrust * k * gain)
                 corner, values = corners[g, d, j], advance(noisy, d * size + j * row)
-                combine(values, weight, values, 0.0, values, row)
+                combine(values, float(weight), values, 0.0, values, row)
                 scatter(advance(pointer_to(sums), corner), values, pointer_to(window), width, patch)
                 sums[1, corner] += weight
                 sums[2, corner] += weight * (own + (1 - own) * rank / patch**2)
