@@ -29,7 +29,9 @@ def by_numpy(tubes, pilot, variances, rule, correlation):
             np.append(vector @ (a.reshape(depth, -1) / sigmas), [0] * 16) for a in (tubes, pilot)
         ]
         planes[1] = planes[1] if isinstance(rule, Wiener) else None
-        task = ShrinkJob(*planes, patch, corners, np.ones(patch), np.array([vector @ noise @ vector]))
+        task = ShrinkJob(
+            *planes, patch, corners, np.ones(patch), np.array([vector @ noise @ vector])
+        )
         components.append(by_svd(task, rule)[0, :-16])
     return (sigmas * (basis.T @ components)).reshape(tubes.shape)
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from rwe_cli.engine.analysis.description import Description, Light
 from rwe_cli.engine.analysis.flatness import colour_sigmas, is_white_and_even
-from rwe_cli.engine.analysis.impulse_evidence import find_impulses
+from rwe_cli.engine.analysis.impulse_evidence import MIN_NOISY, find_impulses
 from rwe_cli.engine.analysis.measurements import DEEP, Measurements, measure
 from rwe_cli.engine.analysis.noise_field import NoiseField
 from rwe_cli.engine.analysis.stabilisers import MAX_IMBALANCE, Stabilised, balanced, stabilised
 from rwe_cli.engine.analysis.survey import Survey
 from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.frames.flat_regions import outside_flat_regions
 from rwe_cli.engine.frames.sampling import collage
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.mixture.estimate import Estimate
@@ -28,7 +29,6 @@ from rwe_cli.engine.transforms.balance import Balance
 from rwe_cli.engine.transforms.base import Chain
 
 # Probabilities that the noise net gives:
-_MIN_NOISY = 0.4  # from which an image is denoised
 _FADE_PROBABILITIES = 0.3, 0.8  # between which the spectrum, or the levels, are drawn to flat ones
 _SPREADS = 1.7, 2.6  # ratios of the cells' variances, between which noise ceases to be even
 _MAX_OVER_MODEL = 1.15  # times the sigma of the calmest blocks; anything above is texture
@@ -87,7 +87,8 @@ def _evident(
     if not stated:
         if image.deep and options.preset != "fast" and options.sigma is None:
             return None
-        if not is_white_and_even(image.y, image.known, channels):
+        usable = outside_flat_regions(image.y, image.known, image.blank.low, image.blank.high)
+        if not is_white_and_even(image.y, usable, channels):
             return None
         if channels == 3 and options.sigma is None:
             colours = colour_sigmas(image.y)
@@ -108,8 +109,8 @@ def _with_the_net(
     stated = stated or (options.sigma is not None and options.noise_model == "auto")
     survey, impulses = find_impulses(image, survey, options, stated or raw, workers)
     found, linear = impulses.found, survey
-    noisy = survey.probabilities.noisy > _MIN_NOISY or impulses.dense_smears > 0
-    if found and impulses.sharp and survey.probabilities.white > 0.5:
+    noisy = survey.probabilities.noisy > MIN_NOISY or impulses.dense_smears > 0
+    if found and impulses.sharp and (survey.probabilities.white > 0.5 or not noisy):
         noisy = _above_grain(found, image).sigma > 0
     wanted = noisy or options.noise_model not in ("auto", "gaussian")
 
@@ -125,11 +126,11 @@ def _with_the_net(
         step, found = min(stable.image.blank.step, 1), None
         survey = Survey.of(stable.curve.forward(survey.y), survey.known, step)
 
-    chances = survey.probabilities._replace(noisy=linear.probabilities.noisy)
-    evenness = float(np.interp(chances.plain, _FADE_PROBABILITIES, (0, 1)))
+    probabilities = survey.probabilities._replace(noisy=linear.probabilities.noisy)
+    evenness = float(np.interp(probabilities.plain, _FADE_PROBABILITIES, (0, 1)))
     evenness = min(evenness, float(np.interp(survey.spread, _SPREADS, (1, 0))))
-    whiteness = max(float(np.interp(chances.white, _FADE_PROBABILITIES, (0, 1))), evenness)
-    if stated or (impulses.sharp and (chances.plain > 0.5 or not noisy)):
+    whiteness = max(float(np.interp(probabilities.white, _FADE_PROBABILITIES, (0, 1))), evenness)
+    if stated or (impulses.sharp and (probabilities.plain > 0.5 or not noisy)):
         whiteness = evenness = 1.0
     if options.noise_model == "correlated":
         whiteness = evenness = 0.0
@@ -161,7 +162,7 @@ def _with_the_net(
         colours=tuple(colours.tolist()),
         mixture=mixture,
         sigma=sigma,
-        probabilities=chances,
+        probabilities=probabilities,
         blend=noisy and stable.image.given.sigma is None and not (impulses.sharp and not field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
         smear_odds=impulses.smear_odds,
@@ -228,8 +229,8 @@ def _light(
     image: Measurements, survey: Survey, field: NoiseField | None, curved: bool
 ) -> Light | None:
     """Return the light to keep, if the noise is that of few events. A camera's colours are not."""
-    chances, low = survey.probabilities, image.blank.low
-    if not (curved or field) or (len(survey.y) == 3 and chances.white < 0.5):
+    probabilities, low = survey.probabilities, image.blank.low
+    if not (curved or field) or (len(survey.y) == 3 and probabilities.white < 0.5):
         return None
     mean = float(survey.mean(cell_means(survey.y)).mean()) - low
     variance = float(survey.mean(variance_of(survey.estimate.noise)).mean())
