@@ -32,10 +32,11 @@ bench: $(BENCH_VENV)/.peers
 	-"$(BENCH_VENV)/bin/python" benchmarks/gaussian.py $(if $(FOLDER),"$(FOLDER)")
 	-"$(BENCH_VENV)/bin/python" benchmarks/defects.py
 	-"$(BENCH_VENV)/bin/python" benchmarks/photometry.py
+	-"$(BENCH_VENV)/bin/python" benchmarks/stacks.py
 
 # The speed and memory targets, for one picture and at scale.
 targets: $(BENCH_VENV)/.peers
-	missed=0; for part in speed gaussian defects earlier batch; do \
+	missed=0; for part in speed gaussian defects stacks streaming earlier batch; do \
 		"$(BENCH_VENV)/bin/python" benchmarks/$$part.py || missed=1; done; exit $$missed
 
 # New weights from folders of clean pictures, into build/training. NET is noise, smears, defects or
@@ -80,7 +81,7 @@ $(OLDEST_VENV)/.oldest: pyproject.toml | $(OLDEST_VENV)/pyvenv.cfg
 # bm3d is licensed for non-commercial use only, so the peers stay in an environment of their own.
 $(BENCH_VENV)/.peers: pyproject.toml | $(BENCH_VENV)/pyvenv.cfg
 	"$(@D)/bin/python" -m pip install --quiet --editable ".[report]" \
-		astroscrappy bm3d opencv-python-headless scikit-image PyWavelets
+		astroscrappy bm3d bm4d opencv-python-headless scikit-image PyWavelets
 	-"$(@D)/bin/python" -m pip install --quiet --only-binary :all: \
 		vapoursynth==75 vapoursynth-bm3dcpu==2.17
 	touch "$@"

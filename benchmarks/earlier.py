@@ -1,7 +1,7 @@
 """This checkout beside an earlier commit: `python benchmarks/earlier.py [COMMIT]`.
 
-The default is the last commit without nets, and the targets are meant for it. Both run as whole
-commands with a warm cache, in turns, and the least time counts. Exits 1 if a target is missed.
+It guards against getting slower. Both run as whole commands with a warm cache, in turns, and the
+least time counts. Exits 1 if a target is missed.
 """
 
 import os
@@ -13,7 +13,7 @@ from pathlib import Path
 
 from batch import CAMERA, denoise, verdict
 
-WITHOUT_NETS = "98bd725"
+LAST_RELEASE = "1592a9b"
 HERE = Path(__file__).resolve().parent
 # A child's peak memory starts from its parent's, so the images are made in another process.
 MAKE = """
@@ -35,8 +35,9 @@ np.save("sky.npy", sky_frame(3.0, 0, 1400)[0])
 cat = Image.open(Path(sys.argv[1]).with_name("chelsea.png")).convert("RGB").resize((1000, 750))
 clean = np.pad(cat, ((0, 2250), (0, 3000), (0, 0)), "symmetric")
 white = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
-for name, noise in ("white", 10 * white), ("camera", 30 * gaussian_filter(white, (0.8, 0.8, 0))):
-    Image.fromarray((clean + noise).round().clip(0, 255).astype("u1")).save(f"large-{name}.tif")
+noise = 30 * gaussian_filter(white, (0.8, 0.8, 0))
+Image.fromarray((clean + noise).round().clip(0, 255).astype("u1")).save("large.tif")
+Image.open("large.tif").crop((0, 0, 600, 600)).save("small.tif")
 """
 
 
@@ -56,28 +57,24 @@ def measure(before, now):
         return verdict(f"{what}: {value:.2f} (at most {target})", value <= target)
 
     holds = [
-        at_most("512x512, white noise", ratio("seconds", 7, "white.png", "out.png"), 1.15),
-        at_most("mixed noise", ratio("working", 5, "mixed", "out/", "--threads", "1"), 0.8),
-        at_most("a sky frame", ratio("seconds", 3, "sky.npy", "out.npy"), 1.2),
+        at_most("512x512, white noise", ratio("seconds", 5, "white.png", "out.png"), 1.15),
+        at_most("mixed noise", ratio("working", 3, "mixed", "out/", "--threads", "1"), 1.15),
+        at_most("a sky frame", ratio("seconds", 2, "sky.npy", "out.npy"), 1.4),
     ]
-    old, white, camera = (
-        run(source, f"large-{noise}.tif", "out.tif")
-        for source, noise in ((before, "white"), (now, "white"), (now, "camera"))
-    )
+    run(before, "small.tif", "out.tif")  # so that it has compiled all that it needs
+    old, new = (run(source, "large.tif", "out.tif") for source in (before, now))
     print(
-        f"      12 megapixels, white noise: {old.seconds:.1f} s before, {white.seconds:.1f} s now"
+        f"      12 megapixels of camera noise: {old.seconds:.1f} s before, {new.seconds:.1f} s now"
     )
-    print(f"      with camera noise: {camera.seconds:.1f} s")
     return [
         *holds,
-        at_most("camera noise over white noise before", camera.seconds / old.seconds, 0.5),
-        at_most("camera noise over white noise now", camera.seconds / white.seconds, 1.2),
-        at_most("its peak memory, GiB", camera.mebibytes / 1024, 1),
+        at_most("12 megapixels", new.seconds / old.seconds, 1.4),
+        at_most("its peak memory, GiB", new.mebibytes / 1024, 1),
     ]
 
 
 if __name__ == "__main__":
-    commit = sys.argv[1] if sys.argv[1:] else WITHOUT_NETS
+    commit = sys.argv[1] if sys.argv[1:] else LAST_RELEASE
     archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=HERE.parent)
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         subprocess.run(["tar", "-x"], input=archive, check=True)

@@ -21,7 +21,7 @@ import rwe_cli
 
 SIGMA, TOLD = 25, (25, 28, 31, 34, 37)
 RIVALS = {"fast": (4, 9), "default": (3, 19)}  # the peer's search that each preset is to beat
-LEAD = 0.1  # dB
+LEADS = {"fast": 0.1, "default": 0.35}  # dB
 TURNS = 7
 
 
@@ -62,8 +62,9 @@ def main(folder):
     holds = []
     for preset, search in RIVALS.items():
         lead, share = rows[preset][0] - rows[search][0], rows[preset][1] / rows[search][1]
-        claim = f"{preset}: {lead:+.2f} dB (at least {LEAD}) in {share:.2f} of the time (at most 1)"
-        holds.append(verdict(claim, lead >= LEAD and share <= 1))
+        claim = f"{preset}: {lead:+.2f} dB (at least {LEADS[preset]})"
+        claim += f" in {share:.2f} of the time (at most 1)"
+        holds.append(verdict(claim, lead >= LEADS[preset] and share <= 1))
     return all(holds)
 
 

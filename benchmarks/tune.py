@@ -13,15 +13,19 @@ from pathlib import Path
 import click
 import imageio.v3 as iio
 import numpy as np
+import stack_scenes
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from rwe_cli import add_noise, ssim
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.problem import Mixture, Problem
+from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem
 from rwe_cli.engine.presets import GAUSSIAN_SOLVERS, SOLVERS, assemble
+from rwe_cli.engine.stacks import schedules
+from rwe_cli.engine.stacks.matching import Stacking
 
+PLANES = 12  # of a simulated stack
 PROBE = 0.12  # the size of a trial change, in natural logarithms
 # This fraction of crops is enlarged, as scans and micrographs are softer than photographs.
 SOFT = 0.3
@@ -84,6 +88,16 @@ def draw(pictures, side, gaussian, rng):
     return clean, Problem(noisy.astype(np.float32, order="C"), np.ones(clean.shape, bool), noise)
 
 
+def draw_stack(pictures, side, number, rng):
+    """Return a simulated stack with its planes one below another, and its noisy copy."""
+    images = [picture.transpose(1, 2, 0) for picture in pictures if len(picture) == 3]
+    clean = stack_scenes.scene(rng, images, PLANES, side, number).reshape(1, -1, side)
+    sigma = float(rng.choice([10, 15, 20, 20, 25, 40]))
+    noisy = (clean + rng.normal(0, sigma, clean.shape)).astype(np.float32)
+    noise = Mixture(sigma, low=-UNBOUNDED, high=UNBOUNDED, step=0)
+    return clean, Problem(noisy, np.ones(clean.shape, bool), noise)
+
+
 def score(solver, clean, problem):
     *_, last = solver.solve(problem, Workers())
     result, clean = last.image.clip(0, 255), clean.astype(np.float32)
@@ -91,8 +105,10 @@ def score(solver, clean, problem):
     return 10 * np.log10(255**2 / error) + 10 * ssim(clean, result, range=(0, 255), channel_axis=0)
 
 
-def tune(preset, gaussian, pictures, steps, side, rate, seed):
+def tune(preset, gaussian, stacks, pictures, steps, side, rate, seed):
     solver = (GAUSSIAN_SOLVERS if gaussian else SOLVERS)[preset]
+    if stacks:
+        solver = dataclasses.replace(schedules.GAUSSIAN_SOLVERS[preset], stacking=Stacking(PLANES))
     options = Options(preset=preset)
     paths, values = zip(*constants(solver), strict=True)
 
@@ -104,7 +120,10 @@ def tune(preset, gaussian, pictures, steps, side, rate, seed):
 
     rng, logs, spread, trail = np.random.default_rng(seed), np.log(values), 0.01, []
     for step in range(steps):
-        case, direction = draw(pictures, side, gaussian, rng), rng.choice([-1, 1], len(logs))
+        case = (
+            draw_stack(pictures, side, step, rng) if stacks else draw(pictures, side, gaussian, rng)
+        )
+        direction = rng.choice([-1, 1], len(logs))
         trials = (build(np.exp(logs + s * direction)) for s in (PROBE, -PROBE))
         up, down = (score(assemble(trial, options), *case) for trial in trials)
         slope = np.clip((up - down) / np.sqrt(spread), -3, 3)
@@ -118,14 +137,15 @@ def tune(preset, gaussian, pictures, steps, side, rate, seed):
 @click.argument("preset", type=click.Choice(list(SOLVERS)))
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--gaussian", is_flag=True, help="The schedule for noise without impulses.")
+@click.option("--stacks", is_flag=True, help="The same for stacks, on simulated ones.")
 @click.option("--steps", default=3000, show_default=True)
 @click.option("--side", default=96, show_default=True, help="Of a crop.")
 @click.option("--rate", default=0.02, show_default=True, help="Size of the first moves.")
 @click.option("--seed", default=0, show_default=True)
-def main(preset, folder, gaussian, steps, side, rate, seed):
+def main(preset, folder, gaussian, stacks, steps, side, rate, seed):
     paths = sorted(folder.glob("*.png"))
     pictures = [np.atleast_3d(iio.imread(path)).transpose(2, 0, 1)[:3] for path in paths]
-    found = tune(preset, gaussian, pictures, steps, side, rate, seed)
+    found = tune(preset, gaussian, stacks, pictures, steps, side, rate, seed)
     click.echo(re.sub(r", (beta=1.0|joint=True).*", ")", repr(found)))
 
 

@@ -1,4 +1,4 @@
-"""The schedules for stacks. Fractions come from `benchmarks/tune_stacks.py`.
+"""The schedules for stacks. Fractions come from `benchmarks/tune.py --stacks`.
 
 Short tubes suit motion, and long ones suit still scenes and spectral bands. So they take turns.
 """
@@ -68,7 +68,7 @@ DEFAULT = JointBackProjection(
             step=0.153,
         ),
         _pass((4, 4, 6), 48, 2, 2, Wiener(1.25, 1.08), distrust=0.142, guide=0.25, blend=0.7),
-        _pass((4, 5, 7), 32, 6, 1, Wiener(0.7, 0.539), distrust=1.22, guide=0.327, blend=0.382),
+        _pass((3, 4, 5), 32, 12, 0, Wiener(0.8, 0.6), distrust=1.1, guide=0.3, blend=0.45),
     ),
     coarse_passes=(
         _pass(
