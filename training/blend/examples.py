@@ -18,8 +18,9 @@ from training.noise.simulator import KINDS, Shot, shoot
 
 f32 = np.float32
 _SOLVED_SIDE, _SEEN_SIDE = 128, 96
+_DRAWN = 0.2  # the fraction of the clean images that become pixel art
 _SHARES = {
-    "clean": 0.04,
+    "clean": 0.05,
     "gritty": 0.07,
     "grainy": 0.02,
     "camera": 0.15,
@@ -28,7 +29,7 @@ _SHARES = {
     "instrument": 0.06,
     "resaved": 0.08,
     "gaussian": 0.08,
-    "continuum": 0.23,
+    "continuum": 0.22,
 }
 
 
@@ -40,8 +41,18 @@ def solved_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, 
         shot = shoot(rng, pictures, kind, _SOLVED_SIDE)
         if name == "grainy":  # its owner calls it clean
             shot = replace(shot, clean=shot.noisy) if not shot.impulses else shot
+        if name == "clean" and rng.random() < _DRAWN:
+            shot = _as_pixel_art(shot, rng)
         if not shot.hot and (found := _solved(shot, rng, name in ("clean", "gritty", "grainy"))):
             return found
+
+
+def _as_pixel_art(shot: Shot, rng: Generator) -> Shot:
+    """Return the image with a few levels and large square pixels, as an icon or a sprite has."""
+    zoom, step = int(rng.integers(2, 6)), 255 // int(rng.integers(1, 9))
+    small = np.rint(shot.clean[:, ::zoom, ::zoom].clip(0, 255) / step) * step
+    drawn = small.repeat(zoom, 1).repeat(zoom, 2)[:, :_SOLVED_SIDE, :_SOLVED_SIDE].clip(0, 255)
+    return replace(shot, clean=drawn.astype(f32), noisy=drawn.astype(f32), step=1.0)
 
 
 def _solved(shot: Shot, rng: Generator, clean: bool) -> tuple[Floats, ...] | None:
@@ -52,9 +63,9 @@ def _solved(shot: Shot, rng: Generator, clean: bool) -> tuple[Floats, ...] | Non
     options = Options(preset="fast" if rng.random() < 0.25 else "default", noise_model=model)
     noise = describe(planes, None, options, workers)
     if clean and noise.field and not (noise.blend or noise.impulses):
-        chances = noise.probabilities._replace(noisy=rng.uniform(0.35, 0.9))
+        probabilities = noise.probabilities._replace(noisy=rng.uniform(0.35, 0.9))
         sigma = noise.field.survey.sigma * rng.uniform(1, 2.5)
-        noise = replace(noise, sigma=sigma, blend=True, probabilities=chances)
+        noise = replace(noise, sigma=sigma, blend=True, probabilities=probabilities)
     if shot.plain and noise.sigma and not noise.impulses:
         noise = replace(noise, blend=True)
     if not noise.blend:

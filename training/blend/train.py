@@ -30,4 +30,4 @@ RECIPE = Recipe(
 )
 
 if __name__ == "__main__":
-    fit(RECIPE, Run.from_arguments("blend", steps=26000))
+    fit(RECIPE, Run.from_arguments("blend", steps=7600))
