@@ -22,6 +22,10 @@ DITHERED = (
     "the image is dithered, which hides any noise, so it is left as it is;"
     " give sigma, spin or rvin to denoise it all the same"
 )
+TOO_SHARP = (
+    "the stars are as sharp as cosmic-ray hits, so all such spots are left; give --psf-fwhm if"
+    " nothing real is that narrow, or --defects all"
+)
 _CLEAN = "no noise found (give --noise-model correlated or --sigma to force)"
 _NOT_SPECKLE = "speckle needs positive samples, so one sigma is used for the whole image"
 _NOT_SHOT = "the noise does not measurably grow with brightness, so no gain is used"
@@ -74,22 +78,29 @@ def analyse(
     if not joint and options.strength:
         options = replace(options, color_strength=None)
     size, measured = len(planes) if joint or paper or raw else 1, _to_measure(options, frame)
-    found = [
-        describe(planes[own], None if ignored is None else ignored[own], measured, workers, raw)
-        for own in (slice(c, c + size) for c in range(0, len(planes), size))
-    ]
-    if not (joint or options.strength):
-        found = [replace(description, sigma=0.0, blend=False) for description in found]
+
+    def described(options: Options) -> list[Description]:
+        groups = (slice(c, c + size) for c in range(0, len(planes), size))
+        parts = ((planes[own], None if ignored is None else ignored[own]) for own in groups)
+        found = [describe(*part, options, workers, raw) for part in parts]
+        if joint or options.strength:
+            return found
+        return [replace(description, sigma=0.0, blend=False) for description in found]
+
+    found = described(measured)
     detector = Detector()
     if options.only == "noise":
         found = [_without_impulses(description) for description in found]
     else:
         found, detector = plan_defects(frame, found, measured, workers)
+    if detector.sharp_stars and measured.noise_model == "auto" and any(d.field for d in found):
+        # The net takes such stars for noise. Only the white noise between them is certain.
+        found = described(replace(measured, noise_model="gaussian", spin=0.0, rvin=0.0))
     report = _pooled([description.report for description in found])
     report = replace(
         report,
         sigma=report.sigma if options.sigma is None else options.sigma,
-        warnings=_warnings(frame, found, measured, report) + detector.warnings,
+        warnings=_warnings(frame, found, measured, report) + (TOO_SHARP,) * detector.sharp_stars,
         mosaic=frame.mosaic.pattern if frame.mosaic else None,
         nodata=frame.nodata,
         channels=tuple(sigma for d in found for sigma in d.channel_sigmas(size)),

@@ -9,6 +9,7 @@ from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.features import Context, features
 from rwe_cli.engine.defects.view import View
 from rwe_cli.engine.defects.windows import Image, Window
+from rwe_cli.engine.kernels.filters import box_sum
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.nets.runtime import run_net
 
@@ -16,6 +17,11 @@ LEVELS = 32  # of activity; 0 is noise-free ground, and each further one is half
 _NOISE_LEVEL = 10  # where the local spread equals the noise
 _STRIDE = 4  # the net takes sides that are multiples of this
 _MIN_ODDS = -1.0  # log odds from which a pixel belongs to a group
+_MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds is no defect
+_TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this texture, in sigma
+_SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
+_ABOVE_TEXTURE = 4.0, 10.0  # heights over the texture, between which the penalty fades
+_PENALTY, _MAX_PENALTY = 4.0, 8.0  # log odds for each factor of e above that, and at most
 _MIN_SHARED = 0.5  # the fraction of a group's flux from which another plane shows it too
 _MAX_FIXED_CHANGE = 0.2  # the fraction by which a fixed defect's pixels vary between planes
 GROUP = np.dtype([("odds", "f4"), ("activity", "u1"), ("shared", "?")])
@@ -75,8 +81,26 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
         colours = inpaint(*image.cut(slice(None), *window.seen))
         others = np.delete(colours, window.channel, 0).mean(0)
     padding = (0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)
-    odds = run_net("defects", x=np.pad(features(view, others, context), padding)[None])[0]
-    return np.where(view.known, odds[0, :, :height, :width], np.float32(-np.inf))
+    odds: Floats = run_net("defects", x=np.pad(features(view, others, context), padding)[None])[0]
+    heights = np.maximum(abs(view.pixels - view.near), abs(view.pixels - view.ground))
+    possible = view.known & (heights > _MIN_HEIGHT * np.minimum(view.sigma, view.scale))
+    odds = np.where(possible, odds[0, :, :height, :width], np.float32(-np.inf))
+    if not image.soft:
+        odds[0] -= _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
+    return odds
+
+
+def _texture_penalty(view: View, heights: Floats, sure: Mask) -> Floats:
+    """Return the further log odds that a repair needs, because a wrong one costs texture."""
+    clear = (box_sum(sure.astype(np.float32), 3) < 0.5).astype(np.float32)
+    texture = box_sum(clear * abs(view.near - view.ground), _TEXTURE_SIDE)
+    texture /= _NOISE_TEXTURE * (box_sum(clear, _TEXTURE_SIDE) + 1)
+    texture = np.maximum(np.maximum(texture, view.spread), view.sigma)
+    with np.errstate(over="ignore"):
+        penalty = np.minimum(_PENALTY * np.log(texture / view.sigma), _MAX_PENALTY)
+        return np.asarray(
+            penalty * np.interp(heights / texture, _ABOVE_TEXTURE, (1, 0)), np.float32
+        )
 
 
 def _is_shared(index: Samples, here: Samples, there: Samples, sigma: Samples) -> Mask:

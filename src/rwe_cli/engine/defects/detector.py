@@ -18,7 +18,7 @@ class Detector:
     mask: Mask | None = None  # (channels, rows, columns)
     share: float = 0.0  # the fraction of the known pixels that are defects
     suspects: int = 0  # pixels that look like defects, and are left
-    warnings: tuple[str, ...] = ()
+    sharp_stars: bool = False  # whether they were left because the stars are as sharp
     soft: bool = False  # the image has no sharp dark detail, so its peaks are point sources
     tails: tuple[int, ...] = ()  # the sides on which faint defects abound
     flips: tuple[float, float] | None = None  # rates of pepper and salt in a two-valued image

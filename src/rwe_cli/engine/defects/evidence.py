@@ -13,6 +13,7 @@ _CALM_FRACTION = 1 / 3  # of the area that has any noise; the next level is calm
 _MODERATE_LEVELS = 3  # so many levels of activity lie between calm and busy
 _MIN_NOISY_FRACTION = 0.05  # an image with less noisy area than this has no rate to measure
 _MAX_EXCESS = 3.0  # times the calm rate; a region with more candidates holds scene among them
+_MIN_EXCESS = 3.0  # standard deviations of the count; beyond it the doubtful ones are scene
 _SURE_ODDS = 2.0  # log odds of the groups that tell how common defects are
 _RATES, _NEEDED_ODDS = (1e-6, 1e-3), (3.5, -0.5)  # the commoner they are, the less one more needs
 _MIN_SHARP_STARS, _MIN_SHARP_RATE = 5, 1e-4  # so many too sharp stars are no accident
@@ -41,8 +42,11 @@ def choose_defects(groups: Samples, areas: Samples, flat_is_drawn: bool) -> Mask
     for other in {0, 1, 2, 3} - {calm}:
         these, size = np.flatnonzero(chosen & (region == other)), area[other] / area[calm]
         chance = 0 if other == 0 and flat_is_drawn else 1  # allows for the scatter of small counts
+        excess = these[np.argsort(-odds[these], kind="stable")[int(in_calm * size) :]]
         if len(these) > _MAX_EXCESS * (in_calm + chance) * size + chance:
-            chosen[these[np.argsort(-odds[these], kind="stable")[int(in_calm * size) :]]] = False
+            chosen[excess] = False
+        elif len(excess) > _MIN_EXCESS * np.sqrt((in_calm + 1) * size * (1 + size)):
+            chosen[excess] = odds[excess] > max(_NEEDED_ODDS)
     return chosen
 
 

@@ -11,6 +11,7 @@ from rwe_cli.engine.kernels.square_median import square_median
 f32 = np.float32
 CHANNELS = 20
 _KNEE = 3.0  # in sigma: heights are linear below it and logarithmic above
+_MAX_RELIEF = 200.0  # in units of `_KNEE` sigma; the net has seldom seen more
 _PEAK_AREA = 6400  # peaks are counted per this many pixels
 
 
@@ -50,7 +51,7 @@ def features(view: View, others: Floats | None, context: Context) -> Floats:
     out[6] *= f32(0.4)
     out[9] = (x - level) / max(x.max() - level, level - x.min(), 1)
     out[10], out[11] = x == x.max(), view.spread == 0
-    out[12] = 0.3 * np.arcsinh(min(context.relief / float(unit), MAX_HEIGHT))
+    out[12] = 0.3 * np.arcsinh(min(context.relief / float(unit), _MAX_RELIEF))
     out[13] = np.log1p(min(context.psf_fwhm or 0, 6))
     out[14], out[15] = not context.deep, context.mosaic
     out[16:] = np.log1p(_PEAK_AREA * context.peak_rates)[:, None, None] / 4

@@ -5,6 +5,7 @@ and the evidence of all of them decides which of its candidates are defects.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,10 +24,6 @@ from rwe_cli.engine.defects.windows import Image, Window
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 
-TOO_SHARP = (
-    "the stars are as sharp as cosmic-ray hits, so all such spots are left; give --psf-fwhm if"
-    " nothing real is that narrow, or --defects all"
-)
 _SAMPLED_WINDOWS = 24
 _OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
 _MAX_NOISE_STEP = 9.0  # in sigma; noise alone makes such a step once in five thousand million
@@ -47,7 +44,8 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     views = workers.map(image.view, sample)
     rates = np.sum([count_peaks(v) for v in views], 0) / max(sum(v.known.sum() for v in views), 1)
     context = Context(image.relief(), rates, image.deep, image.mosaic, options.psf_fwhm)
-    judge = partial(candidates_in, image, context)
+    soft = not image.bilevel and is_soft(views)
+    judge = partial(candidates_in, replace(image, soft=soft or image.bilevel), context)
     limit = 0 if image.bilevel else _OUTLIER  # among two values only its shape tells a speck
     found = workers.map(lambda pair: judge(limit, *pair), zip(sample, views, strict=True))
     drawn = not (image.deep or image.bilevel)
@@ -57,14 +55,17 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     area = max(sum(c.areas.sum() for c in found), 1)
     too_sharp = not options.psf_fwhm and has_sharp_stars(sum(c.sharp_stars for c in found), area)
     mask, left = _masks(image, places, found, _choose(found, drawn) & (not too_sharp), everything)
-    flips = flips_of(*image.cut(slice(None)), mask) if image.bilevel and mask.any() else None
-    if image.bilevel and not (flips or everything):
-        mask, left = left & False, left | mask
+    flips = None
+    if image.bilevel:  # all candidates are a first guess, which counting then corrects
+        flips = flips_of(*image.cut(slice(None)), mask | left) if mask.any() else None
+        mask, left = (
+            (mask | left, left & False) if flips or everything else (left & False, mask | left)
+        )
     suspects = np.count_nonzero(left if image.mosaic else left.any(0) & ~mask.any(0))
-    share, soft = np.count_nonzero(mask) / area, not image.bilevel and is_soft(views)
-    warnings = (TOO_SHARP,) if too_sharp and suspects else ()
+    share = np.count_nonzero(mask) / area
+    stars = bool(too_sharp and suspects)
     tails = heavy_tails(views) if soft and not too_sharp else ()
-    return Detector(mask if share else None, share, int(suspects), warnings, soft, tails, flips)
+    return Detector(mask if share else None, share, int(suspects), stars, soft, tails, flips)
 
 
 def _choose(found: Sequence[Candidates], flat_is_drawn: bool) -> Mask:

@@ -42,6 +42,7 @@ class Image:
     protected: Mask | None = None  # never defects
     neighbour: Samples | None = None  # the next image of a stack
     min_sigma: float = 0.0
+    soft: bool = False  # it has no sharp texture; see `flux.is_soft`
 
     def shuffled_windows(self) -> list[Window]:
         """Return windows that answer for each pixel once, in a fixed random order."""
