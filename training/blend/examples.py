@@ -15,20 +15,23 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.nets.blend_net import COARSE
 from training.noise.simulator import KINDS, Shot, shoot
+from training.pictures import log_uniform
 
 f32 = np.float32
 _SOLVED_SIDE, _SEEN_SIDE = 128, 96
+# The noise net errs more on real files than on the simulator that it learned from.
+_MISJUDGED = 0.4  # the fraction of the noisy images that get a wrong sigma and a lower probability
 _DRAWN = 0.2  # the fraction of the clean images that become pixel art
 _SHARES = {
     "clean": 0.05,
-    "gritty": 0.07,
+    "gritty": 0.05,
     "grainy": 0.02,
     "camera": 0.15,
-    "smoothed": 0.2,
+    "smoothed": 0.24,
     "photons": 0.07,
     "instrument": 0.06,
     "resaved": 0.08,
-    "gaussian": 0.08,
+    "gaussian": 0.06,
     "continuum": 0.22,
 }
 
@@ -63,9 +66,14 @@ def _solved(shot: Shot, rng: Generator, clean: bool) -> tuple[Floats, ...] | Non
     options = Options(preset="fast" if rng.random() < 0.25 else "default", noise_model=model)
     noise = describe(planes, None, options, workers)
     if clean and noise.field and not (noise.blend or noise.impulses):
-        probabilities = noise.probabilities._replace(noisy=rng.uniform(0.35, 0.9))
+        probabilities = noise.probabilities._replace(noisy=rng.triangular(0.3, 0.3, 0.9))
         sigma = noise.field.survey.sigma * rng.uniform(1, 2.5)
         noise = replace(noise, sigma=sigma, blend=True, probabilities=probabilities)
+    elif noise.field and not clean and rng.random() < _MISJUDGED:
+        doubted = noise.probabilities._replace(noisy=rng.uniform(0.35, 1))
+        noise = replace(
+            noise, sigma=noise.sigma * log_uniform(rng, 0.55, 1.3), probabilities=doubted
+        )
     if shot.plain and noise.sigma and not noise.impulses:
         noise = replace(noise, blend=True)
     if not noise.blend:

@@ -95,7 +95,7 @@ def analyse(
         found, detector = plan_defects(frame, found, measured, workers)
     if detector.sharp_stars and measured.noise_model == "auto" and any(d.field for d in found):
         # The net takes such stars for noise. Only the white noise between them is certain.
-        found = described(replace(measured, noise_model="gaussian", spin=0.0, rvin=0.0))
+        found = list(map(_without_impulses, described(replace(measured, noise_model="gaussian"))))
     report = _pooled([description.report for description in found])
     report = replace(
         report,
