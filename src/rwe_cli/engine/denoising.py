@@ -10,6 +10,7 @@ from rwe_cli.engine.analysis.description import Description
 from rwe_cli.engine.analysis.measurements import MAX_SIGMA
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.defects.flux import with_flux_kept
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, State
@@ -76,7 +77,8 @@ class Denoiser:
         """Yield, for each iteration, a function that gives the tile. The last one blends it."""
         last = sum(self.schedule)
         for done, finish in enumerate(self.solutions(y, known, detector, workers), 1):
-            yield partial(self._state, finish, self.noise.blend and done == last, workers)
+            blended = self.noise.blend and done == last
+            yield partial(self._state, finish, blended, known, detector, workers)
 
     def solutions(
         self, y: Floats, known: Mask, detector: Detector, workers: Workers
@@ -87,8 +89,6 @@ class Denoiser:
 
         def solution(state: State, problem: Problem, whitening: Transform) -> Solution:
             solved: Samples = state.image
-            if problem.levels is None:
-                solved = detector.keep_flux(problem, solved, workers)
             if isinstance(whitening, Whitening):  # it weighs the mean so little that this drifts
                 solved = solved + np.mean(problem.y - solved, (1, 2), keepdims=True)
             solved = whitening.inverse(solved)
@@ -106,7 +106,7 @@ class Denoiser:
             z = state.image + weights * (z - state.image)
             y = np.asarray(filled + weights * (y - filled), f32)
         problem, whitening = self._whitened(z, known, workers)
-        seen = detector.trim(problem) if problem.levels is None else problem
+        seen = problem if isinstance(whitening, Whitening) else detector.trim(problem)
         for state in self.solvers[-1].solve(seen, workers):
             yield partial(solution, state, problem, whitening)
 
@@ -139,7 +139,14 @@ class Denoiser:
         white = Mixture(told, low=-UNBOUNDED, high=UNBOUNDED, step=0.0, holes=mixture.holes)
         return Problem(whitening.forward(z), known, white, init, levels), whitening
 
-    def _state(self, finish: Callable[[], Solution], blended: bool, workers: Workers) -> State:
+    def _state(
+        self,
+        finish: Callable[[], Solution],
+        blended: bool,
+        known: Mask,
+        detector: Detector,
+        workers: Workers,
+    ) -> State:
         """Return the tile after blending, and at the caller's strength.
 
         A strength under 1 scales what is removed. One over 1 lessens the net's influence.
@@ -150,6 +157,10 @@ class Denoiser:
             weighed = blend(*self.blend_inputs(solution), workers)
             image = between(image, weighed, min(1 / strength**2, 1))
             image = between(solution.y, image, min(strength, 1))
+        field = self.noise.field
+        if detector.soft and self.mixture.sigma and (not field or field.whiteness > 0.5):
+            sigma = float(np.median(self.blend_inputs(solution)[2]))
+            image = with_flux_kept(Problem(solution.y, known, Mixture(sigma)), image, workers)
         if options.color_strength is not None and len(image) == 3:
             removed = solution.y - image
             if self.noise.impulses and len(self.solvers) == 1:

@@ -32,12 +32,12 @@ def run_part(name: str) -> None:
     from rwe_cli.engine.priors.low_rank import low_rank
     from rwe_cli.engine.priors.shrinkage import Cutoff
 
-    y, workers = np.ones((1, 8, 8), np.float32), Workers()
-    groups = Groups(4, [Band(np.arange(4, dtype=np.int32)[None], 0, 8)])
+    y, workers = np.ones((1, 4, 4), np.float32), Workers()
+    groups = Groups(4, [Band(np.zeros((1, 4), np.int32), 0, 4)])
     if name == "shrinkage":
         low_rank(y, groups, 1.0, Cutoff(1.0, 0.0, 1, 1.0), workers)
     elif name == "matching":
-        find_groups(y[0], Search(4, 4, 4, 2), workers, 0)
+        find_groups(y[0], Search(2, 4, 2, 2), workers, 0)
     elif name == "refinement":
         condition(y, y, y, y[0], groups, PatchModel(1.0, 1.0, 1.0, 1.0), workers)
     else:

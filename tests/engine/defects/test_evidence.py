@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from files.helpers import dicom
-from frames import SKY_SIGMA, page, photograph, sky, star
+from frames import SKY_SIGMA, diagnosed, page, photograph, sky, star
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageFont
@@ -73,7 +73,8 @@ def test_stars_as_sharp_as_hits_stay_and_the_caller_is_told():
     found, mask = search(crowded_field(0.9))
     assert not mask.any()
     assert found.suspects > 100
-    assert "--defects all" in found.warnings[0]
+    assert found.sharp_stars
+    assert "--defects all" in diagnosed(crowded_field(0.9)).noise.warnings[0]
     assert search(crowded_field(0.9), defects="all")[1].sum() == found.suspects
 
 

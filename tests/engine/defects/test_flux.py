@@ -33,7 +33,4 @@ def test_faint_stars_keep_their_flux(height):
 
 
 def test_print_is_not_settled():
-    noisy, workers = corrupt(255 - page(14), 10), Workers()
-    found = diagnosed(noisy)
-    problem = Problem(found.scale.forward(noisy[None]), noisy[None] >= 0, found.mixture)
-    assert np.array_equal(found.detector.keep_flux(problem, problem.y / 2, workers), problem.y / 2)
+    assert not diagnosed(corrupt(255 - page(14), 10)).detector.soft

@@ -12,6 +12,7 @@ from rwe_cli.engine.defects.windows import Image
 from rwe_cli.engine.frames.frame import Frame
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.transforms.logarithm import Logarithm
 
 _MAX_FLIP_RATE = 0.12  # of SPIN in print of two values; more hides the shapes, and is the solver's
 _MAX_RARE = 0.01  # a rate of RVIN up to which each impulse is sought as a defect first
@@ -23,7 +24,7 @@ def plan_defects(
 ) -> tuple[list[Description], Detector]:
     """Return the noise that the search leaves to the solver, and what it found."""
     first, planes, asked = found[0], frame.planes, options.defects == "all"
-    computed = options.reconstructed or first.report.model == "speckle"  # radar and ultrasound
+    computed = options.reconstructed or isinstance(first.stabiliser, Logarithm)  # as radar is
     stated = (options.rvin is not None or computed) and not asked
     if options.preset == "paper" or stated or min(planes.shape[1:]) < 8:
         return found, Detector()
@@ -40,6 +41,7 @@ def plan_defects(
         deep=deep and not printed,
         mosaic=bool(frame.mosaic),
         bilevel=printed,
+        skewness=first.light.rate**-0.5 if first.light else 0.0,
         protected=frame.protected,
         neighbour=frame.neighbour,
     )
@@ -53,7 +55,8 @@ def plan_defects(
 def _is_for_the_solver(found: Description) -> bool:
     """Return whether the image has salt and pepper, or so much RVIN that no search is needed."""
     mixture = found.mixture
-    return mixture.spin > mixture.rvin or mixture.intact < 1 - _MAX_RARE or not np.ptp(found.limits)
+    salted = min(mixture.salt, mixture.pepper) > mixture.rvin
+    return salted or mixture.intact < 1 - _MAX_RARE or not np.ptp(found.limits)
 
 
 def _without_defects(found: Description, detector: Detector) -> Description:

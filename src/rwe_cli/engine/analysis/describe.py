@@ -10,7 +10,7 @@ import numpy as np
 
 from rwe_cli.engine.analysis.description import Description, Light
 from rwe_cli.engine.analysis.flatness import colour_sigmas, is_white_and_even
-from rwe_cli.engine.analysis.impulse_evidence import MIN_NOISY, find_impulses
+from rwe_cli.engine.analysis.impulse_evidence import MIN_NOISY, find_impulses, may_hide_grain
 from rwe_cli.engine.analysis.measurements import DEEP, Measurements, measure
 from rwe_cli.engine.analysis.noise_field import NoiseField
 from rwe_cli.engine.analysis.stabilisers import MAX_IMBALANCE, Stabilised, balanced, stabilised
@@ -33,14 +33,11 @@ _FADE_PROBABILITIES = 0.3, 0.8  # between which the spectrum, or the levels, are
 _SPREADS = 1.7, 2.6  # ratios of the cells' variances, between which noise ceases to be even
 _MAX_OVER_MODEL = 1.15  # times the sigma of the calmest blocks; anything above is texture
 _RIM_RATE = 0.2  # the rate of RVIN that stands for the rims and the ringing of dense smears
-_EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as this
 _EVIDENT_RATE = 0.01  # of both salt and pepper; no other noise reaches both limits so often
 _GRAIN_SIGMA = 6.0  # levels; in a busy photograph, a sigma below about this is its own texture
 _CLARITIES = 0.3, 0.7  # between which that allowance fades
-_MIN_CONTRAST_IF_EVEN, _MIN_CONTRAST_IF_GROWING = (
-    0.35,
-    0.1,
-)  # sigma over the mean light, from which local totals are kept
+# Sigma over the mean light, from which local totals are kept:
+_MIN_CONTRAST_IF_EVEN, _MIN_CONTRAST_IF_GROWING = 0.35, 0.1
 _MAX_COUNTS = 25.0  # in a typical pixel; rounding more to whole ones costs under 2%
 _SPECKLE_POWER = 1.5  # the variance of photon noise has a power of 1, and that of speckle 2
 
@@ -96,7 +93,7 @@ def _evident(
                 return None
     noise = (found := image.fit(workers)).noise
     salted = min(noise.salt, noise.pepper) > max(_EVIDENT_RATE, noise.spin / 3)
-    if not (stated or salted or (noise.intact == 1 and noise.sigma >= _EVIDENT_SIGMA)):
+    if not (stated or ((salted or noise.intact == 1) and not may_hide_grain(noise))):
         return None
     result = _described(image, Stabilised(image), _above_grain(found, image), options)
     return replace(result, colours=colours)
@@ -134,9 +131,12 @@ def _with_the_net(
         whiteness = evenness = 1.0
     if options.noise_model == "correlated":
         whiteness = evenness = 0.0
-    if stable.white and isinstance(stable.curve, Anscombe):
-        survey = survey.limited(_MAX_OVER_MODEL / stable.curve.unit)
-    field = NoiseField.of(survey, whiteness, evenness) if evenness < 1 else None
+    fitted = (
+        1 / stable.curve.unit if stable.white and isinstance(stable.curve, Anscombe) else np.inf
+    )
+    survey = survey.presuming_noise() if wanted and not noisy else survey
+    survey = survey.corrected(whiteness * noisy, _MAX_OVER_MODEL * fitted, impulses.photons)
+    field = NoiseField.of(survey, whiteness, evenness) if wanted and evenness < 1 else None
 
     mixture = replace(stable.image.blank, sigma=survey.sigma)
     if impulses.found or evenness:  # the mixture fit measures white noise more exactly than the net
@@ -207,7 +207,7 @@ def _named(report: Noise, field: NoiseField | None, image: Measurements) -> Nois
         return replace(report, model="correlated")
     ends = np.quantile(cell_means(field.survey.y).mean(0), [0.1, 0.9]).astype(np.float32)
     (dark, bright), variances = image.scale.inverse(ends), field.level_at(ends) * report.sigma**2
-    if variances[1] < 1.5 * variances[0]:
+    if variances[1] <= 1.5 * variances[0]:
         return report
     if field.law.power > _SPECKLE_POWER:
         return replace(report, model="speckle")

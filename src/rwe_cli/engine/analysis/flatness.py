@@ -5,7 +5,7 @@ import numpy as np
 from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.model.bands import (
     CELL,
-    TERMS,
+    FINE,
     band_energies,
     cell_means,
     unevenness,
@@ -18,9 +18,6 @@ _CALM_FRACTION = 0.3
 _MIN_VARIANCE = 1e-6  # squared working units; a cell with less is blank, and says nothing
 _MIN_KNOWN_FRACTION = 0.9  # nor does one with a smaller fraction of its pixels known
 _MAX_UNEVENNESS = 1.4  # the highest unevenness of that spectrum that still counts as white
-_FINE_WEIGHTS = (
-    (TERMS >= 16) * TERMS / TERMS[TERMS >= 16].sum()
-)  # the bands with the least of a scene
 _MAX_LEVEL_RATIO = 1.45  # the most by which their energy differs between the quarters of cells
 _CLIPPING_SIGMAS = (
     1.5  # standard deviations from a limit, within which a cell has lost some of its noise
@@ -49,7 +46,7 @@ def is_white_and_even(squares: Floats, known: Mask, channels: int) -> bool:
     calm = usable & (variance <= np.quantile(variance[usable], _CALM_FRACTION))
     if unevenness(energies[:, :, calm].mean(2), slopes=False) > _MAX_UNEVENNESS:
         return False
-    fine, means = np.tensordot(_FINE_WEIGHTS, energies.mean(0), 1)[usable], cell_means(y)[:, usable]
+    fine, means = np.tensordot(FINE, energies.mean(0), 1)[usable], cell_means(y)[:, usable]
     room = np.minimum(means - y.min(), y.max() - means).min(0) > _CLIPPING_SIGMAS * np.sqrt(fine)
     fine, brightness = (a[room if room.sum() >= _MIN_CELLS else ...] for a in (fine, means.T))
     by_brightness = np.array_split(fine[np.argsort(brightness.sum(1))], 4)

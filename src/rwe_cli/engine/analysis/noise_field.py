@@ -91,7 +91,7 @@ class NoiseField:
         def of_strip(top: int) -> Floats:
             strip = tile[:, top : top + _STRIP_ROWS]
             found = judge(strip, survey.gain, survey.step, survey.estimate.summary)
-            return survey.capped(found.noise)
+            return survey.correct(found)
 
         noise = survey.estimate.noise
         if not np.array_equal(tile, survey.y):

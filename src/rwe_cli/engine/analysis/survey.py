@@ -12,7 +12,7 @@ from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.mixture.prediction import predict
-from rwe_cli.engine.model.bands import CELL, TERMS, band_energies, known_shares, variance_of
+from rwe_cli.engine.model.bands import CELL, FINE, TERMS, band_energies, known_shares, variance_of
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.nets.inputs import gain_for
 from rwe_cli.engine.nets.noise_net import NetEstimate, Probabilities, judge
@@ -21,6 +21,9 @@ f32 = np.float32
 _MIN_VARIANCE = 1e-4  # in the units that the net sees; keeps logarithms and ratios finite
 _SURE_PROBABILITY = 0.85  # a probability that glints and pits stay under
 _MIN_GAP_SIDE = 5  # pixels across a gap
+_MOSTLY_NOISE = 1.5, 2.2  # fine detail over the net's noise, between which it ceases to be trusted
+_MIN_STEPS = 1.5  # between values; a lower sigma would hardly change a pixel
+_CALM_FRACTION = 0.3  # of the cells
 _ROUNDS = 3  # of weighing pixels and predicting them anew
 
 
@@ -34,6 +37,8 @@ class Survey:
     gain: float  # by which the net saw them amplified
     estimate: NetEstimate
     weights: Floats  # of the cells, adding up to 1: each counts for the pixels that it has
+    whiteness: float = 0.0  # from 0 to 1: how far `correct` takes the noise for white
+    photons: bool = False  # whether all of the finest detail is known to be noise
     max_sigma: float = np.inf  # of any cell's noise
 
     @classmethod
@@ -83,16 +88,33 @@ class Survey:
         totals = np.tensordot(energies, share[:, :down, :across], 3) + f32(1e-12)
         return np.asarray(np.sqrt(totals / totals.mean()), f32)
 
-    def limited(self, max_sigma: float) -> Self:
-        """Return it with no cell noisier than this."""
-        survey = replace(self, max_sigma=max_sigma)
-        noise = survey.capped(self.estimate.noise)
-        return replace(survey, estimate=replace(self.estimate, noise=noise))
+    def corrected(self, whiteness: float, max_sigma: float, photons: bool) -> Self:
+        """Return it with the net's levels corrected by `correct`."""
+        survey = replace(self, whiteness=whiteness, max_sigma=max_sigma, photons=photons)
+        return replace(survey, estimate=replace(self.estimate, noise=survey.correct(self.estimate)))
 
-    def capped(self, noise: Floats) -> Floats:
-        """Scale the net's energies down in the cells where they exceed `max_sigma`."""
-        excess = variance_of(noise).mean(0) / f32(self.max_sigma**2)
-        return np.asarray(noise / np.maximum(excess, 1), f32)
+    def correct(self, estimate: NetEstimate) -> Floats:
+        """Return the net's energies of the noise, corrected by what can be measured.
+
+        Where white noise is most of the finest detail, that detail gives its level more exactly.
+        """
+        noise, seen = (np.tensordot(FINE, a.sum(0), 1) for a in (estimate.noise, estimate.seen))
+        ratio = (seen + f32(1e-12)) / (noise + f32(1e-12))
+        trust = 1 if self.photons else np.interp(ratio, _MOSTLY_NOISE, (1, 0))
+        scaled = estimate.noise * ratio ** (self.whiteness * trust)
+        excess = variance_of(scaled).mean(0) / self.max_sigma**2
+        return np.asarray(scaled / np.maximum(excess, 1), f32)
+
+    def presuming_noise(self) -> Self:
+        """Return it with at least as much noise as its calmest cells have detail."""
+        seen = self.estimate.seen
+        variances = np.where(self.weights > self.weights.max() / 2, variance_of(seen).sum(0), 0)
+        if not (varied := variances > 0).any():
+            return self
+        calm = varied & (variances <= np.quantile(variances[varied], _CALM_FRACTION))
+        floor = np.maximum(seen[:, :, calm].mean(2), (_MIN_STEPS * self.step) ** 2)[..., None, None]
+        noise = np.maximum(self.estimate.noise, np.minimum(floor, seen))
+        return replace(self, estimate=replace(self.estimate, noise=noise))
 
     def without(self, lost: Mask) -> Self:
         """Ask the net again, with these pixels filled from their neighbours."""
@@ -111,6 +133,9 @@ class Survey:
 def _patched(y: Floats, known: Mask) -> Floats:
     """Wide gaps get copies of other parts. A smooth fill would pass for a lack of noise."""
     gaps, y = in_squares(~known, _MIN_GAP_SIDE), inpaint(y, known)
+    if np.ptp(y) > 2 * 255:  # a lone pixel far beyond the working range would hide all else
+        near = square_median(y)
+        y = np.where(abs(y - near) > 255 + 3 * abs(near), near, y)
     for step, sign, axis in product((1, 2, 4, 8, 16), (1, -1), (1, 2)):
         if not gaps.any():
             break

@@ -17,6 +17,8 @@ LEVELS = 32  # of activity; 0 is noise-free ground, and each further one is half
 _NOISE_LEVEL = 10  # where the local spread equals the noise
 _STRIDE = 4  # the net takes sides that are multiples of this
 _MIN_ODDS = -1.0  # log odds from which a pixel belongs to a group
+# Noise alone reaches so many sigma. A lower pixel may be part of a defect, but makes none itself.
+_MIN_PEAK, _PEAK_PER_SKEWNESS, _MAX_FAINT_ODDS = 4.0, 5.0, -0.6
 _MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds is no defect
 _TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this texture, in sigma
 _SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
@@ -83,8 +85,11 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     padding = (0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)
     odds: Floats = run_net("defects", x=np.pad(features(view, others, context), padding)[None])[0]
     heights = np.maximum(abs(view.pixels - view.near), abs(view.pixels - view.ground))
-    possible = view.known & (heights > _MIN_HEIGHT * np.minimum(view.sigma, view.scale))
+    sigma = np.minimum(view.sigma, view.scale) * (not image.bilevel)
+    possible = view.known & (heights > _MIN_HEIGHT * sigma)
     odds = np.where(possible, odds[0, :, :height, :width], np.float32(-np.inf))
+    faint = heights < (_MIN_PEAK + _PEAK_PER_SKEWNESS * image.skewness) * sigma
+    odds[::2] = np.where(faint, np.minimum(odds[::2], _MAX_FAINT_ODDS), odds[::2])
     if not image.soft:
         odds[0] -= _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
     return odds

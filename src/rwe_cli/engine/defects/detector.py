@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.defects.fill import filled
 from rwe_cli.engine.defects.flipped_bits import unflipped
-from rwe_cli.engine.defects.flux import with_flux_kept
 from rwe_cli.engine.defects.tails import trimmed
-from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.problem import Problem
 
 
@@ -39,9 +37,3 @@ class Detector:
             return problem
         y = trimmed(problem.y, problem.known, problem.noise.sigma, self.tails)
         return replace(problem, y=y)
-
-    def keep_flux(self, problem: Problem, solved: Floats, workers: Workers) -> Floats:
-        """Return a solver's result, with the flux that it took from stars given back."""
-        if self.soft and problem.noise.sigma:
-            return with_flux_kept(problem, solved, workers)
-        return solved

@@ -13,6 +13,11 @@ _RARE_TO_COMMON = 2e-5, 5e-4  # shares of pixels with such odds
 _STRIP_ROWS, _NET_RADIUS = 192, 12  # rows that are judged at once, and how far the net sees
 
 
+def has_sure_smears(odds: Floats) -> bool:
+    """Return whether so many pixels are surely corrupted that they are no glints."""
+    return bool(np.mean(odds > _SURE_ODDS) > _RARE_TO_COMMON[0])
+
+
 def odds_needed(odds: Floats) -> float:
     """Return the log odds that a smear needs: among sure ones, a doubtful one is no glint."""
     sure = np.mean(odds > _SURE_ODDS) + 1e-9

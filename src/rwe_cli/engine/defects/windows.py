@@ -41,6 +41,7 @@ class Image:
     bilevel: bool = False  # print of two values
     protected: Mask | None = None  # never defects
     neighbour: Samples | None = None  # the next image of a stack
+    skewness: float = 0.0  # of the noise, which few photons make heavy-tailed
     min_sigma: float = 0.0
     soft: bool = False  # it has no sharp texture; see `flux.is_soft`
 

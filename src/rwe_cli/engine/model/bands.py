@@ -11,6 +11,7 @@ GROUPS = len(EDGES) - 1
 BANDS = GROUPS**2 - 1  # every pair of groups but the constant
 CENTRES = (EDGES[:-1] + EDGES[1:] - 1) / (4 * CELL)  # of the groups, in cycles per pixel
 TERMS = np.outer(np.diff(EDGES), np.diff(EDGES)).ravel()[1:].astype(np.float32)  # in each band
+FINE = (TERMS >= 16) * TERMS / TERMS[TERMS >= 16].sum()  # weights of the highest frequencies
 
 _k = np.arange(CELL)
 _COSINES = cosines(CELL)
