@@ -1,10 +1,12 @@
 """The search for defects that an image needs, once its noise has been described."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from rwe_cli.engine.analysis.description import Description
+from rwe_cli.engine.arrays import Mask
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.flipped_bits import is_bilevel
 from rwe_cli.engine.defects.search import find_defects, has_spikes
@@ -18,9 +20,11 @@ _MAX_FLIP_RATE = 0.12  # of SPIN in print of two values; more hides the shapes, 
 _MAX_RARE = 0.01  # a rate of RVIN up to which each impulse is sought as a defect first
 _MIN_COMMON_SHARE = 1e-3  # of defects, from which there are fainter ones than the net finds
 
+Describer = Callable[[Options, Mask | None], list[Description]]  # the mask names further gaps
+
 
 def plan_defects(
-    frame: Frame, found: list[Description], options: Options, workers: Workers
+    frame: Frame, found: list[Description], options: Options, again: Describer, workers: Workers
 ) -> tuple[list[Description], Detector]:
     """Return the noise that the search leaves to the solver, and what it found."""
     first, planes, asked = found[0], frame.planes, options.defects == "all"
@@ -49,13 +53,26 @@ def plan_defects(
     if printed and (detector.flips or options.sigma is None):
         mixture = replace(first.mixture, sigma=0.0, pepper=0.0, salt=0.0, rvin=0.0)
         return [replace(d, mixture=mixture, sigma=0.0, smear_odds=None) for d in found], detector
+    if detector.sharp_stars and options.noise_model == "auto" and any(d.field for d in found):
+        # The net takes such stars for noise. Only the white noise between them is certain.
+        found = again(replace(options, noise_model="gaussian"), None)
+        return list(map(without_impulses, found)), detector
+    if deep and detector.share and not any(d.outliers or d.impulses for d in found):
+        found = again(options, detector.mask)  # the net has taken part of the defects for noise
     return [_without_defects(description, detector) for description in found], detector
+
+
+def without_impulses(found: Description) -> Description:
+    """Drop the impulses. They were still fitted, since they would otherwise inflate sigma."""
+    mixture = replace(found.mixture, pepper=0.0, salt=0.0, rvin=0.0)
+    report = replace(found.report, spin=0.0, rvin=0.0)
+    return replace(found, mixture=mixture, report=report, smear_odds=None)
 
 
 def _is_for_the_solver(found: Description) -> bool:
     """Return whether the image has salt and pepper, or so much RVIN that no search is needed."""
     mixture = found.mixture
-    salted = min(mixture.salt, mixture.pepper) > mixture.rvin
+    salted = min(mixture.salt, mixture.pepper) > max(mixture.rvin, _MIN_COMMON_SHARE / 2)
     return salted or mixture.intact < 1 - _MAX_RARE or not np.ptp(found.limits)
 
 

@@ -112,7 +112,9 @@ def _with_the_net(
     wanted = noisy or options.noise_model not in ("auto", "gaussian")
 
     stable = Stabilised(image if found else image.without_impulses())
-    expected = (wanted and survey.probabilities.white > 0.5) or raw or options.noise_model != "auto"
+    papers = impulses.sharp and survey.probabilities.plain > 0.5
+    expected = wanted and survey.probabilities.white > 0.5 and not papers
+    expected = expected or raw or options.noise_model != "auto"
     if expected or image.deep:
         curved = stabilised(stable.image, found.noise if found else image.blank, options, raw)
         stable = curved if expected or curved.white else stable

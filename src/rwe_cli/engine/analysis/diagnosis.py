@@ -6,10 +6,10 @@ from statistics import fmean
 
 import numpy as np
 
-from rwe_cli.engine.analysis.defect_plan import plan_defects
+from rwe_cli.engine.analysis.defect_plan import plan_defects, without_impulses
 from rwe_cli.engine.analysis.describe import describe
 from rwe_cli.engine.analysis.description import Description
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.frames.frame import Frame, frame_of
 from rwe_cli.engine.frames.sampling import are_colours
@@ -79,9 +79,10 @@ def analyse(
         options = replace(options, color_strength=None)
     size, measured = len(planes) if joint or paper or raw else 1, _to_measure(options, frame)
 
-    def described(options: Options) -> list[Description]:
+    def described(options: Options, defects: Mask | None = None) -> list[Description]:
+        gaps = either(ignored, defects)
         groups = (slice(c, c + size) for c in range(0, len(planes), size))
-        parts = ((planes[own], None if ignored is None else ignored[own]) for own in groups)
+        parts = ((planes[own], None if gaps is None else gaps[own]) for own in groups)
         found = [describe(*part, options, workers, raw) for part in parts]
         if joint or options.strength:
             return found
@@ -90,12 +91,9 @@ def analyse(
     found = described(measured)
     detector = Detector()
     if options.only == "noise":
-        found = [_without_impulses(description) for description in found]
+        found = [without_impulses(description) for description in found]
     else:
-        found, detector = plan_defects(frame, found, measured, workers)
-    if detector.sharp_stars and measured.noise_model == "auto" and any(d.field for d in found):
-        # The net takes such stars for noise. Only the white noise between them is certain.
-        found = list(map(_without_impulses, described(replace(measured, noise_model="gaussian"))))
+        found, detector = plan_defects(frame, found, measured, described, workers)
     report = _pooled([description.report for description in found])
     report = replace(
         report,
@@ -118,13 +116,6 @@ def _to_measure(options: Options, frame: Frame) -> Options:
     if frame.mosaic and options.psf_fwhm:
         options = replace(options, psf_fwhm=options.psf_fwhm / 2)
     return options
-
-
-def _without_impulses(found: Description) -> Description:
-    """Drop the impulses. They were still fitted, since they would otherwise inflate sigma."""
-    mixture = replace(found.mixture, pepper=0.0, salt=0.0, rvin=0.0)
-    report = replace(found.report, spin=0.0, rvin=0.0)
-    return replace(found, mixture=mixture, report=report, smear_odds=None)
 
 
 def _pooled(reports: Sequence[Noise]) -> Noise:

@@ -24,8 +24,8 @@ _MIN_DEEP_RATE = 0.05  # the same in a detector's frame, where they may be stars
 _EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as this
 _MIN_INTACT = 0.75  # under more impulses than this leaves, the filled pixels look like grain
 _CLEAR_PROBABILITY = 0.9  # of noise, and of its not being white, once impulses are filled
-_MIN_PHOTON_CONTRAST = 0.4  # sigma over the mean light, from which photons make a long tail
-_MIN_PHOTON_RATIO = 4.0  # of the outliers in the brightest third to those in the darkest
+_MIN_PHOTON_CONTRAST = 0.25  # sigma over the mean light, from which photons make a long tail
+_MIN_PHOTON_RATIO = 2.5  # of the outliers in the brightest third to those in the darkest
 _MIN_DARK_FRACTION = 0.1  # of RVIN, which unlike hot pixels also falls below the scene
 _MIN_SMEARED, _MIN_ALL_SMEARED = 0.01, 0.3  # fractions of the cells that surely hold a smear
 # Impulses in an image that was then reduced lie between sharp and smeared ones. They get at least
@@ -77,7 +77,7 @@ def find_impulses(
             if plain and not _is_clearly_grain(filled):
                 return survey, Impulses(found, sharp)
             survey = filled
-    reduced = seen.impulses > _MIN_REDUCED and seen.white < _MAX_REDUCED_WHITE
+    reduced = _MIN_REDUCED < seen.impulses < _CLEAR_PROBABILITY and seen.white < _MAX_REDUCED_WHITE
     hinted = seen.smeared > _MIN_SMEARED or (seen.hot > _MIN_REDUCED and not (sharp or quiet))
     if unsmeared or image.deep or options.rvin == 0 or not (reduced or hinted):
         return survey, Impulses(found, sharp)

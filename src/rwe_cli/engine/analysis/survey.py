@@ -39,6 +39,7 @@ class Survey:
     weights: Floats  # of the cells, adding up to 1: each counts for the pixels that it has
     whiteness: float = 0.0  # from 0 to 1: how far `correct` takes the noise for white
     photons: bool = False  # whether all of the finest detail is known to be noise
+    floor: Floats | float = 0.0  # the least energy of the noise in each band
     max_sigma: float = np.inf  # of any cell's noise
 
     @classmethod
@@ -102,19 +103,19 @@ class Survey:
         ratio = (seen + f32(1e-12)) / (noise + f32(1e-12))
         trust = 1 if self.photons else np.interp(ratio, _MOSTLY_NOISE, (1, 0))
         scaled = estimate.noise * ratio ** (self.whiteness * trust)
+        scaled = np.maximum(scaled, np.minimum(self.floor, estimate.seen))
         excess = variance_of(scaled).mean(0) / self.max_sigma**2
         return np.asarray(scaled / np.maximum(excess, 1), f32)
 
     def presuming_noise(self) -> Self:
-        """Return it with at least as much noise as its calmest cells have detail."""
+        """Return it with a `floor`: the detail of its calmest cells is taken for noise."""
         seen = self.estimate.seen
         variances = np.where(self.weights > self.weights.max() / 2, variance_of(seen).sum(0), 0)
         if not (varied := variances > 0).any():
             return self
         calm = varied & (variances <= np.quantile(variances[varied], _CALM_FRACTION))
-        floor = np.maximum(seen[:, :, calm].mean(2), (_MIN_STEPS * self.step) ** 2)[..., None, None]
-        noise = np.maximum(self.estimate.noise, np.minimum(floor, seen))
-        return replace(self, estimate=replace(self.estimate, noise=noise))
+        floor = np.maximum(seen[:, :, calm].mean(2), (_MIN_STEPS * self.step) ** 2)
+        return replace(self, floor=floor[..., None, None])
 
     def without(self, lost: Mask) -> Self:
         """Ask the net again, with these pixels filled from their neighbours."""

@@ -92,6 +92,8 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     odds[::2] = np.where(faint, np.minimum(odds[::2], _MAX_FAINT_ODDS), odds[::2])
     if not image.soft:
         odds[0] -= _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
+        odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image
+        odds[0, 1:-1, [0, -1]] -= _PENALTY
     return odds
 
 

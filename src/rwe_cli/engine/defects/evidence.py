@@ -35,7 +35,7 @@ def choose_defects(groups: Samples, areas: Samples, flat_is_drawn: bool) -> Mask
     calm = 1 if area[1:].sum() > _MIN_NOISY_FRACTION * area.sum() else 0
     if not area[calm] or (calm == 0 and flat_is_drawn):
         return np.zeros(len(groups), bool)
-    rate = max(np.sum(odds[region == calm] > _SURE_ODDS), 1) / area[calm]
+    rate = max(np.sum(odds[region == calm] > _SURE_ODDS) / area[calm], _RATES[0])
     chosen: Mask = odds > np.interp(np.log(rate), np.log(_RATES), _NEEDED_ODDS)
     chosen &= ~groups["shared"] | (rate > _RATES[1])  # common defects coincide by chance
     in_calm = np.count_nonzero(chosen[region == calm])

@@ -83,7 +83,8 @@ def _masks(
         at = window.channel, *window.kept
         mask[at].flat[candidates.pixels[own[candidates.group_of]]] = True
         (mask if everything else left)[at].flat[candidates.lookalikes] = True
-    for plane in mask:
+    left |= mask
+    for plane in (*mask, *left):
         complete_lines(plane)
     for kept in image.missing, image.protected:
         if kept is not None:
