@@ -7,9 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.model.options import OptionError
-from rwe_cli.masked import either
 
 
 class Image(NamedTuple):

@@ -24,8 +24,3 @@ def masked_like(image: ArrayLike, result: Samples) -> Samples:
     with suppress(TypeError, OverflowError):  # NumPy's default, 999999, fits no small type
         masked.fill_value = image.fill_value
     return masked
-
-
-def either(first: Mask | None, second: Mask | None) -> Mask | None:
-    """The union of two masks, where None is an empty one."""
-    return second if first is None else first if second is None else first | second

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.model.options import OptionError, check_range
-from rwe_cli.masked import either, unmasked
+from rwe_cli.masked import unmasked
 from rwe_cli.ranges import Range, default_range
 
 Doubles = NDArray[np.float64]

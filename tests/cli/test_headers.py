@@ -16,7 +16,7 @@ from files.cameras import dng, filtered, heic
 from files.helpers import dicom, rewritten, smooth
 
 from rwe_cli import add_noise, psnr
-from rwe_cli.batch.jobs import report
+from rwe_cli.batch.review import report
 
 FAST = "--preset fast --threads 1"
 

@@ -10,10 +10,10 @@ import tifffile
 from files.helpers import dicom
 from hypothesis import given
 from hypothesis import strategies as st
-from rwe_cli.batch.jobs.sequence import natural_order
 from stacks import gain, noisy, other_scene, pan, still
 
 from rwe_cli import denoise
+from rwe_cli.batch.stacks.sequence import natural_order
 from rwe_cli.cli.progress import _PlanesDone
 
 

@@ -6,12 +6,12 @@ import click
 
 from rwe_cli import __version__
 from rwe_cli.batch.errors import PlanError, explain
-from rwe_cli.cli.add_noise import add_noise
-from rwe_cli.cli.benchmark import benchmark
+from rwe_cli.cli.commands.add_noise import add_noise
+from rwe_cli.cli.commands.benchmark import benchmark
+from rwe_cli.cli.commands.denoise import denoise
+from rwe_cli.cli.commands.estimate import estimate
+from rwe_cli.cli.commands.evaluate import evaluate
 from rwe_cli.cli.console import Console
-from rwe_cli.cli.denoise import denoise
-from rwe_cli.cli.estimate import estimate
-from rwe_cli.cli.evaluate import evaluate
 from rwe_cli.engine.model.options import OptionError
 
 EXAMPLES = """\b

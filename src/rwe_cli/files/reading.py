@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from rwe_cli.files import gzipped
 from rwe_cli.files.codec import codec_of, is_packed_inside
+from rwe_cli.files.common.raw_tiff import is_camera_raw
 from rwe_cli.files.errors import FileError, check_pixels, damaged
 from rwe_cli.files.formats import (
     FORMATS,
@@ -22,7 +23,6 @@ from rwe_cli.files.formats import (
     named_format,
 )
 from rwe_cli.files.picture import Picture, Plane
-from rwe_cli.files.raw_tiff import is_camera_raw
 from rwe_cli.lazy import Lazy
 from rwe_cli.memory import is_out_of_memory
 

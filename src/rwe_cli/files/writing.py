@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rwe_cli.files import gzipped
-from rwe_cli.files.atomic import write_bytes
 from rwe_cli.files.codec import codec_of, is_packed_inside
-from rwe_cli.files.convert import convert, stays_in_format
+from rwe_cli.files.conversion.convert import convert, stays_in_format
+from rwe_cli.files.conversion.losses import check_floats, check_refusals
+from rwe_cli.files.disk.atomic import write_bytes
 from rwe_cli.files.errors import FileError
 from rwe_cli.files.formats import FORMATS, contents, is_lossy
-from rwe_cli.files.losses import check_floats, check_refusals
 from rwe_cli.files.picture import Picture
 from rwe_cli.memory import is_out_of_memory
 

@@ -31,7 +31,7 @@ from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.stack_pipeline import plan_blocks, restore_block
 from rwe_cli.engine.stacks.blocks import Block
 from rwe_cli.files import Picture, Plane
-from rwe_cli.files.atomic import is_stream, scratch_folder
+from rwe_cli.files.disk.atomic import is_stream, scratch_folder
 from rwe_cli.files.formats import FORMATS
 from rwe_cli.lazy import Lazy, mapped
 

@@ -13,7 +13,7 @@ from rwe_cli import files
 from rwe_cli.batch.errors import Failure, explain
 from rwe_cli.batch.storage.backup import replace_folder, replace_keeping, replace_streaming
 from rwe_cli.batch.task import Fields, Work
-from rwe_cli.files.atomic import is_stream
+from rwe_cli.files.disk.atomic import is_stream
 from rwe_cli.files.formats import FORMATS, is_zarr
 from rwe_cli.files.pipes import Y4M, Pipe
 from rwe_cli.lazy import Lazy

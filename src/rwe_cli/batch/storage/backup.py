@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rwe_cli import files
-from rwe_cli.files.atomic import replacing, scratch_folder
+from rwe_cli.files.disk.atomic import replacing, scratch_folder
 
 _RECEIPT = "user.rwe.sha256"  # an extended attribute: the digest of the bytes that rwe wrote
 _START = 4096  # bytes that tell text from a picture

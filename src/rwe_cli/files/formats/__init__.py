@@ -148,7 +148,9 @@ FORMATS = {
     "PAM": replace(_NETPBM, extensions=".pam", signature=rb"P7\r?\n", alpha=True),
     "PNM": replace(_NETPBM, extensions=".pnm"),
     "PFM": Format("pfm", ".pfm", rb"P[fF]\s", types=("float32",)),
-    "NPY": replace(_ARRAY, module="npy", extensions=".npy", signature=rb"\x93NUMPY", alpha=True),
+    "NPY": replace(
+        _ARRAY, module="arrays.npy", extensions=".npy", signature=rb"\x93NUMPY", alpha=True
+    ),
     "HDF5": replace(
         _ARRAY,
         module="containers.hdf5",
@@ -183,7 +185,7 @@ FORMATS = {
         marked=True,
     ),
     "NIfTI": Format(
-        "nifti",
+        "arrays.nifti",
         ".nii",
         rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n\+1\0|....n\+2\0",
         types=(),
@@ -194,7 +196,7 @@ FORMATS = {
         marked=True,
     ),
     "MRC": Format(
-        "mrc",
+        "arrays.mrc",
         ".mrc .mrcs .map .rec .st .ali",
         _MRC,
         types=("int8", "uint8", "int16", "uint16", "float16", "float32"),

@@ -7,10 +7,10 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from PIL.BmpImagePlugin import BmpImageFile
 
-from rwe_cli.files import pillow
-from rwe_cli.files.convert import prefer_grey
+from rwe_cli.files.common import pillow
+from rwe_cli.files.common.packing import find_indices, look_up, pack_bits
+from rwe_cli.files.conversion.convert import prefer_grey
 from rwe_cli.files.errors import check_length, check_pixels, take, unsupported
-from rwe_cli.files.packing import find_indices, look_up, pack_bits
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane
 
 _FILE_HEADER, _INFO = struct.Struct("<2sI4xI"), struct.Struct("<IiiHHIIiiI4x")

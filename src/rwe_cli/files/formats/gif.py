@@ -14,13 +14,13 @@ import numpy as np
 from PIL import Image
 from PIL.GifImagePlugin import GifImageFile
 
-from rwe_cli.files import pillow
-from rwe_cli.files.animation import Disposal, Frame, play, shown_for
-from rwe_cli.files.convert import prefer_grey
+from rwe_cli.files.common import pillow
+from rwe_cli.files.common.animation import Disposal, Frame, play, shown_for
+from rwe_cli.files.common.packing import colour_codes, distinct_colours
+from rwe_cli.files.common.text import decode_text
+from rwe_cli.files.conversion.convert import prefer_grey
 from rwe_cli.files.errors import check_pixels, damaged, take
-from rwe_cli.files.packing import colour_codes, distinct_colours
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane
-from rwe_cli.files.text import decode_text
 
 _CONTROL, _COMMENT, _APPLICATION = 0xF9, 0xFE, 0xFF
 _LOOP, _ICC, _MARK = b"NETSCAPE2.0", b"ICCRGBG1012", b"rwe-cli 1.0"

@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 import pi_heif
 
-from rwe_cli.files import exif
+from rwe_cli.files.common import exif
 from rwe_cli.files.errors import check_pixels, check_planes, damaged, unsupported
 from rwe_cli.files.picture import Metadata, Picture, Plane
 

@@ -8,10 +8,10 @@ from typing import BinaryIO, NamedTuple
 
 from PIL.JpegImagePlugin import JpegImageFile
 
-from rwe_cli.files import exif, pillow
+from rwe_cli.files.common import exif, pillow
+from rwe_cli.files.common.text import decode_text
 from rwe_cli.files.errors import check_pixels, cut_short, damaged, take, unsupported
 from rwe_cli.files.picture import Metadata, Picture, Plane
-from rwe_cli.files.text import decode_text
 
 QUALITY = 95
 

@@ -12,10 +12,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from rwe_cli.files.common.text import decode_text
 from rwe_cli.files.errors import check_length, check_pixels, cut_short, damaged, take, unsupported
 from rwe_cli.files.picture import Array, Metadata, Model, Picture, Plane
 from rwe_cli.files.provenance import is_mark
-from rwe_cli.files.text import decode_text
 
 _FORMATS = {1: "PBM", 2: "PGM", 3: "PPM", 4: "PBM", 5: "PGM", 6: "PPM", 7: "PAM"}
 _TUPLES = {1: b"GRAYSCALE", 2: b"GRAYSCALE_ALPHA", 3: b"RGB", 4: b"RGB_ALPHA"}

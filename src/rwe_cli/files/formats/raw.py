@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import rawpy
 
-from rwe_cli.files import exif, ifd
+from rwe_cli.files.common import exif, ifd
 from rwe_cli.files.errors import FileError, check_pixels, damaged
 from rwe_cli.files.formats import RAW
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane, shifted_mosaic

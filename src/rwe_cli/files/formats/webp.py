@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 from PIL.WebPImagePlugin import WebPImageFile
 
-from rwe_cli.files import exif, pillow
-from rwe_cli.files.animation import shown_for
+from rwe_cli.files.common import exif, pillow
+from rwe_cli.files.common.animation import shown_for
 from rwe_cli.files.errors import check_length, check_pixels, take
 from rwe_cli.files.picture import Metadata, Picture, Plane
 

@@ -12,7 +12,7 @@ from pydicom.encaps import generate_frames
 from pydicom.pixels.processing import apply_color_lut
 from pydicom.pixels.utils import pixel_array
 
-from rwe_cli.files import boxes, codestreams
+from rwe_cli.files.common import boxes, codestreams
 from rwe_cli.files.errors import cut_short, damaged, unsupported
 from rwe_cli.files.formats.dicom.dataset import Dataset, frame_count
 from rwe_cli.files.picture import Array

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from pydicom import uid
 
+from rwe_cli.files.common.scaling import Scaling
 from rwe_cli.files.errors import damaged, unsupported
 from rwe_cli.files.formats.dicom.dataset import Dataset
 from rwe_cli.files.picture import Array
-from rwe_cli.files.scaling import Scaling
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ import numpy as np
 from astropy.io import fits
 
 from rwe_cli.files import gzipped
+from rwe_cli.files.common.scaling import Scaling
 from rwe_cli.files.errors import FileError, check_pixels, check_planes
 from rwe_cli.files.formats.fits import cards, checksums, units
 from rwe_cli.files.formats.fits.axes import axes_of
 from rwe_cli.files.picture import Array, Grid, Metadata, Picture, Plane, Source
-from rwe_cli.files.scaling import Scaling
 from rwe_cli.lazy import Lazy, mapped
 
 _HEADER_COST = 8  # parsing a header takes far longer than inflating it

@@ -12,10 +12,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
+from rwe_cli.files.common.scaling import Scaling
 from rwe_cli.files.errors import check_length, check_pixels, cut_short, damaged, take
 from rwe_cli.files.formats.fits import cards, checksums, names, tiles
 from rwe_cli.files.picture import Array, Plane, shifted_mosaic
-from rwe_cli.files.scaling import Scaling
 from rwe_cli.lazy import Lazy
 
 warnings.filterwarnings("ignore", module=r"astropy\.|rwe_cli\.files\.formats\.fits")

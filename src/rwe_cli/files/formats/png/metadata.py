@@ -5,10 +5,10 @@ import zlib
 from contextlib import suppress
 from typing import BinaryIO
 
-from rwe_cli.files import exif
+from rwe_cli.files.common import exif
+from rwe_cli.files.common.text import decode_text
 from rwe_cli.files.formats.png.chunks import Chunk, find, read_chunks, read_header
 from rwe_cli.files.picture import Metadata, Picture
-from rwe_cli.files.text import decode_text
 
 MARK = b"rwe"  # the keyword of our own text
 _XMP, _COMMENT = b"XML:com.adobe.xmp", b"Comment"

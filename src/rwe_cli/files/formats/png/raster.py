@@ -7,9 +7,9 @@ import zlib
 import imagecodecs
 import numpy as np
 
+from rwe_cli.files.common.packing import pack_bits
 from rwe_cli.files.formats.png import chunks
 from rwe_cli.files.formats.png.chunks import Chunk, Header
-from rwe_cli.files.packing import pack_bits
 from rwe_cli.files.picture import Array
 
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())

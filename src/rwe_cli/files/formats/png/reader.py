@@ -6,13 +6,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rwe_cli.files import exif
-from rwe_cli.files.animation import Disposal, Frame, play
-from rwe_cli.files.convert import rescale
+from rwe_cli.files.common import exif
+from rwe_cli.files.common.animation import Disposal, Frame, play
+from rwe_cli.files.common.packing import look_up
+from rwe_cli.files.conversion.convert import rescale
 from rwe_cli.files.errors import check_pixels, damaged
 from rwe_cli.files.formats.png import chunks, metadata, raster
 from rwe_cli.files.formats.png.chunks import Chunk, Header
-from rwe_cli.files.packing import look_up
 from rwe_cli.files.picture import Picture, Plane
 
 _DISPOSALS: dict[int, Disposal] = {1: "clear", 2: "restore"}

@@ -8,10 +8,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from rwe_cli.files.convert import alike, prefer_grey
+from rwe_cli.files.common.packing import avoid_key, find_indices
+from rwe_cli.files.conversion.convert import alike, prefer_grey
 from rwe_cli.files.formats.png import chunks, metadata, raster
 from rwe_cli.files.formats.png.chunks import Chunk, Header
-from rwe_cli.files.packing import avoid_key, find_indices
 from rwe_cli.files.picture import Array, Picture, Plane
 
 _IMAGE = (b"IDAT", b"acTL", b"fcTL", b"fdAT")

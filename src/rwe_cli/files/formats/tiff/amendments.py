@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rwe_cli.files import ifd
+from rwe_cli.files.common import ifd
 from rwe_cli.files.formats.tiff import tags
 from rwe_cli.files.picture import Array
 from rwe_cli.files.provenance import is_mark

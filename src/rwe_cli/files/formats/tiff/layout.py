@@ -5,14 +5,14 @@ from functools import reduce
 
 import numpy as np
 
-from rwe_cli.files import exif
-from rwe_cli.files.bands import is_labels
+from rwe_cli.files.common import exif
+from rwe_cli.files.common.bands import is_labels
+from rwe_cli.files.common.packing import avoid_key, look_up
+from rwe_cli.files.common.raw_tiff import mosaic_of
 from rwe_cli.files.errors import unsupported
 from rwe_cli.files.formats.tiff import no_data, tags
 from rwe_cli.files.formats.tiff.structure import Page, Structure
-from rwe_cli.files.packing import avoid_key, look_up
 from rwe_cli.files.picture import Array, Model, Plane
-from rwe_cli.files.raw_tiff import mosaic_of
 
 _JPEG = (6, 7, 33007, 34892)
 _COUNT_BITS = 8  # min-is-white samples of so many bits may be counts; fewer are print

@@ -4,7 +4,7 @@ import math
 
 import tifffile
 
-from rwe_cli.files import codestreams, ifd
+from rwe_cli.files.common import codestreams, ifd
 from rwe_cli.files.errors import damaged, unsupported
 
 _MOST_BANDS = 8192  # hyperspectral cameras have some hundreds

@@ -5,12 +5,12 @@ import math
 import re
 from contextlib import suppress
 
-from rwe_cli.files import exif, ifd
+from rwe_cli.files.common import exif, ifd
+from rwe_cli.files.common.text import decode_text
 from rwe_cli.files.formats.tiff import tags
 from rwe_cli.files.formats.tiff.layout import Layout
 from rwe_cli.files.formats.tiff.structure import Structure
 from rwe_cli.files.picture import Grid, Metadata, Picture, Plane
-from rwe_cli.files.text import decode_text
 
 _MICROMETRE = ("µm", "μm", "um", "micron", "microns", "\\u00B5m")
 _PER_INCH = {"inch": 1.0, "cm": 2.54, "mm": 25.4, "nm": 2.54e7} | dict.fromkeys(_MICROMETRE, 25400)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rwe_cli.files import ifd
+from rwe_cli.files.common import ifd
+from rwe_cli.files.common.text import decode_text
 from rwe_cli.files.formats.tiff import tags
 from rwe_cli.files.picture import Array
-from rwe_cli.files.text import decode_text
 
 _GDAL_TOLERANCE = 4 * float(np.finfo(np.float32).eps)  # relative, between floats
 _ASTRONOMICAL = 1e30  # a marker beyond this is the end of a float type, however few its digits

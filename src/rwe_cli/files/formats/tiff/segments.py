@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import tifffile
 
-from rwe_cli.files import ifd
+from rwe_cli.files.common import ifd
+from rwe_cli.files.common.packing import pack_bits
 from rwe_cli.files.formats.tiff import tags
-from rwe_cli.files.packing import pack_bits
 from rwe_cli.files.picture import Array
 
 _LOSSLESS = (tags.UNCOMPRESSED, 5, tags.DEFLATE, 32773, 32946, 34925, 50000)
@@ -78,7 +78,7 @@ def _compressed(directory: ifd.Directory, block: Array, bits: int) -> bytes:
 
 def _fax(block: Array) -> bytes:
     """Group 4 coding, borrowed from the one strip of a file that Pillow writes."""
-    from rwe_cli.files.pillow import bilevel_fax
+    from rwe_cli.files.common.pillow import bilevel_fax
 
     reader = ifd.Reader(io.BytesIO(bilevel_fax(block)))
     page = reader.directory(reader.first)

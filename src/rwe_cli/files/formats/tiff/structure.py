@@ -9,7 +9,7 @@ import imagecodecs
 import numpy as np
 import tifffile
 
-from rwe_cli.files import ifd
+from rwe_cli.files.common import ifd
 from rwe_cli.files.errors import check_length, check_pixels, cut_short, damaged, unsupported
 from rwe_cli.files.formats.tiff import limits, no_data, tags
 from rwe_cli.files.picture import Array

@@ -12,12 +12,12 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from rwe_cli.files import exif, ifd
+from rwe_cli.files.common import exif, ifd
+from rwe_cli.files.common.packing import find_indices
 from rwe_cli.files.errors import damaged
 from rwe_cli.files.formats.tiff import amendments, metadata, no_data, segments, tags
 from rwe_cli.files.formats.tiff.layout import Layout, decodes_to_rgb, layout_of
 from rwe_cli.files.formats.tiff.structure import Page, Structure
-from rwe_cli.files.packing import find_indices
 from rwe_cli.files.picture import Array, Picture, Plane
 from rwe_cli.files.provenance import is_mark
 

@@ -9,7 +9,7 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import rwe_cli
 from rwe_cli import add_noise
-from rwe_cli.batch.jobs import denoise as job
+from rwe_cli.engine import stack_pipeline as job
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rwe_cli.files.convert import (
+from rwe_cli.files.conversion.convert import (
     PORTABLE,
     is_wide,
     kept_metadata,
@@ -15,10 +15,10 @@ from rwe_cli.files.convert import (
     value_range,
     without_bands,
 )
+from rwe_cli.files.conversion.rendering import outline
 from rwe_cli.files.errors import FileError
 from rwe_cli.files.formats import FORMATS, check_written, contents
 from rwe_cli.files.picture import Metadata, Picture, Plane
-from rwe_cli.files.rendering import outline
 from rwe_cli.ranges import Range, default_range
 
 _NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}

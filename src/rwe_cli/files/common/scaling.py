@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rwe_cli.files.packing import avoid_key
+from rwe_cli.files.common.packing import avoid_key
 from rwe_cli.files.picture import Array, Plane
 
 

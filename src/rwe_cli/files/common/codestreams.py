@@ -10,7 +10,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rwe_cli.files import boxes
+from rwe_cli.files.common import boxes
 from rwe_cli.files.errors import damaged
 
 _JPEG_SEGMENT = re.compile(rb"\xff[^\x00\x01\xd0-\xd9\xff]")

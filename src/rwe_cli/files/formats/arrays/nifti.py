@@ -15,10 +15,10 @@ from nibabel.nifti1 import intent_codes
 
 from rwe_cli.engine.model.axes import CHANNEL, DEPTH, TIME, UNNAMED, Axes, Axis
 from rwe_cli.files import gzipped
+from rwe_cli.files.common.scaling import Scaling
 from rwe_cli.files.errors import check_pixels, check_planes, damaged, take, unsupported
 from rwe_cli.files.picture import Array, Grid, Metadata, Picture
 from rwe_cli.files.provenance import is_mark
-from rwe_cli.files.scaling import Scaling
 
 _IMAGES = (0, 2001, 2003, 2004)  # intent codes: none, a time series, RGB and RGBA
 _LABELS, _CIFTI = (1002, 1003), range(3000, 3100)

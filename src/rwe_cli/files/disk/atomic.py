@@ -15,8 +15,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from rwe_cli.files.disk.permissions import copy_permissions
 from rwe_cli.files.errors import FileError
-from rwe_cli.files.permissions import copy_permissions
 
 _in_flight: set[Path] = set()
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import BinaryIO
 
-from rwe_cli.files import ifd
+from rwe_cli.files.common import ifd
 from rwe_cli.files.errors import FileError
 from rwe_cli.files.picture import shifted_mosaic
 

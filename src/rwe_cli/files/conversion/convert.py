@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from rwe_cli.files.conversion.rendering import rendered
 from rwe_cli.files.formats import FORMATS, Format, contents
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane
-from rwe_cli.files.rendering import rendered
 from rwe_cli.lazy import Lazy, mapped
 from rwe_cli.ranges import Range, default_range
 
@@ -192,7 +192,7 @@ def _on_white(plane: Plane, alpha: Array) -> Plane:
 def _cmyk_to_rgb(plane: Plane, icc: bytes | None) -> Plane:
     dtype = plane.samples.dtype
     if icc:
-        from rwe_cli.files.pillow import cmyk_to_srgb
+        from rwe_cli.files.common.pillow import cmyk_to_srgb
 
         inks = _scaled(plane.samples, (0, plane.top), np.dtype(np.uint8), 255)
         if (rgb := cmyk_to_srgb(inks, icc)) is not None:

@@ -3,9 +3,9 @@
 import io
 from contextlib import suppress
 
-from rwe_cli.files import ifd
+from rwe_cli.files.common import ifd
+from rwe_cli.files.common.ifd import Directory
 from rwe_cli.files.errors import FileError
-from rwe_cli.files.ifd import Directory
 from rwe_cli.files.picture import Picture
 from rwe_cli.files.provenance import is_mark
 

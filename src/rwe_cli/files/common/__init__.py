@@ -1,0 +1,1 @@
+"""Parsers and helpers that several formats share."""

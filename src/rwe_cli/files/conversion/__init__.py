@@ -1,0 +1,1 @@
+"""Converting an image to another format, and the warnings about what that loses."""

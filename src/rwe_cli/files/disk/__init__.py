@@ -1,0 +1,1 @@
+"""Replacing files on disk atomically."""

@@ -1,0 +1,1 @@
+"""Formats that hold one header and one array."""
