@@ -26,6 +26,11 @@ def noisy(clean, sigma=15, seed=0):
     return (clean + sigma * np.random.default_rng(seed).normal(size=clean.shape)).astype(np.float32)
 
 
+def movie(planes=44, dtype="u1", size=(16, 24)):
+    """A small noisy pan. By default it is just long enough to be divided into two blocks."""
+    return noisy(pan(planes, (0, 1), size=size), 10).round().clip(0, 255).astype(dtype)
+
+
 def gain(result, other, clean):
     """How many decibels closer to `clean` the result is than the other."""
     errors = [np.mean((np.asarray(a, float) - clean) ** 2) for a in (other, result)]

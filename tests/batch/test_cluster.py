@@ -8,7 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 from distributed import Client
+from files.helpers import noise
+from stacks import movie
 
 from rwe_cli import add_noise
 
@@ -26,6 +29,16 @@ def daemon(spawn, tmp_path):
 
 
 @pytest.fixture
+def two_workers(daemon, scheduler):
+    """A client, and the process of each worker by its address."""
+    words = f"worker {scheduler[1]} {LOOPBACK} --nthreads 1 --no-nanny --name"
+    processes = {it.pid: it for it in (daemon(f"{words} w{n}") for n in (0, 1))}
+    with Client(scheduler[1]) as client:
+        client.wait_for_workers(2, timeout=300)
+        yield client, {address: processes[pid] for address, pid in client.run(os.getpid).items()}
+
+
+@pytest.fixture
 def scheduler(daemon, wait_until, tmp_path):
     process = daemon(f"scheduler {LOOPBACK} --port 0 --scheduler-file card.json")
     card = tmp_path / "elsewhere" / "card.json"
@@ -34,7 +47,7 @@ def scheduler(daemon, wait_until, tmp_path):
 
 
 def test_a_worker_is_killed_and_every_output_equals_the_local_run_s(
-    rwe, spawn, finish, wait_until, daemon, scheduler, put, tree, grey
+    rwe, spawn, finish, wait_until, two_workers, put, tree, grey
 ):
     for seed in range(16):
         put(f"in/{seed:02}.png", add_noise(grey, sigma=10, spin=0.2, seed=seed))
@@ -45,17 +58,12 @@ def test_a_worker_is_killed_and_every_output_equals_the_local_run_s(
     flags += "--mask bad.png --strength 0.8 --nodata 3 --dtype float32 --format tif --save-mask"
     rwe(f"denoise in local {flags} local/masks")
 
-    _, address = scheduler
-    words = f"worker {address} {LOOPBACK} --nthreads 1 --no-nanny --name"
-    workers = [daemon(f"{words} w{n}") for n in (0, 1)]
-
-    with Client(address) as client:
-        client.wait_for_workers(2, timeout=300)
-        doomed = next(a for a, pid in client.run(os.getpid).items() if pid == workers[0].pid)
-        run = spawn(f"denoise in remote {flags} remote/masks --scheduler {address} --json")
-        wait_until(lambda: client.processing()[doomed] or run.poll() is not None)
-        assert run.poll() is None
-        workers[0].kill()
+    client, workers = two_workers
+    address, doomed = client.scheduler.address, min(workers)
+    run = spawn(f"denoise in remote {flags} remote/masks --scheduler {address} --json")
+    wait_until(lambda: client.processing()[doomed] or run.poll() is not None)
+    assert run.poll() is None
+    workers[doomed].kill()
     result = finish(run)
 
     assert [record["status"] for record in result.records] == ["ok"] * 16 + ["failed"]
@@ -66,6 +74,39 @@ def test_a_worker_is_killed_and_every_output_equals_the_local_run_s(
         "local"
     )
     assert len(tree("local/masks")) == 16
+
+
+def test_two_workers_share_a_zarr_array_and_one_may_be_killed(
+    rwe, spawn, finish, wait_until, two_workers, tree
+):
+    client, workers = two_workers
+    address = client.scheduler.address
+    stack = np.stack([movie(150)] * 3, -1) // 2 + noise((150, 16, 24, 3), top=20)
+    stack += noise((24, 1), top=30)  # stripes
+    zarr.create_array("in.zarr", data=stack, chunks=(7, 16, 16, 3))
+    flags = "--preset fast --stripes columns --color-strength 1.5"
+    assert rwe(f"denoise in.zarr local.zarr {flags}").code == 0
+    before = tree("in.zarr")
+
+    run = spawn(f"denoise in.zarr remote.zarr {flags} --scheduler {address}")
+    wait_until(lambda: all(client.processing().values()) or run.poll() is not None)
+    assert run.poll() is None
+    next(iter(workers.values())).kill()
+    assert finish(run).code == 0
+    assert tree("remote.zarr") == tree("local.zarr") != before == tree("in.zarr")
+
+    # The worker that is left fails on a damaged chunk of the last block, and the others are kept.
+    chunk = Path("in.zarr/c/21/0/0/0")
+    status, data = chunk.stat(), chunk.read_bytes()
+    for content, code in (bytes(len(data)), 1), (data, 0):
+        chunk.write_bytes(content)
+        os.utime(chunk, ns=(status.st_atime_ns, status.st_mtime_ns))
+        kept = len(list(Path().glob(".rwe-*.blocks/*.json")))
+        assert kept == (0 if code else 4)
+        result = rwe(f"denoise in.zarr again.zarr {flags} --scheduler {address} --skip-existing")
+        assert result.code == code
+    assert tree("again.zarr") == tree("local.zarr")
+    assert not list(Path().glob(".rwe-*"))
 
 
 @pytest.mark.parametrize(("listening", "cause"), [(False, "refused"), (True, "no answer")])

@@ -51,7 +51,8 @@ def test_nodata_may_be_repeated_negative_or_too_large_for_a_float(rwe):
     (record,) = rwe(f"denoise in.npy out.npy --nodata -1 --nodata {top} --json").records
     assert record["nodata"] == [-1, top]
     assert np.array_equal(np.load("out.npy")[[3, -4]], marked[[3, -4]])
-    assert rwe(f"estimate in.npy --csv --nodata -1 --nodata {top}").out.endswith(f",-1 {top}\n")
+    table = rwe(f"estimate in.npy --csv --nodata -1 --nodata {top}").out.splitlines()
+    assert [line.split(",")[8] for line in table] == ["nodata", f"-1 {top}"]
 
 
 def test_float32_is_in_the_file_s_own_units_in_another_format_too(rwe, put):

@@ -84,10 +84,16 @@ def test_files_that_do_not_fit_stop_a_sequence_before_it_writes(rwe, put, frames
 
 
 def test_a_sequence_refuses_what_it_cannot_do(rwe, frames):
-    assert "--max-pixels" in rwe("denoise in out --sequence --max-pixels 10000").error(1)
+    assert "--max-pixels" in rwe("denoise in out --sequence --max-pixels 4000").error(1)
     assert "gone.png" in rwe("denoise in/f8.png gone.png out/ --sequence").error(1)
     assert "--sequence" in rwe("denoise - out.png --sequence").error(2)
     assert not os.path.exists("out")
+
+
+def test_max_pixels_shortens_the_blocks_of_a_sequence(rwe, get, frames):
+    result = rwe("denoise in out --sequence --max-pixels 10000")
+    assert "--max-pixels cuts blocks from 40 planes to 2" in result.err
+    assert np.array_equal([get(f"out/f{n}.png") for n in (10, 11)], denoise(frames[2:]))
 
 
 def test_dicom_slices_are_ordered_by_position_and_stay_one_series(rwe):

@@ -82,6 +82,13 @@ def png(values, depth, colour, *chunks, size=None):
     )
 
 
+def y4m(frames, tags="Cmono"):
+    """A YUV4MPEG2 stream built by hand. Each frame is a list of planes."""
+    height, width = frames[0][0].shape
+    header = f"YUV4MPEG2 W{width} H{height} F25:1 Ip A1:1 {tags}\n".encode()
+    return header + b"".join(b"FRAME\n" + b"".join(p.tobytes() for p in it) for it in frames)
+
+
 def camera_exif(orientation=1):
     exif = Image.Exif()
     exif[271], exif[274] = "Maker", orientation

@@ -10,11 +10,12 @@ import random
 import resource
 import sys
 
+import h5py
 import imagecodecs
 import psutil
 from astropy.io import fits
 from files.cameras import dng, heic
-from files.helpers import dicom, mirror, noise, npy, rewritten, tiff
+from files.helpers import dicom, mirror, noise, npy, rewritten, tiff, y4m
 from pydicom import uid
 
 from rwe_cli import files
@@ -23,13 +24,21 @@ from rwe_cli.files.formats import FORMATS
 MORE_MEMORY = 1 << 30  # bytes of addresses, over what the libraries take
 SECONDS_EACH = 5  # of processor time
 WILD = [0, 1, 255, 60000, 65535, 10**6, 2**31 - 1, 2**32 - 1]
+NOT_CONVERTED = "PBM", "Zarr", "YUV4MPEG2"
 
 
 def originals():
     grey, deep = noise((16, 20)), noise((2, 16, 20), "u2")
     for name, format in FORMATS.items():
-        if not (format.gzip or format.derived or format.read_only or name == "PBM"):
+        if not (format.gzip or format.derived or format.read_only or name in NOT_CONVERTED):
             yield name, rewritten(npy(grey), format=name)
+    yield "YUV4MPEG2", y4m([[grey, grey[::2, ::2], grey[1::2, ::2]]] * 2, "C420jpeg")
+    yield "YUV4MPEG2 deep", y4m([[plane] for plane in deep], "Cmono16")
+    with h5py.File(stream := io.BytesIO(), "w") as file:
+        file.create_dataset("entry/data/data", data=deep, chunks=(1, 8, 8), compression="gzip")
+        file["entry/data"].attrs["signal"] = "data"
+        file["entry/data/image_key"] = [1, 0]
+    yield "HDF5 NeXus", stream.getvalue()
     yield "HEIC", heic(grey)
     yield "DNG", dng(noise((24, 24), "u2", 4095))
     for codec in "zlib", "jpeg", "jpeg2000", "lerc", "png", "jpegxl":

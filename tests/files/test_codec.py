@@ -17,7 +17,7 @@ from rwe_cli import files
 
 FORMATS = ["PNG", "TIFF", "JPEG", "WebP", "BMP", "GIF", "PGM", "PAM", "PFM", "NPY", "FITS"]
 FORMATS += ["JPEG 2000", "J2K", "AVIF", "QOI", "SGI", "PCX", "TGA"]
-FORMATS += ["DICOM", "NIfTI", "MRC", "gzipped NIfTI", "gzipped FITS", "OpenEXR"]
+FORMATS += ["DICOM", "NIfTI", "MRC", "gzipped NIfTI", "gzipped FITS", "OpenEXR", "HDF5"]
 READ_ONLY = {"HEIC": heic, "camera raw": dng}
 FORMATS += READ_ONLY
 
@@ -126,7 +126,8 @@ def test_damaged_files_take_little_memory_and_time():
 
 
 @pytest.mark.parametrize(
-    ("name", "extra"), [("a.dcm", "dicom"), ("a.nii.gz", "nifti"), ("a.mrc", "mrc")]
+    ("name", "extra"),
+    [("a.dcm", "dicom"), ("a.nii.gz", "nifti"), ("a.mrc", "mrc"), ("a.h5", "hdf5")],
 )
 def test_a_missing_library_names_its_extra(monkeypatch, name, extra):
     data = sample(files.format_for(name))

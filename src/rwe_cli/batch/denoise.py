@@ -11,6 +11,7 @@ from rwe_cli.batch.stacks.films import denoise_film, is_film
 from rwe_cli.batch.stacks.streaming import Spreader, denoise_by_block, needs_streaming
 from rwe_cli.batch.storage.access import blame, input_pipe, opened
 from rwe_cli.batch.task import Fields, Task, Work
+from rwe_cli.files.formats import FORMATS
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Denoise:
 
     def has_blocks(self, task: Task) -> bool:
         """Return whether the task is a stack whose blocks can be spread over a cluster."""
+        if task.format and not FORMATS[task.format].streams:
+            return False
         settings = self.settings
         with (
             suppress(Failure),

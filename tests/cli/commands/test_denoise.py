@@ -118,11 +118,11 @@ def test_constant_images_come_back_as_they_were(rwe, put, get, shape, level):
     assert np.array_equal(get("out.png"), get("in.png"))
 
 
-def test_every_plane_of_a_stack_is_denoised_on_its_own(rwe, grey):
+def test_separate_planes_are_each_denoised_on_their_own(rwe, grey):
     clean = [grey[:32, :32] * np.uint16(16), grey[32:, 40:72] * np.uint16(16)]
     stack = np.stack([add_noise(p, sigma=150, spin=0.1, range=(0, 4095), seed=1) for p in clean])
     tifffile.imwrite("in.tif", stack, photometric="minisblack")
-    assert rwe("denoise in.tif out.tif").code == 0
+    assert rwe("denoise in.tif out.tif --planes separate").code == 0
     assert np.array_equal(tifffile.imread("out.tif"), [rwe_cli.denoise(plane) for plane in stack])
 
 

@@ -24,16 +24,17 @@ class Evaluate:
         shared: bool,
         luma: bool = False,
         crop: int = 0,
+        dataset: str | None = None,
     ) -> None:
         self.range, self.max_pixels, self.shared = range, max_pixels, shared
-        self.luma, self.crop = luma, crop
+        self.luma, self.crop, self.dataset = luma, crop, dataset
         self._kept: Picture | None = None
         self._lock = threading.Lock() if shared else nullcontext()  # a lock keeps it from workers
 
     def __call__(self, work: Work) -> Fields:
         task = work.task
         reference = self._reference(task.reference).planes
-        image = displayed(load(task.source, self.max_pixels)).planes
+        image = displayed(load(task.source, self.max_pixels, self.dataset)).planes
         if problem := mismatch(reference, image):
             raise Failure(f"{label(task.source)}: {problem}; only images of one size compare")
         for ours, theirs in zip(image, reference, strict=True):
@@ -59,7 +60,7 @@ class Evaluate:
 
     def _reference(self, path: Path | None) -> Picture:
         if not self.shared:
-            return displayed(load(path, self.max_pixels))
+            return displayed(load(path, self.max_pixels, self.dataset))
         with self._lock:
-            self._kept = self._kept or displayed(load(path, self.max_pixels))
+            self._kept = self._kept or displayed(load(path, self.max_pixels, self.dataset))
             return self._kept

@@ -24,7 +24,9 @@ def denoise_picture(
     blank = picture.as_float32() if options.dtype else picture
     format = prepare_output(work, blank)
     settings.masks.prepare(task, picture)
-    inspector = Inspector(settings.inspection, work, picture, options.range, settings.max_pixels)
+    inspector = Inspector(
+        settings.inspection, work, picture, options.range, settings.max_pixels, settings.dataset
+    )
 
     results = restore() if restore else restore_planes(settings, work, picture, inspector)
     pairs = zip(picture.planes, results, strict=True)

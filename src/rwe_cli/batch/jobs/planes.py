@@ -39,7 +39,7 @@ def planes_per_block(plane: Plane, pixels: int, max_pixels: int, work: Work) -> 
     usual, allowed = block_length(plane.samples.size), max(max_pixels // plane.samples[0].size, 1)
     if pixels <= max_pixels or allowed >= usual:
         return usual
-    work.warn(f"--max-pixels allows {allowed} planes at once; {usual} would give a cleaner result")
+    work.warn(f"--max-pixels cuts blocks from {usual} planes to {allowed}, so more noise remains")
     return allowed
 
 

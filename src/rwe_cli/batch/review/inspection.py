@@ -78,6 +78,7 @@ class Inspector:
         noisy: files.Picture,
         limits: Range | None,
         max_pixels: int,
+        dataset: str | None = None,
     ) -> None:
         self._wanted, self._work, self._noisy = wanted, work, noisy
         self._shown = len(noisy.planes) // 2  # the plane that the report and the map are of
@@ -92,7 +93,7 @@ class Inspector:
         if len(noisy.planes) > 1 and (wanted.weights or wanted.report):
             work.warn(f"weights and reports show plane {self._shown + 1} of {len(noisy.planes)}")
         if wanted.reference:
-            clean = load(wanted.reference, max_pixels).upright().planes
+            clean = load(wanted.reference, max_pixels, dataset).upright().planes
             if problem := mismatch(clean, noisy.upright().planes):
                 raise Failure(f"{label(work.task.source)}: {problem}; give its own clean original")
             self._reference = [

@@ -145,7 +145,7 @@ def _views(preview: "Preview") -> Iterator[str]:
     if preview.plane[1] > 1:
         notes.append("Plane {} of {}, the most changed.".format(*preview.plane))
     if preview.stretch:
-        notes.append("Stretched from {:.4g} to {:.4g}.".format(*preview.stretch))
+        notes.append("Stretched from {:.5g} to {:.5g}.".format(*preview.stretch))
     yield f'<p>{" ".join(notes)}</p><div class="views">'
     if "after" in preview.images:
         removed = f"Removed, amplified {preview.gain:.0f} times"

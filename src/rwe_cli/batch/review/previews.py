@@ -137,7 +137,7 @@ def _encoded(planes: Samples, quality: int = 80) -> bytes:
     pixels = np.moveaxis(np.rint(planes).clip(0, 255).astype(np.uint8), 0, 2)
     file = io.BytesIO()
     image = Image.fromarray(pixels if len(planes) == 3 else pixels[..., 0])
-    image.save(file, "JPEG", quality=quality, subsampling=0, optimize=True)
+    image.save(file, "JPEG", quality=quality, subsampling=0)  # `optimize` fails on strong noise
     return file.getvalue()
 
 

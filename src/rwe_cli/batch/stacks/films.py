@@ -48,13 +48,14 @@ def denoise_film(settings: Settings, work: Work, pipe: Pipe) -> Fields:
     with blame(name := task.source or "standard input"):
         is_video = pipe.starts_with(Y4M)
         parts = film.video(io.BufferedReader(pipe)) if is_video else film.images(pipe)
+        first = next(parts)  # this checks the output, which must come before opening it
 
     def write(out: BinaryIO) -> None:
-        while True:
-            with blame(name):
-                if (part := next(parts, None)) is None:
-                    return
+        part: bytes | None = first
+        while part is not None:
             send(part, out)
+            with blame(name):
+                part = next(parts, None)
 
     backup = save_stream(write, task.target, task.source)
     return (

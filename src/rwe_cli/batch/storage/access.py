@@ -79,6 +79,8 @@ def prepare_output(work: Work, picture: files.Picture) -> str:
     task = work.task
     format = task.format or ("TIFF" if FORMATS[picture.format].read_only else picture.format)
     with blame(task.target or "standard output"):
+        if format == "Zarr" and not task.target:
+            raise files.FileError("Zarr is a folder; name an output, or give --format tif")
         warnings = files.check_conversion(picture, format)
         if task.target:
             prepare_target(task.target, in_folder=bool(task.name))

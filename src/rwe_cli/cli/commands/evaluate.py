@@ -37,6 +37,7 @@ Examples:
     help="Leave out a border of this many pixels.",
 )
 @flags.value_range
+@flags.dataset
 @flags.recursive
 @flags.csv
 @flags.common
@@ -46,6 +47,7 @@ def evaluate(
     luma: bool,
     crop: int,
     range: tuple[float, float] | None,
+    dataset: str | None,
     recursive: bool,
     as_csv: bool,
     threads: int | None,
@@ -77,7 +79,7 @@ def evaluate(
     with Run(Console(quiet), plan) as run:
         rows = Rows(run.console, columns[style == "table" :], style)
         scores: dict[str, list[Fields]] = {}
-        job = Evaluate(range, max_pixels, shared=not paired, luma=luma, crop=crop)
+        job = Evaluate(range, max_pixels, shared=not paired, luma=luma, crop=crop, dataset=dataset)
         for outcome in run.here(job, threads):
             names = {
                 "reference": label(outcome.task.reference),

@@ -11,7 +11,7 @@ import imagecodecs
 import imageio.v3 as iio
 import numpy as np
 
-from rwe_cli.files import pillow  # noqa: F401  (`pillow` lifts Pillow's own limit)
+from rwe_cli.files.common import pillow  # noqa: F401  (`pillow` lifts Pillow's own limit)
 from rwe_cli.files.errors import check_pixels, unsupported
 from rwe_cli.files.formats import FORMATS, identify
 from rwe_cli.files.picture import ONLY_SAMPLES, Picture, Plane

@@ -75,7 +75,7 @@ def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
         npy_format.write_array_header_1_0(out, header)
     planes = (plane.pixels()[..., channels].astype(dtype, copy=False) for plane in picture.planes)
     if order == "F":
-        out.write(np.stack(list(planes)).reshape(shape).tobytes("F"))
+        out.write(np.stack(list(planes), dtype=dtype).reshape(shape).tobytes("F"))
     else:
         out.writelines(pixels.tobytes() for pixels in planes)
 

@@ -10,12 +10,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from rwe_cli.engine.model.axes import CHANNEL, DEPTH, TIME, UNNAMED, WAVELENGTH, Axis
-from rwe_cli.files.errors import check_pixels, check_planes
+from rwe_cli.files.errors import FileError, check_pixels, check_planes
 from rwe_cli.files.picture import Array, Metadata, Model, Picture, Plane, Source
 from rwe_cli.lazy import Lazy
 
 Region = tuple[slice, ...]
 _REGION_BYTES = 1 << 26  # the most that is read or written at once, unless one chunk is more
+_MAX_CHANNELS = 4
 _AXES = {"t": TIME, "time": TIME, "z": DEPTH, "c": CHANNEL, "channel": CHANNEL}
 _AXES |= dict.fromkeys(("band", "wavelength", "energy"), WAVELENGTH)
 _MODELS: dict[int, Model] = {1: "grey", 3: "rgb"}
@@ -43,7 +44,7 @@ def as_picture(
     pixels, count = math.prod(plane_shape[:2]), math.prod(stack)
     check_pixels(pixels, max_pixels)
     check_planes(count, max_pixels)
-    check_pixels(math.prod(array.chunks or ()), max(4 * max_pixels, _REGION_BYTES))
+    _check_chunks(getattr(array, "shards", None) or array.chunks or (), max_pixels)
     most = min(
         _REGION_BYTES // array.dtype.itemsize // math.prod(plane_shape), max_pixels // pixels
     )
@@ -111,9 +112,18 @@ def regions(shape: Sequence[int], chunks: Sequence[int], itemsize: int) -> Itera
     return product(*spans)
 
 
+def _check_chunks(chunks: Sequence[int], max_pixels: int) -> None:
+    """A chunk or a shard is held in memory as a whole."""
+    if (count := math.prod(chunks)) > max(_MAX_CHANNELS * max_pixels, _REGION_BYTES):
+        raise FileError(
+            f"each of its chunks or shards holds {count:,} values, which is too many at once; "
+            "store it in smaller ones, or raise --max-pixels if there is memory for it"
+        )
+
+
 def _split(shape: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """Return the shapes of the stack and of a plane. A last axis of 1 to 4 is channels."""
-    own = 3 if len(shape) > 2 and shape[-1] <= 4 else 2
+    own = 3 if len(shape) > 2 and shape[-1] <= _MAX_CHANNELS else 2
     return shape[:-own], shape[-own:]
 
 

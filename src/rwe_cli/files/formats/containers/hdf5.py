@@ -5,6 +5,7 @@ Nothing outside the file is opened: no external link, external storage or virtua
 
 import posixpath
 import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
@@ -16,8 +17,9 @@ import numpy as np
 from rwe_cli.files.errors import FileError, damaged
 from rwe_cli.files.formats.containers import arrays
 from rwe_cli.files.formats.containers.choice import Entry, choose, content_of
+from rwe_cli.files.formats.containers.deferred import DeferredErrors
 from rwe_cli.files.picture import Picture, Plane
-from rwe_cli.lazy import Lazy
+from rwe_cli.lazy import Lazy, mapped
 
 _NEW_NAME = "data"
 _DATA_EXCHANGE = "exchange/data"
@@ -50,11 +52,13 @@ def scan(stream: BinaryIO, max_pixels: int, dataset: str | None = None) -> Pictu
     picture = arrays.as_picture(array, "HDF5", name, axes, max_pixels)
     if content := content_of(name, entries[name]):
         return picture.holding(content)
-    entry = name.partition("/")[0]
-    for key in (it for it in entries if it.startswith(entry) and it.endswith("/image_key")):
-        if entries[key].shape == (len(picture.planes),):
-            _check_readable(file[key])
-            return _with_keys(picture, file[key][()])
+    if h5py.check_enum_dtype(array.dtype):
+        return picture.holding("labels")
+    for path in _image_key_paths(name, entries):
+        keys = _resolve(file, path)
+        if isinstance(keys, h5py.Dataset) and keys.shape == (len(picture.planes),):
+            _check_readable(keys)
+            return _with_keys(picture, keys[()])
     return picture
 
 
@@ -62,7 +66,13 @@ def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
     if original:
         original.seek(0)
         shutil.copyfileobj(original, out)
-    with h5py.File(out, "r+" if original else "w") as file:
+    target = DeferredErrors(out)
+
+    def checked(plane: Plane) -> Plane:
+        target.check()
+        return plane
+
+    with h5py.File(target, "r+" if original else "w") as file:
         dtype = picture.planes[0].samples.dtype
         if original and picture.source:
             array = file[picture.source.dataset]
@@ -70,7 +80,15 @@ def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
         else:
             shape = arrays.shape_of(picture)
             array = file.create_dataset(_NEW_NAME, shape, dtype, chunks=arrays.plane_chunks(shape))
-        arrays.fill(array, picture.planes, array.chunks)
+        arrays.fill(array, mapped(checked, picture.planes), array.chunks)
+    target.check()
+
+
+def _image_key_paths(name: str, datasets: Iterable[str]) -> list[str]:
+    """Return where NXtomo's `image_key` may be: beside the image, or elsewhere in its entry."""
+    entry = name.partition("/")[0]
+    others = [it for it in datasets if it.startswith(f"{entry}/") and it.endswith("/image_key")]
+    return [posixpath.join(posixpath.dirname(name), "image_key"), *others]
 
 
 def _text(node: Any, attribute: str) -> str:

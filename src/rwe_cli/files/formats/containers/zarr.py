@@ -9,7 +9,7 @@ import posixpath
 import shutil
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ class _Store:
         self.axes: dict[str, list[str]] = {}
         self.labels: set[str] = set()
         for name, metadata, attributes in _nodes(root):
-            if "shape" in metadata:
+            if len(metadata.get("shape", ())) >= 2:  # the others are only ever copied
                 if "pickle" in json.dumps([metadata.get(k) for k in ("filters", "compressor")]):
                     raise FileError(f"/{name} is pickled, which is unsafe to read")
                 self.arrays[name] = _open(root, name, "r")
@@ -97,8 +97,8 @@ def write(picture: Picture, original: Path | None, out: Path) -> None:
             downsample(levels[index - 1], level, level.shards or level.chunks)
         else:
             arrays.fill(level, picture.planes, level.shards or level.chunks)
-    if retyped and _is_consolidated(out):
-        zarr.consolidate_metadata(LocalStore(out))
+    for each in names if retyped else ():
+        _update_consolidated(out, each)
 
 
 def _json(path: Path) -> dict[str, Any]:
@@ -153,8 +153,14 @@ def _retyped(root: Path, name: str, old: Any) -> Any:
     )
 
 
-def _is_consolidated(root: Path) -> bool:
-    """Whether the root holds a copy of every array's metadata, in a file of its own."""
-    copy = root / ".zmetadata" if (root / ".zmetadata").exists() else root / "zarr.json"
-    listed = copy.name == ".zmetadata" or _json(copy).get("consolidated_metadata")
-    return bool(listed) and not any(path.is_symlink() for path in root.iterdir())
+def _update_consolidated(root: Path, name: str) -> None:
+    """Update the copies of an array's metadata that the groups above it may hold."""
+    for group in PurePosixPath(name).parents:
+        key = posixpath.relpath(name, group)
+        for listing, own in (".zmetadata", ".zarray"), ("zarr.json", "zarr.json"):
+            content = _json(path := root / group / listing)
+            copies = (content.get("consolidated_metadata") or content).get("metadata", {})
+            if (entry := f"{key}/{own}" if own == ".zarray" else key) in copies:
+                copies[entry] = _json(root / name / own)
+                path.unlink()  # it may be a link to the input's
+                path.write_text(json.dumps(content, indent=2))
