@@ -14,6 +14,8 @@ from files.helpers import noise
 from stacks import movie
 
 from rwe_cli import add_noise
+from rwe_cli.batch.cluster import spread
+from rwe_cli.batch.errors import Failure
 
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
@@ -77,35 +79,34 @@ def test_a_worker_is_killed_and_every_output_equals_the_local_run_s(
 
 
 def test_two_workers_share_a_zarr_array_and_one_may_be_killed(
-    rwe, spawn, finish, wait_until, two_workers, tree
+    rwe, spawn, finish, wait_until, two_workers, tree, monkeypatch
 ):
     client, workers = two_workers
-    address = client.scheduler.address
-    stack = np.stack([movie(150)] * 3, -1) // 2 + noise((150, 16, 24, 3), top=20)
-    stack += noise((24, 1), top=30)  # stripes
+    stack = movie()[..., None] // 2 + noise((44, 16, 24, 3), top=20) + noise((24, 1), top=30)
     zarr.create_array("in.zarr", data=stack, chunks=(7, 16, 16, 3))
-    flags = "--preset fast --stripes columns --color-strength 1.5"
+    flags = "--preset fast --only noise --sigma 8 --stripes columns --color-strength 1.5"
     assert rwe(f"denoise in.zarr local.zarr {flags}").code == 0
-    before = tree("in.zarr")
+    before, flags = tree("in.zarr"), f"{flags} --scheduler {client.scheduler.address}"
 
-    run = spawn(f"denoise in.zarr remote.zarr {flags} --scheduler {address}")
+    run = spawn(f"denoise in.zarr remote.zarr {flags}")
     wait_until(lambda: all(client.processing().values()) or run.poll() is not None)
     assert run.poll() is None
-    next(iter(workers.values())).kill()
+    workers[min(workers)].kill()
     assert finish(run).code == 0
     assert tree("remote.zarr") == tree("local.zarr") != before == tree("in.zarr")
 
-    # The worker that is left fails on a damaged chunk of the last block, and the others are kept.
-    chunk = Path("in.zarr/c/21/0/0/0")
-    status, data = chunk.stat(), chunk.read_bytes()
-    for content, code in (bytes(len(data)), 1), (data, 0):
-        chunk.write_bytes(content)
-        os.utime(chunk, ns=(status.st_atime_ns, status.st_mtime_ns))
-        kept = len(list(Path().glob(".rwe-*.blocks/*.json")))
-        assert kept == (0 if code else 4)
-        result = rwe(f"denoise in.zarr again.zarr {flags} --scheduler {address} --skip-existing")
-        assert result.code == code
-    assert tree("again.zarr") == tree("local.zarr")
+    def interrupted(client, threads, task, jobs):
+        counts.append(len(jobs))
+        spread(client, threads, task, jobs[:1])
+        if jobs[1:]:
+            raise Failure("the scheduler went away")
+
+    counts = []
+    monkeypatch.setattr("rwe_cli.batch.cluster.spread", interrupted)
+    assert "went away" in rwe(f"denoise in.zarr again.zarr {flags}").error(1)
+    assert not Path("again.zarr").exists()
+    assert rwe(f"denoise in.zarr again.zarr {flags} --skip-existing").code == 0
+    assert (counts, tree("again.zarr")) == ([2, 1], tree("local.zarr"))
     assert not list(Path().glob(".rwe-*"))
 
 
