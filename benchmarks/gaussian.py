@@ -1,6 +1,6 @@
 """Gaussian noise alone, beside the fastest BM3D: `python benchmarks/gaussian.py [FOLDER]`.
 
-Pictures are made grey, cut to at most 512x512, and get noise of sigma 25. rwe is told nothing, and
+Images are made grey, cut to at most 512x512, and get noise of sigma 25. rwe is told nothing, and
 the peer gets the sigma that scores best. Times are the least of seven, on one thread. Exits 1 if a
 target is missed.
 """
@@ -21,12 +21,12 @@ import rwe_cli
 
 SIGMA, TOLD = 25, (25, 28, 31, 34, 37)
 RIVALS = {"fast": (4, 9), "default": (3, 19)}  # the peer's search that each preset is to beat
-LEAD = 0.1  # dB
+LEADS = {"fast": 0.1, "default": 0.35}  # dB
 TURNS = 7
 
 
 def score(methods, pairs):
-    """Each one's mean PSNR, and seconds a picture. They take turns, to meet the same machine."""
+    """Each one's mean PSNR, and seconds an image. They take turns, to meet the same machine."""
     times, psnrs = np.full((len(methods), len(pairs)), np.inf), np.zeros((len(methods), len(pairs)))
     for _, (j, (clean, noisy)) in product(range(TURNS), enumerate(pairs)):
         for i, method in enumerate(methods.values()):
@@ -62,8 +62,9 @@ def main(folder):
     holds = []
     for preset, search in RIVALS.items():
         lead, share = rows[preset][0] - rows[search][0], rows[preset][1] / rows[search][1]
-        claim = f"{preset}: {lead:+.2f} dB (at least {LEAD}) in {share:.2f} of the time (at most 1)"
-        holds.append(verdict(claim, lead >= LEAD and share <= 1))
+        claim = f"{preset}: {lead:+.2f} dB (at least {LEADS[preset]})"
+        claim += f" in {share:.2f} of the time (at most 1)"
+        holds.append(verdict(claim, lead >= LEADS[preset] and share <= 1))
     return all(holds)
 
 
