@@ -21,7 +21,7 @@ __all__ = [
     "ssim",
 ]
 
-_HOMES = {
+_MODULE_OF = {
     "Noise": "engine.model.results",
     "NoiseWarning": "engine.model.results",
     "Step": "engine.model.results",
@@ -35,9 +35,9 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `rwe --help` loads neither NumPy nor numba."""
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -19,7 +19,7 @@ from rwe_cli.masked import masked_like, unmasked
 
 
 class _Keywords(TypedDict, total=False):
-    """Those of `denoise`, so that a type checker can tell its result by `return_mask`."""
+    """The keywords of `denoise`, so that a type checker can infer its result from `return_mask`."""
 
     sigma: float | None
     spin: float | None
@@ -108,49 +108,49 @@ def denoise(
     channel_axis: int | None = None,
     progress: Progress | None = None,
 ) -> Samples | tuple[Samples, Mask]:
-    """Remove noise, impulses and defects; returns a new array of the same shape and type.
+    """Remove noise, impulses and defects; return a new array of the same shape and type.
 
-    NaN, infinity and the samples that a masked array hides are ignored and stay in place, and the
-    mask comes back. A `NoiseWarning` says when the image does not fit the model. Every None below
-    leaves the value to the estimate or to the preset.
+    NaN, infinity and the masked values of a masked array are ignored and copied unchanged, and the
+    result has the same mask. A `NoiseWarning` is raised if the image does not fit the noise model.
+    An argument that is None is estimated from the image, or taken from the preset.
 
     Args:
         image: Integers or floats, (height, width). Leading axes are a stack; see `planes`.
-        sigma: Deviation of the Gaussian noise in the image's own values. More is smoother,
-            and 0 means `only="impulses"`.
-        spin: Fraction of samples set to the lowest or highest value.
-        rvin: Fraction of samples set to a random value.
+        sigma: Standard deviation of the Gaussian noise, in the image's own units. A higher value
+            smooths more, and 0 means `only="impulses"`.
+        spin: Fraction of pixels set to the lowest or highest value.
+        rvin: Fraction of pixels set to a random value.
         range: The lowest and highest value that the image could hold.
-        noise_model: "gaussian", "poisson" (grows with brightness), "correlated" (in grains, as
+        noise_model: "gaussian", "poisson" (grows with brightness), "correlated" (spatially, as
             from a camera), "speckle" (in proportion to the signal) or "auto".
-        strength: Scales the noise that was found. Less leaves grain, more smooths.
+        strength: Scales the estimated noise. Lower values keep more grain; higher ones smooth more.
         color_strength: The same for colour noise; by default `strength`. With `strength=0`, only
             colour noise is removed.
         stripes: Remove the offsets that run along whole "rows", "columns" or "both".
-        only: "impulses" mends impulses and defects, and every other sample keeps its bits.
-            "noise" takes no sample for an impulse or a defect.
-        defects: "auto" repairs only what the image shows to be a defect, and "all" whatever
-            looks like one.
-        gain: The detector's image values per electron.
-        read_noise: The deviation of its read-out, in image values.
-        psf_fwhm: The width of a star, in pixels. Nothing at least this wide is a defect.
-        saturation: Samples at or above it are clipped signal in an area or a star's core.
-        mosaic: The colour filters of the first 2x2 samples, row by row: "RGGB", "BGGR", "GRBG" or
+        only: "impulses" repairs impulses and defects, and copies all other pixels unchanged.
+            "noise" does not look for impulses or defects.
+        defects: "auto" repairs only confirmed defects, and "all" suspected ones too.
+        gain: The detector's gain, in image units per electron.
+        read_noise: The standard deviation of its read noise, in image units.
+        psf_fwhm: The FWHM of a star, in pixels. Nothing at least this wide is a defect.
+        saturation: Areas and star cores at or above this value are saturated, and not defects.
+        mosaic: The Bayer pattern of the first 2x2 pixels, row by row: "RGGB", "BGGR", "GRBG" or
             "GBRG"; or "none", or "auto".
-        nodata: A value, or several, of samples that are no measurement. They stay as they are.
-        mask: Not 0 at known bad samples, which are mended. (height, width) serves every plane and
-            channel; or give the image's shape, with or without its channel axis.
-        protect: Not 0 at samples that are copied unchanged, yet still inform their neighbours.
+        nodata: One or more values. Pixels that have them are ignored and copied unchanged.
+        mask: Nonzero at known bad pixels, which are repaired. Its shape is (height, width), for all
+            planes and channels, or the image's shape with or without its channel axis.
+        protect: Nonzero at pixels to copy unchanged, which still help to denoise their neighbours.
             It takes the shapes that `mask` takes.
-        return_mask: Return (result, mask). The mask, of the image's shape, is True where a sample
-            was mended as an impulse or a defect.
-        dtype: "float32" returns floats in the image's own values, so that fractions survive.
+        return_mask: Return (result, mask). The mask, of the image's shape, is True where a value
+            was repaired as an impulse or a defect.
+        dtype: "float32" returns floats in the image's own units, so that fractions survive.
         preset: "fast", "default", "best" or "paper". Giving `weights` implies "paper".
-        init: The start: "amf" (for `spin`), "acwmf" (for `rvin`), "amf+acwmf" or "auto".
+        init: The first median filter: "amf" (for `spin`), "acwmf" (for `rvin`), "amf+acwmf" or
+            "auto".
         weights: The paper preset's weight rule: "pareto", "detect", "wesnr" or "rcsr".
-        color: "joint" shares what the three RGB channels know; "separate" does not.
+        color: "joint" denoises the three RGB channels together, and "separate" one by one.
         planes: "auto" denoises the planes of a stack together as far as they are alike. "joint"
-            does so without asking, and "separate" takes each plane alone.
+            always does, and "separate" denoises each plane on its own.
         patch_size: Side of a patch in pixels. Larger suits heavier noise.
         group_size: Patches in a group. More is slower, and a little cleaner.
         stride: Pixels between reference patches. Less is slower, and a little cleaner.
@@ -160,7 +160,7 @@ def denoise(
         beta: The Bregman penalty, 1 by default. More takes shorter steps towards the data.
         threads: How many to use; all usable cores by default. The result does not depend on it.
         channel_axis: The axis of the colour channels, if any. With two or four channels the last
-            is alpha: it stays as it is, and so do the pixels that it hides.
+            is alpha: it is copied unchanged, and so are fully transparent pixels.
         progress: Called with a `Step` after each inner iteration. It may raise to stop the run.
     """
     options = Options(
@@ -199,7 +199,7 @@ def denoise(
     layout = Layout.of(samples, gaps, mask, channel_axis, protect)
     with np.errstate(over="ignore"):
         result = np.array(samples, options.dtype)
-    mended = np.zeros(samples.shape if return_mask else (), bool)
+    repaired = np.zeros(samples.shape if return_mask else (), bool)
     images = list(layout.images())
     for index, restored in restore_stack(
         [StackPlane(it.planes, options, it.missing, it.bad, it.protected) for it in images],
@@ -211,9 +211,9 @@ def denoise(
         place: tuple[int | slice, ...] = (*images[index].place, slice(len(restored.image)))
         layout.stacked(result)[place] = restored.image
         if return_mask:
-            layout.stacked(mended)[place] = restored.mended
+            layout.stacked(repaired)[place] = restored.mended
     result = masked_like(image, result)
-    return (result, mended) if return_mask else result
+    return (result, repaired) if return_mask else result
 
 
 def estimate_noise(
@@ -230,7 +230,10 @@ def estimate_noise(
     threads: int | None = None,
     channel_axis: int | None = None,
 ) -> Noise:
-    """The noise that `denoise` would find in one image. The arguments are those of `denoise`."""
+    """Return the noise that `denoise` would find in one image.
+
+    The arguments are those of `denoise`.
+    """
     options = Options(
         range=range,
         noise_model=noise_model,
@@ -243,7 +246,7 @@ def estimate_noise(
     )
     layout = Layout.of(*unmasked(image), mask, channel_axis)
     if layout.samples.ndim > 3:
-        raise ValueError("each plane of a stack has its own noise; pass them one at a time")
+        raise ValueError("estimate_noise takes one image; pass the planes of a stack one at a time")
     ((_, planes, missing, bad, _),) = layout.images()
     noise = estimate(planes, options, missing=missing, bad=bad)
     _warn(noise)
@@ -251,7 +254,10 @@ def estimate_noise(
 
 
 def _values(nodata: float | Iterable[float] | None) -> tuple[float, ...]:
-    """As Python's own numbers, and each alone: in one array, large integers would be rounded."""
+    """Return Python numbers.
+
+    Each is converted alone, because an array would round large integers.
+    """
     if nodata is None:
         return ()
     if isinstance(nodata, np.ndarray):

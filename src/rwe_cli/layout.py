@@ -11,7 +11,7 @@ from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.model.options import OptionError
 
 
-class Image(NamedTuple):
+class ArrayImage(NamedTuple):
     place: tuple[int, ...]  # in the stack
     planes: Samples  # (channels, height, width), without alpha
     missing: Mask | None
@@ -21,7 +21,7 @@ class Image(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """Views of shape (..., channels, height, width)."""
+    """An array and its masks, as views of shape (..., channels, height, width)."""
 
     samples: Samples
     gaps: Mask | None
@@ -51,11 +51,11 @@ class Layout:
         )
 
     def stacked(self, array: Samples) -> Samples:
-        """The same view of another array of the image's shape."""
+        """Return the same view of another array of the image's shape."""
         return _stacked(array, self.channel_axis)
 
-    def images(self) -> Iterator[Image]:
-        """The last of two or four channels is alpha, and hides the pixels where it is 0."""
+    def images(self) -> Iterator[ArrayImage]:
+        """Yield each image. The last of two or four channels is alpha; 0 hides a pixel."""
         has_alpha = self.samples.shape[-3] in (2, 4)
         colours = slice(-1 if has_alpha else None)
         for place in np.ndindex(self.samples.shape[:-3]):
@@ -63,7 +63,7 @@ class Layout:
             masks = self.gaps, self.bad, self.protected
             gaps, bad, protected = (m if m is None else m[place][colours] for m in masks)
             missing = either(planes[-1] == 0 if has_alpha else None, gaps)
-            yield Image(place, planes[colours], missing, bad, protected)
+            yield ArrayImage(place, planes[colours], missing, bad, protected)
 
 
 def _stacked(array: Samples, channel_axis: int | None) -> Samples:
@@ -71,7 +71,7 @@ def _stacked(array: Samples, channel_axis: int | None) -> Samples:
 
 
 def _spread(given: ArrayLike, image: Samples, channel_axis: int | None, option: str) -> Mask:
-    """A mask of one plane, of each plane or of each sample, as one of each sample."""
+    """Broadcast a mask of one plane, of each plane or of each value to the shape of the image."""
     mask = np.asarray(given)
     if mask.dtype.kind not in "biuf":
         raise OptionError(option, f"must be an array of booleans or numbers, not of {mask.dtype}")

@@ -9,7 +9,7 @@ from rwe_cli.engine.arrays import Mask, Samples
 
 
 def unmasked(image: ArrayLike) -> tuple[Samples, Mask | None]:
-    """The plain samples, and which of them are masked if any is."""
+    """Return the plain values, and which of them are masked if any is."""
     if not isinstance(image, np.ma.MaskedArray):
         return np.asarray(image), None
     gaps = np.ma.getmaskarray(image)
@@ -17,7 +17,7 @@ def unmasked(image: ArrayLike) -> tuple[Samples, Mask | None]:
 
 
 def masked_like(image: ArrayLike, result: Samples) -> Samples:
-    """`result` under a copy of the mask of `image`, if that is a masked array."""
+    """Return `result` with a copy of the mask of `image`, if that is a masked array."""
     if not isinstance(image, np.ma.MaskedArray):
         return result
     masked = np.ma.MaskedArray(result, np.ma.getmaskarray(image).copy(), hard_mask=image.hardmask)

@@ -3,7 +3,7 @@
 import errno
 import re
 
-_SIGNS = re.compile(
+_OUT_OF_MEMORY_MESSAGES = re.compile(
     r"bad_alloc|bad allocation|(failed|unable|cannot|could not|couldn't) (to )?allocate"
     r"|out of memory|[iu]nsufficient memory|not enough memory|memory allocation"
     r"|can't start new thread|can't allocate"  # each thread needs a stack
@@ -13,7 +13,7 @@ _SIGNS = re.compile(
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """Whether this exception, or one that led to it, says that memory ran out."""
+    """Return whether this exception, or one that led to it, says that memory ran out."""
     chain: list[BaseException] = []
     link: BaseException | None = error
     while link is not None and link not in chain:
@@ -25,4 +25,4 @@ def is_out_of_memory(error: BaseException) -> bool:
 def _says_so(error: BaseException) -> bool:
     if isinstance(error, OSError) and error.errno:
         return error.errno == errno.ENOMEM
-    return isinstance(error, MemoryError) or bool(_SIGNS.search(str(error)))
+    return isinstance(error, MemoryError) or bool(_OUT_OF_MEMORY_MESSAGES.search(str(error)))

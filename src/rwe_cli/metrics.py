@@ -1,4 +1,4 @@
-"""PSNR and SSIM. A sample that is masked, NaN or infinite in either image is left out of both."""
+"""PSNR and SSIM. A value that is masked, NaN or infinite in either image is left out of both."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ _WINDOW /= _WINDOW.sum()
 _C1, _C2 = 0.01**2, 0.03**2
 # ITU-R BT.601: Y of R, G and B, which spans 16 to 235 of 255.
 _LUMA_BLACK, _LUMA_WEIGHTS = 16 / 255, np.array([0.299, 0.587, 0.114]) * 219 / 255
-_STRIP = 1 << 18  # samples held as float64 at a time
+_STRIP_VALUES = 1 << 18  # values held as float64 at a time
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Mean:
     @property
     def value(self) -> float:
         if not self.count:
-            raise ValueError("the images have no finite sample in common")
+            raise ValueError("the images have no finite value in common")
         return self.total / self.count
 
 
@@ -51,14 +51,17 @@ class Pair:
     x: Samples
     y: Samples
     limits: Range
-    missing: Mask | None = None  # broadcasts to the samples
+    missing: Mask | None = None  # broadcasts to the values
 
     @property
     def span(self) -> float:
         return float(self.limits[1]) - float(self.limits[0])
 
     def narrowed(self, luma: bool, crop: int) -> "Pair":
-        """Without a border of `crop` pixels. With `luma`, the first axis is that of the colours."""
+        """Return it without a border of `crop` pixels.
+
+        With `luma`, the first axis holds the colours.
+        """
         height, width = self.x.shape[-2:]
         if not isinstance(crop, Integral) or crop < 0:
             raise OptionError("crop", f"must be a whole number, zero or more, not {crop}")
@@ -93,7 +96,7 @@ def psnr(
     luma: bool = False,
     crop: int = 0,
 ) -> float:
-    """Peak signal-to-noise ratio in dB: higher is closer, and infinite for identical images.
+    """Return the peak signal-to-noise ratio in dB, which is infinite for identical images.
 
     The peak is the width of `range`, (low, high). That defaults to the range of the reference's
     integer type; for floats to 0..1 if the reference fits, else to its own. `luma` scores RGB by
@@ -115,7 +118,7 @@ def ssim(
     luma: bool = False,
     crop: int = 0,
 ) -> float:
-    """Wang's structural similarity, 1 for identical images: an 11x11 Gaussian window of width 1.5.
+    """Return Wang's structural similarity index, with an 11x11 Gaussian window of sigma 1.5.
 
     `range`, `luma` and `crop` are as for `psnr`. `channel_axis` names the axis of the colour
     channels, if any; any further leading axes count the planes of a stack. The result is the mean
@@ -126,12 +129,12 @@ def ssim(
 
 
 def decibels(error: Mean) -> float:
-    """The PSNR of a `squared_error`."""
+    """Return the PSNR of a `squared_error`."""
     return -10 * math.log10(error.value) if error.value else math.inf
 
 
 def squared_error(x: Samples, y: Samples, span: float, missing: Mask | None = None) -> Mean:
-    """Mean of ((x - y) / span)^2 over (channels, height, width) arrays, `missing` ones aside."""
+    """Return the mean of ((x - y) / span)^2 over (channels, height, width), except `missing`."""
     return sum(
         (
             Mean(float(np.square(a - b).sum()), int(valid.sum()))
@@ -142,10 +145,10 @@ def squared_error(x: Samples, y: Samples, span: float, missing: Mask | None = No
 
 
 def similarity(x: Samples, y: Samples, span: float, missing: Mask | None = None) -> Mean:
-    """Mean SSIM over (channels, height, width) arrays, of every window that fits inside them.
+    """Return the mean SSIM of all windows that fit inside (channels, height, width) arrays.
 
-    Each window is scaled up to make good its missing samples. An image too small for the window
-    is treated as if surrounded by missing samples.
+    Each window is scaled up to make good its missing values. An image too small for the window
+    is treated as if surrounded by missing values.
     """
     if min(x.shape[1:]) < _WINDOW.size:
         border = [(_RADIUS * (size < _WINDOW.size),) * 2 for size in x.shape[1:]]
@@ -179,7 +182,7 @@ def _checked(reference: ArrayLike, image: ArrayLike, limits: Range | None) -> Pa
 
 
 def _as_planes(pair: Pair, channel_axis: int | None, luma: bool, crop: int) -> Pair:
-    """With the channels first, and rows and columns last."""
+    """Return the pair with the channels first, and rows and columns last."""
     shape = pair.x.shape
     if channel_axis is None and len(shape) > 2 and shape[-1] <= 4:
         raise ValueError(f"an image of shape {shape} needs channel_axis, such as -1")
@@ -205,9 +208,9 @@ def _measure(
 def _strips(
     x: Samples, y: Samples, span: float, missing: Mask | None, overlap: int
 ) -> Iterator[tuple[Doubles, Doubles, Mask]]:
-    """Bands of rows of each channel, divided by `span` and zero where not valid in both."""
+    """Yield bands of rows of each channel, divided by `span` and zero where either is invalid."""
     height, width = x.shape[1:]
-    step = max(_STRIP // width, 4 * overlap, 1)
+    step = max(_STRIP_VALUES // width, 4 * overlap, 1)
     gaps = np.broadcast_to(False if missing is None else missing, x.shape)
     for channel_x, channel_y, gap in zip(x, y, gaps, strict=True):
         for top in range(0, height - overlap, step):
@@ -221,7 +224,7 @@ def _strips(
 
 
 def _blur(values: Doubles) -> Doubles:
-    """The weighted mean of each window that fits."""
+    """Return the weighted mean of each window that fits."""
     for _ in "down", "across":
         values = np.ascontiguousarray((sliding_window_view(values, _WINDOW.size, 0) @ _WINDOW).T)
     return values

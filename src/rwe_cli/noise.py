@@ -13,11 +13,11 @@ from rwe_cli.engine.model.results import NoiseWarning
 from rwe_cli.masked import masked_like, unmasked
 from rwe_cli.ranges import Range, default_range, sigma_warning
 
-_BLOCK = 1 << 20  # samples corrupted at a time; changing it changes what a seed gives
+_BATCH_VALUES = 1 << 20  # values corrupted at a time; changing it changes what a seed gives
 
 
 class _Keywords(TypedDict, total=False):
-    """Those of `add_noise`, so that a type checker can tell its result by `return_mask`."""
+    """The keywords of `add_noise`, so that a type checker infers its result from `return_mask`."""
 
     sigma: float
     spin: float
@@ -52,16 +52,16 @@ def add_noise(
 ) -> Samples | tuple[Samples, Mask]:
     """Return a noisy copy of `image`, of the same shape and type.
 
-    Every sample is hit independently, whatever the axes mean. NaN, infinity and the samples that
+    Each value is corrupted independently, whatever the axes mean. NaN, infinity and the values that
     a masked array hides stay as they are.
 
     Parameters
     ----------
     sigma
-        Deviation of the Gaussian noise, in the image's own values. The sum is clipped to the
-        range, and rounded if the type is an integer one.
+        Standard deviation of the Gaussian noise, in the image's own units. The sum is clipped to
+        the range, and rounded if the type is an integer one.
     spin
-        Fraction of the samples set to the low or the high end of the range, half each.
+        Fraction of the values set to the low or the high end of the range, half each.
     rvin
         Fraction replaced by values uniform over the range, before `spin` is applied.
     seed
@@ -99,36 +99,39 @@ def corrupt(
     random: np.random.Generator,
     unclipped: bool = False,
 ) -> tuple[Samples, Mask]:
-    """`add_noise` for checked arguments, with its mask. `unclipped` gives float32."""
+    """Return the noisy image and its impulses, for checked arguments. `unclipped` gives float32."""
     noisy = np.array(samples, np.float32 if unclipped else None, order="C")
     (low, high), impulses = _storable(limits, noisy), np.zeros(noisy.shape, bool)
     flat, bounds = noisy.reshape(-1), (-np.inf, np.inf) if unclipped else (low, high)
-    for start in range(0, flat.size, _BLOCK):
-        block = flat[start : start + _BLOCK]
+    for start in range(0, flat.size, _BATCH_VALUES):
+        block = flat[start : start + _BATCH_VALUES]
         finite = np.isfinite(block)
-        values, struck = block[finite], np.zeros(np.count_nonzero(finite), bool)
+        values, corrupted = block[finite], np.zeros(np.count_nonzero(finite), bool)
         if sigma:
             values[:] = _shift(values, random.normal(0, sigma, values.size), *bounds)
         if rvin:
-            hit = np.flatnonzero(random.random(values.size) < rvin)
-            struck[hit] = True
+            chosen = np.flatnonzero(random.random(values.size) < rvin)
+            corrupted[chosen] = True
             if values.dtype.kind == "f":
-                values[hit] = random.uniform(low, high, hit.size)
+                values[chosen] = random.uniform(low, high, chosen.size)
             else:
-                values[hit] = random.integers(
-                    int(low), int(high), hit.size, values.dtype.type, endpoint=True
+                values[chosen] = random.integers(
+                    int(low), int(high), chosen.size, values.dtype.type, endpoint=True
                 )
         if spin:
             draw = random.random(values.size)
             values[draw < spin] = high
             values[draw < spin / 2] = low
-            struck |= draw < spin
-        block[finite], impulses.reshape(-1)[start : start + _BLOCK][finite] = values, struck
+            corrupted |= draw < spin
+        block[finite], impulses.reshape(-1)[start : start + _BATCH_VALUES][finite] = (
+            values,
+            corrupted,
+        )
     return noisy, impulses
 
 
 def _storable(limits: Range, samples: Samples) -> Range:
-    """The ends of the range as values of the samples' type."""
+    """Return the ends of the range in the image's data type."""
     low, high = limits
     if samples.dtype.kind == "f":
         most = float(np.finfo(samples.dtype).max)
@@ -139,14 +142,14 @@ def _storable(limits: Range, samples: Samples) -> Range:
     if not least <= low < high <= most:
         raise OptionError(
             "range",
-            f"{limits[0]:g} {limits[1]:g} does not fit {samples.dtype.name} samples; "
+            f"{limits[0]:g} {limits[1]:g} does not fit {samples.dtype.name} values; "
             f"give two of their values, from {least:g} to {most:g}",
         )
     return low, high
 
 
 def _shift(values: Samples, noise: Samples, low: float, high: float) -> Samples:
-    """values + noise, saturating at the range. What lies outside it already is not pulled in."""
+    """Return values + noise, clipped to the range. Values already outside it are not moved in."""
     exact = values.astype(np.float64)
     shifted: Samples = np.clip(exact + noise, np.minimum(exact, low), np.maximum(exact, high))
     if values.dtype.kind != "f":

@@ -19,12 +19,12 @@ _TIMEOUT = 5  # seconds for a scheduler to answer
 
 @contextmanager
 def connect(address: str) -> Iterator[Client]:
-    """A client of the scheduler at `address`, or Failure."""
+    """Yield a client of the scheduler at `address`, or raise `Failure`."""
     for name in list(logging.root.manager.loggerDict):  # these log tracebacks of what they raise
         if name.partition(".")[0] in ("distributed", "tornado", "asyncio"):
             logging.getLogger(name).disabled = True
     try:
-        _knock(address)
+        _check_reachable(address)
         client = Client(address, timeout=_TIMEOUT, set_as_default=False)  # type: ignore[no-untyped-call]
     except Exception as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())
@@ -36,8 +36,11 @@ def connect(address: str) -> Iterator[Client]:
         yield client
 
 
-def _knock(address: str) -> None:
-    """Dask would keep trying a port that refuses it, and wait for ever on one that is silent."""
+def _check_reachable(address: str) -> None:
+    """Check that a scheduler answers.
+
+    Dask itself would retry a closed port and wait on a silent one.
+    """
 
     async def greet() -> None:
         security = Security().get_connection_args("client")  # type: ignore[no-untyped-call]
@@ -86,7 +89,7 @@ def spread(client: Client, threads: int, task: Task, jobs: Sequence[Job]) -> Non
 
 
 def _absolute(task: Task) -> Task:
-    """Workers have their own working folders."""
+    """Return the task with absolute paths, since workers have their own working folders."""
     source, target = (path and path.absolute() for path in (task.source, task.target))
     return replace(task, source=source, target=target)
 

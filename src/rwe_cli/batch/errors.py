@@ -16,7 +16,7 @@ class Failure(Exception):
 
 
 def explain(error: BaseException) -> str:
-    """The cause of an exception, in one line."""
+    """Return the cause of an exception, in one line."""
     if isinstance(error, Failure | PlanError):
         return str(error)
     if isinstance(error, OptionError):

@@ -48,7 +48,7 @@ def run(
 
 
 def _fair_share(task: Task, tasks: int, threads: int) -> int:
-    """The threads that a task should have if all `tasks` were of its size."""
+    """Return the threads that a task should have if all `tasks` were of its size."""
     try:
         size = os.path.getsize(task.source) if task.source else 0
     except OSError:

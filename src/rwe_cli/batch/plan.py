@@ -26,13 +26,13 @@ class Plan:
         return Counter(kind for kind, _ in self.ignored)
 
     def remedies(self) -> list[str]:
-        """What to install for the files that were passed over for want of a library."""
+        """Return what to install for the files that were ignored because a library is missing."""
         formats = (name for name in FORMATS if f"{name} file" in self.passed_over)
         return list(filter(None, map(missing_library, formats)))
 
 
 def path_of(name: str) -> Path | None:
-    """The path that a name on the command line stands for; None for `-`."""
+    """Return the path that a name on the command line stands for; None for `-`."""
     if not name:
         raise PlanError("a file name is empty; is a shell variable unset?")
     return None if name == "-" else Path(name)
@@ -41,7 +41,7 @@ def path_of(name: str) -> Path | None:
 def plan_inputs(
     names: Sequence[str], *, recursive: bool, avoid: Iterable[Path | None] = ()
 ) -> Plan:
-    """A task for each file named, and for each image in each folder named, outside `avoid`."""
+    """Return a task for each file named, and each image in the folders named, outside `avoid`."""
     if names.count("-") > 1:
         raise PlanError("standard input (-) can be read only once")
     plan = Plan(many=len(names) > 1)
@@ -169,7 +169,7 @@ def make_folder(plan: Plan) -> None:
 
 
 def format_of(name: str, what: str) -> str:
-    """The format that a file name or an extension stands for."""
+    """Return the format that a file name or an extension stands for."""
     try:
         return files.format_for(name)
     except files.FileError as error:
@@ -177,7 +177,10 @@ def format_of(name: str, what: str) -> str:
 
 
 def names_folder(name: str, *, many: bool) -> bool:
-    """It is a folder, or ends like one; or `many` files go there and it could become one."""
+    """Return whether an output name means a folder.
+
+    It does if it is one, if it ends in a slash, or if it is a new name for `many` files.
+    """
     if _named_format(Path(name)) == "Zarr" and not many:
         return False
     if name.endswith(("/", os.sep)) or os.path.isdir(name):
@@ -186,17 +189,20 @@ def names_folder(name: str, *, many: bool) -> bool:
 
 
 def renamed(path: Path, extension: str) -> Path:
-    """With another image extension. A name without one, such as DICOM's 1.2.840.7, stays whole."""
+    """Return the path with another image extension.
+
+    A name such as DICOM's 1.2.840.7 stays whole.
+    """
     return path.with_name(f"{_stem(path.name)}.{extension}")
 
 
 def writable_name(path: Path) -> Path:
-    """The same name, or that of a TIFF file if rwe only reads its format."""
+    """Return the same name, or that of a TIFF file if rwe only reads its format."""
     return renamed(path, "tif") if _is_read_only(path) else path
 
 
 def _is_folder(path: Path) -> bool:
-    """A Zarr store counts as one file."""
+    """Return whether it is a folder of images. A Zarr store counts as one file."""
     return os.path.isdir(path) and not is_zarr(path)
 
 
@@ -248,7 +254,10 @@ def _is_read_only(path: Path) -> bool:
 
 
 def _kept_apart(tasks: list[Task]) -> list[Task]:
-    """Cameras save a.dng beside a.heic. If a.tif would be taken twice, it becomes a.dng.tif."""
+    """Return the tasks with distinct outputs for formats that are only read.
+
+    Cameras save a.dng beside a.heic. If a.tif would be taken twice, it becomes a.dng.tif.
+    """
     uses = Counter(str(task.target).casefold() for task in tasks)
 
     def apart(task: Task) -> Task:
@@ -263,7 +272,7 @@ def _kept_apart(tasks: list[Task]) -> list[Task]:
 def _walk(
     root: Path, recursive: bool, avoid: Container[object], ignored: list[tuple[str, Path]]
 ) -> Iterator[Task]:
-    """The images under `root` by name, each folder's own before those of its subfolders."""
+    """Yield the images under `root` in order of name, each folder's before its subfolders'."""
     pending = [root]
     while pending:
         folder, subfolders = pending.pop(), []
@@ -295,7 +304,7 @@ def _walk(
 
 
 def _kind_to_ignore(path: Path) -> str | None:
-    """What to call a file in a folder, unless it is to be read."""
+    """Return the kind of a file that a folder run ignores, or None if it is to be read."""
     format = _named_format(path)
     if format is None and _is_bare_dicom(path) and not path.name.endswith("~"):  # ~ ends a backup
         format = "DICOM"
@@ -308,7 +317,7 @@ def _kind_to_ignore(path: Path) -> str | None:
 
 
 def _holds_image(path: Path) -> bool:
-    """A study also has reports, plans, segmentations and dose grids."""
+    """Return whether a DICOM file is an image, and not a report, a plan or a segmentation."""
     from rwe_cli.files.formats import dicom
 
     try:
@@ -319,7 +328,7 @@ def _holds_image(path: Path) -> bool:
 
 
 def _is_bare_dicom(path: Path) -> bool:
-    """Scanners name their files IM0001, or by a UID."""
+    """Return whether it is DICOM without an extension, as scanners name their files."""
     return not _named_format(path) and os.path.isfile(path) and files.is_dicom(path)
 
 
@@ -348,7 +357,7 @@ def _pair(
 
 
 def _identity(path: Path | None) -> tuple[int, int] | None:
-    """What all names and links of one existing file share. None stands for standard input."""
+    """Return the device and inode of an existing file. A path of None is standard input."""
     try:
         status = os.stat(0 if path is None else path)
     except (OSError, ValueError):

@@ -19,10 +19,14 @@ if TYPE_CHECKING:
     from rwe_cli.batch.worker import Worker
 
 _WORTH_SECONDS = 2.0  # a process is started only if each thread has this much work left
-_OWN_FILES = "/dev/std", "/dev/fd/", "/proc/"  # these mean other things to another process
-_LOST = BrokenExecutor, OSError, NotImplementedError  # the last: a system without semaphores
+_PER_PROCESS_PATHS = "/dev/std", "/dev/fd/", "/proc/"  # these mean other things to another process
+_WORKER_ERRORS = (
+    BrokenExecutor,
+    OSError,
+    NotImplementedError,
+)  # the last: a system without semaphores
 _INHERITED = {
-    "PYTHONSAFEPATH": "1",  # a signal.py among the user's pictures is not Python's
+    "PYTHONSAFEPATH": "1",  # a signal.py among the user's images is not Python's
     "PYTHONWARNINGS": "ignore",  # after Ctrl-C, multiprocessing reports each lock that it frees
 }
 
@@ -40,19 +44,19 @@ class Pool:
         os.environ.update(_INHERITED)  # now, while no other thread reads it
 
     def attempt(self, task: Task, threads: int, waiting: int) -> Outcome:
-        """As `task.attempt`, with `waiting` more tasks to come."""
+        """Run one task as `task.attempt` does. `waiting` is the number of tasks still to come."""
         if self._here.acquire(blocking=False):
             try:
                 return self._attempt_here(task, threads)
             finally:
                 self._here.release()
-        portable = task.source and not str(task.source).startswith(_OWN_FILES)
+        portable = task.source and not str(task.source).startswith(_PER_PROCESS_PATHS)
         process = self._find_process(threads * waiting) if portable else None
         if process is None:
             return self._attempt_here(task, threads)
         try:
             outcome = replace(process.attempt(task, threads), task=task)
-        except _LOST:
+        except _WORKER_ERRORS:
             process.close()
             cause = "its process died, perhaps for lack of memory; try fewer --threads"
             return Outcome(task, "failed", error=f"{task.source}: {cause}")
@@ -86,13 +90,13 @@ class Pool:
 
             try:
                 return Worker(self._job)
-            except _LOST:
+            except _WORKER_ERRORS:
                 self._can_start = False
         return None
 
 
 def _can_be_sent(job: Job) -> bool:
-    """A job that holds a lock, say, shares something between its tasks and must stay here."""
+    """Return whether the job can be pickled. One that holds a lock must stay in this process."""
     try:
         pickle.dumps(job)
     except (pickle.PicklingError, AttributeError, TypeError):

@@ -1,4 +1,4 @@
-"""Ranges and scores of whole pictures, which may have many planes and hidden pixels."""
+"""Ranges and scores of whole images, which may have many planes and hidden pixels."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,10 @@ from rwe_cli.ranges import Range, default_range
 
 
 def plane_ranges(planes: Sequence[Plane], given: Range | None) -> list[Range]:
-    """The range of each plane. Planes of one type share it, so a stack has a single scale."""
+    """Return the range of each plane.
+
+    Planes of one type share it, so a stack has a single scale.
+    """
     if given:
         return [given] * len(planes)
     extremes: dict[str, list[Samples]] = {}
@@ -23,13 +26,13 @@ def plane_ranges(planes: Sequence[Plane], given: Range | None) -> list[Range]:
 
 
 def _extremes(plane: Plane) -> Samples:
-    """As little of the samples as decides their range: for integers, only the type."""
+    """Return the few values that determine the range. For integers, only their type matters."""
     finite = plane.measured() if plane.samples.dtype.kind == "f" else plane.samples[:0].ravel()
     return np.array([finite.min(), finite.max()]) if finite.size else finite
 
 
 def mismatch(reference: Sequence[Plane], image: Sequence[Plane]) -> str | None:
-    """Why the image cannot be compared with the reference, if it cannot."""
+    """Return why the image cannot be compared with the reference, if it cannot."""
     if len(image) != len(reference):
         return f"has {len(image)} plane(s) but the reference has {len(reference)}"
     for ours, theirs in zip(image, reference, strict=True):
@@ -54,7 +57,7 @@ def score(
     luma: bool = False,
     crop: int = 0,
 ) -> Fields:
-    """PSNR and SSIM over all that the reference shows. Both are None if it shows nothing."""
+    """Return PSNR and SSIM over the reference's valid pixels. Both are None if it has none."""
     error = alike = Mean()
     for plane, samples, (low, high) in zip(reference, image, limits, strict=True):
         x, y = np.broadcast_arrays(plane.colour() if luma else plane.samples, samples)

@@ -1,4 +1,4 @@
-"""One file's share of a run: what is to be done, what a job may use, and how it went."""
+"""The work on one file: its task, the job that performs it, and the outcome."""
 
 import time
 from collections.abc import Callable
@@ -42,7 +42,7 @@ class Outcome:
 
 
 class Listener(Protocol):
-    """Hears of a task while it runs, from whichever thread runs it."""
+    """Receives a task's warnings and progress, from whichever thread runs it."""
 
     def warn(self, task: Task, warning: str) -> None: ...
 
@@ -51,7 +51,7 @@ class Listener(Protocol):
 
 @dataclass
 class Work:
-    """A task in hand, with the threads granted to it."""
+    """A running task, with the threads granted to it."""
 
     task: Task
     threads: int
@@ -81,7 +81,7 @@ def label(path: Path | None) -> str:
 
 
 def settled(task: Task) -> Outcome | None:
-    """The outcome of a task that needs no work."""
+    """Return the outcome of a task that needs no work."""
     if task.problem:
         return Outcome(task, "failed", error=task.problem)
     return Outcome(task, "skipped") if task.done else None

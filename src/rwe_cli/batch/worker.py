@@ -68,7 +68,7 @@ def _attempt(task: Task, threads: int) -> Outcome:
 
 
 def _end_with_parent() -> NoReturn:
-    """An executor's process would outlive a parent that is killed."""
+    """Exit when the parent does. An executor's process would otherwise outlive a killed parent."""
     if parent := multiprocessing.parent_process():
         parent.join()
     discard_partial_files()

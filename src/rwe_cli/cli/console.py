@@ -15,7 +15,7 @@ from rwe_cli.streams import PRINTING
 
 
 class Console:
-    """May be used from any thread. With `quiet`, notes and warnings are dropped."""
+    """Prints lines from any thread. With `quiet`, notes and warnings are dropped."""
 
     def __init__(self, quiet: bool = False) -> None:
         self.quiet = quiet
@@ -66,7 +66,7 @@ def wrap(text: str, width: int, indent: str = "") -> str:
 
 
 def columns_of(stream: TextIO) -> int | None:
-    """The width of the terminal, or None if the stream is not one."""
+    """Return the width of the terminal, or None if the stream is not one."""
     try:
         return os.get_terminal_size(stream.fileno()).columns or None
     except (OSError, ValueError):
@@ -74,13 +74,13 @@ def columns_of(stream: TextIO) -> int | None:
 
 
 def _fitted(message: str, stream: TextIO) -> str:
-    """A terminal would break a long line within a word. A pipe or a log gets it in one piece."""
+    """Wrap the text between words for a terminal. For a pipe or a log it stays on one line."""
     line, width = printable(message), columns_of(stream)
     return (wrap(line, width, "  ") if width else line) + "\n"
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no infinity, so the PSNR of identical images becomes null."""
+    """Replace infinity by None, since JSON has none. The PSNR of identical images is infinite."""
     if isinstance(value, Mapping):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

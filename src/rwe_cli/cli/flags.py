@@ -10,14 +10,14 @@ import click
 
 from rwe_cli.engine.model import options
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A file that is missing or unreadable fails on its own, with exit code 1; it is not wrong usage.
 FILE = click.Path(allow_dash=True, readable=False)
 
 
-def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    def decorate(command: Function) -> Function:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -25,7 +25,7 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]
     return decorate
 
 
-def _count(name: str, help: str) -> Callable[[Command], Command]:
+def _count(name: str, help: str) -> Callable[[Function], Function]:
     return click.option(name, type=int, metavar="N", help=help)
 
 
@@ -39,7 +39,7 @@ def _pixels(text: str) -> int:
 
 
 def _sample_value(text: str) -> float:
-    """A whole number stays one, since a float cannot hold every marker of 64 bits."""
+    """Parse a pixel value. Integers stay integers, since a float cannot hold all 64-bit values."""
     for kind in int, float:
         with suppress(ValueError):
             return kind(text)
@@ -50,7 +50,7 @@ value_range = click.option(
     "--range",
     type=(float, float),
     metavar="LO HI",
-    help="The lowest and highest value of a sample. Default: the integer type's; "
+    help="The lowest and highest possible pixel value. Default: the integer type's; "
     "for floats 0 1 if the data fit, else their own.",
 )
 detector = _together(
@@ -58,37 +58,39 @@ detector = _together(
         "--noise-model",
         type=click.Choice(options.NOISE_MODELS),
         default="auto",
-        help="Noise of one strength (gaussian), growing with brightness (poisson), in grains as "
-        "from a camera (correlated), or in proportion to the signal (speckle). Default: auto.",
+        help="White noise (gaussian), photon noise (poisson), spatially correlated camera noise "
+        "(correlated), or multiplicative noise (speckle). Default: auto.",
     ),
-    click.option("--gain", type=float, help="File values per electron. Default: estimated."),
+    click.option("--gain", type=float, help="File units per electron. Default: estimated."),
     click.option(
-        "--read-noise", type=float, help="A deviation in file values. Default: estimated."
+        "--read-noise",
+        type=float,
+        help="Its standard deviation, in file units. Default: estimated.",
     ),
     click.option(
         "--saturation",
         type=float,
         metavar="VALUE",
-        help="An area or a star's core at or above it is clipped signal, not a defect.",
+        help="Areas and star cores at or above this value are saturated, and not defects.",
     ),
     click.option(
         "--mosaic",
         type=click.Choice(options.MOSAICS),
         default="auto",
-        help="The colour filters of a raw frame. Default: auto, by the header or the samples.",
+        help="The Bayer pattern of a raw frame. Default: auto, from the header or the pixels.",
     ),
     click.option(
         "--nodata",
         type=_sample_value,
         multiple=True,
         metavar="VALUE",
-        help="Samples that are no measurement: ignored, and kept as they are. May be repeated.",
+        help="Pixels with this value are ignored and copied unchanged. May be repeated.",
     ),
     click.option(
         "--mask",
         type=FILE,
         metavar="FILE",
-        help="An image that is not 0 at known bad samples. One serves a whole folder or stack.",
+        help="An image that is nonzero at known bad pixels. It applies to every file and plane.",
     ),
 )
 dataset = click.option(
@@ -98,13 +100,13 @@ recursive = click.option("-r", "--recursive", is_flag=True, help="Read subfolder
 csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV instead of a table.")
 
 
-def seed(help: str) -> Callable[[Command], Command]:
+def seed(help: str) -> Callable[[Function], Function]:
     return click.option("--seed", type=click.IntRange(min=0), metavar="N", help=help)
 
 
-def noise(default: str) -> Callable[[Command], Command]:
+def noise(default: str) -> Callable[[Function], Function]:
     helps = {
-        "--sigma": "Deviation of the Gaussian noise, in the file's own sample values.",
+        "--sigma": "Standard deviation of the Gaussian noise, in the file's own units.",
         "--spin": "Fraction of salt-and-pepper impulses, 0 to 1.",
         "--rvin": "Fraction of random-valued impulses, 0 to 1.",
     }
@@ -118,7 +120,7 @@ method = _together(
         "--init",
         type=click.Choice(options.INITS),
         default="auto",
-        help="The median filter to start from. Default: auto, by the noise found.",
+        help="The median filter to start from. Default: auto, from the estimated noise.",
     ),
     click.option(
         "--color",
@@ -129,7 +131,7 @@ method = _together(
     _count("--group-size", "Similar patches in a group; more is slower."),
     _count("--stride", "Pixels between groups; fewer is slower and a little cleaner."),
     _count("--search-radius", "How far to look for similar patches, in pixels."),
-    _count("--outer", "Outer iterations, which renew the groups or the weights."),
+    _count("--outer", "Outer iterations, which recompute the groups or the weights."),
     _count("--inner", "Inner iterations (split Bregman passes) in each outer one."),
     click.option("--beta", type=float, help="Split Bregman penalty; higher trusts the input less."),
 )
@@ -141,7 +143,7 @@ writing = _together(
         metavar="PATH",
         help="The output file or folder. Every other argument is then an input.",
     ),
-    click.option("--skip-existing", is_flag=True, help="Keep outputs that exist; resumes a run."),
+    click.option("--skip-existing", is_flag=True, help="Keep existing outputs, to resume a run."),
     click.option("--dry-run", is_flag=True, help="List inputs and outputs, and write nothing."),
     click.option(
         "--format",

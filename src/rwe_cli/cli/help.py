@@ -11,7 +11,7 @@ GROUPS = {
     "The image": "range nodata mosaic saturation psf-fwhm defects mask protect stripes",
     "Stacks": "planes sequence dataset",
     "Output": "format quality dtype save skip-existing dry-run",
-    "Looking into a run": "save-mask save-weights report reference",
+    "Inspecting a run": "save-mask save-weights report reference",
     "The method": "init weights color patch-size group-size stride search-radius outer inner beta",
     "Resources": "threads max-pixels scheduler",
 }
@@ -21,7 +21,7 @@ _INDENT, _MARGIN = 2, 26  # columns before a flag, and before what is said of it
 
 
 class Command(click.Command):
-    """A flag that no group names, such as --help, ends the last one."""
+    """A command with grouped help. A flag in no group, such as --help, comes last."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         title = None
@@ -41,7 +41,7 @@ def _place(option: click.Parameter) -> int:
 
 
 def _entry(flag: str, meaning: str, width: int) -> str:
-    """Click's own list would break a line at any hyphen, also within the name of a flag."""
+    """Format one flag and its help. Click would break a line at a hyphen within a flag's name."""
     head = " " * _INDENT + flag
     head = head.ljust(_MARGIN) if len(head) + 2 <= _MARGIN else f"{head}\n{' ' * _MARGIN}"
     return head + wrap(meaning, max(width - _MARGIN, 20)).replace("\n", "\n" + " " * _MARGIN) + "\n"

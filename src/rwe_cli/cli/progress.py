@@ -32,7 +32,7 @@ class _PlanesDone:
 
 
 class Bars:
-    """Of the files in hand, one at a time has its iterations shown."""
+    """The progress bars. They show the iterations of one running file at a time."""
 
     def __init__(self, files: int) -> None:
         self._lock = threading.RLock()

@@ -20,7 +20,10 @@ DENOISE_KEYS = (
 
 
 def record(outcome: Outcome, names: Fields, keys: Iterable[str]) -> Fields:
-    """`names`, the status, then the job's fields. `keys` are null in a job that did not finish."""
+    """Return `names`, the status and the job's fields.
+
+    `keys` are None if the job did not finish.
+    """
     status = {"status": outcome.status, "error": outcome.error}
     fields = {key: value for key, value in outcome.fields.items() if key != PREVIEW}
     return names | status | dict.fromkeys(keys) | fields | {"warnings": outcome.warnings}
@@ -31,7 +34,7 @@ def show_written(console: Console, outcome: Outcome, keys: Iterable[str], as_jso
     task = outcome.task
     source, target = label(task.source), label(task.target)
     for backup in outcome.fields.get("backups", ()):
-        console.note(f"replaced a picture that rwe did not write; it is kept as {backup}")
+        console.note(f"replaced an image that rwe did not write; it is kept as {backup}")
     if as_json:
         fields = record(outcome, {"input": source, "output": target}, keys)
         console.json(fields | {"seconds": round(outcome.seconds, 3)})
@@ -47,7 +50,7 @@ def show_written(console: Console, outcome: Outcome, keys: Iterable[str], as_jso
 
 
 def _describe(fields: Fields) -> str:
-    """What `denoise` did, or the noise that `add-noise` made."""
+    """Return what `denoise` did, or the noise that `add-noise` made."""
     if "summary" in fields:
         return str(fields["summary"])
     rates = f"spin {fields['spin']:.3f}, rvin {fields['rvin']:.3f}"
@@ -55,12 +58,12 @@ def _describe(fields: Fields) -> str:
 
 
 def number(value: float) -> str:
-    """A value of any scale, to the few digits that matter."""
+    """Format a value of any scale to about four significant digits."""
     return f"{value:.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}"
 
 
 def show_iterations(console: Console, outcome: Outcome) -> None:
-    """The PSNR after each iteration, then the scores of the result as it was written."""
+    """Print the PSNR after each iteration, and then the scores of the result."""
     say = console.line if outcome.task.target else console.note
     for step in outcome.fields["iterations"]:
         say(f"outer {step['outer']:2} inner {step['inner']:2}  PSNR {step['psnr']:.2f} dB")

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from rwe_cli.batch.denoise import Denoise
     from rwe_cli.cli.progress import Bars
 
-_MOST_NAMES = 10  # of each kind of entry that was passed over; a dry run names them all
+_MAX_NAMES = 10  # of each kind of entry that was ignored; a dry run names them all
 
 
 class Run:
@@ -72,8 +72,8 @@ class Run:
             )
         return map(self._count, cluster.run(client, job, self.plan.tasks, threads or 1, self))
 
-    def rehearse(self) -> Iterator[Outcome]:
-        """The outcomes of a dry run."""
+    def dry_run(self) -> Iterator[Outcome]:
+        """Return the outcomes of a dry run."""
         return (self._count(settled(task) or Outcome(task, "planned")) for task in self.plan.tasks)
 
     def announce_compiling(self) -> None:
@@ -95,7 +95,7 @@ class Run:
     def finish(self) -> int:
         """Sum up a run over several files, unless its table says it all. Return the exit code."""
         counts = self._counts
-        self._name_ignored(None if counts["planned"] else _MOST_NAMES)
+        self._name_ignored(None if counts["planned"] else _MAX_NAMES)
         if self.plan.many and (self.plan.folder or self.plan.passed_over or counts["failed"]):
             summary = f"{counts['planned']} to do" if counts["planned"] else f"{counts['ok']} done"
             summary += f", {counts['skipped']} skipped" * bool(counts["skipped"])

@@ -22,7 +22,7 @@ class Column(NamedTuple):
 
 PSNR = Column("psnr", "PSNR (dB)", "{:.2f}".format)
 SSIM = Column("ssim", "SSIM", "{:.4f}".format)
-_ENDLESS = 100_000  # columns: no cell is ever folded
+_UNLIMITED_WIDTH = 100_000  # columns: no cell is ever folded
 
 
 def choose_style(as_json: bool, as_csv: bool = False) -> str:
@@ -32,7 +32,7 @@ def choose_style(as_json: bool, as_csv: bool = False) -> str:
 
 
 class Rows:
-    """JSON and CSV are printed row by row; a table when all its rows are known.
+    """Prints rows: JSON and CSV as they come, and a table when it is complete.
 
     Those two leave out a failed row, unless their last column is the status.
     """
@@ -78,7 +78,7 @@ def _csv_cells(row: Fields, columns: Sequence[Column]) -> Fields:
 
 
 def _table(rows: Sequence[Fields], columns: Sequence[Column]) -> str:
-    """Where a terminal is too narrow, the name in the first column gets a line of its own."""
+    """Format a table. On a narrow terminal, the name in the first column gets a line of its own."""
     from rich.text import Text
 
     used = [c for c in columns if any(row.get(c.key) not in (None, []) for row in rows)]
@@ -92,7 +92,7 @@ def _table(rows: Sequence[Fields], columns: Sequence[Column]) -> str:
 
 
 def _lines(rows: Sequence[Fields], columns: Sequence[Column]) -> list[str]:
-    """The titles, a rule, and a line for each row."""
+    """Return the titles, a rule, and a line for each row."""
     from rich import box
     from rich.console import Console as Screen
     from rich.table import Table
@@ -109,7 +109,9 @@ def _lines(rows: Sequence[Fields], columns: Sequence[Column]) -> list[str]:
                 for column, value in zip(columns, values, strict=True)
             )
         )
-    screen = Screen(width=_ENDLESS, color_system=None if os.environ.get("NO_COLOR") else "auto")
+    screen = Screen(
+        width=_UNLIMITED_WIDTH, color_system=None if os.environ.get("NO_COLOR") else "auto"
+    )
     with screen.capture() as capture:
         screen.print(table)
     return capture.get().splitlines()

@@ -1,4 +1,4 @@
-"""Image files: bytes to a `Picture` and back, with everything but the samples kept.
+"""Image files: bytes to a `Picture` and back, with everything but the values kept.
 
 Each format's module, and the library behind it, is imported when a file first needs it.
 """

@@ -10,15 +10,18 @@ from rwe_cli.files.picture import Picture
 
 
 class Codec(Protocol):
-    """A format that streams has `scan` and `write`, and any other has `decode` and `encode`."""
+    """A format's module. It has `scan` and `write` if it streams, else `decode` and `encode`."""
 
     def decode(self, stream: BinaryIO, max_pixels: int) -> Picture: ...
 
     def encode(self, picture: Picture, quality: int | None) -> bytes:
-        """`picture.original` is a file of this format, or None after a conversion to it."""
+        """Return a file's bytes.
+
+        `picture.original` is in this format, or None after a conversion.
+        """
 
     def scan(self, file: BinaryIO | Path, max_pixels: int, *dataset: str | None) -> Picture:
-        """Return a picture with a `source`, whose planes are read on demand."""
+        """Return an image with a `source`, whose planes are read on demand."""
 
     def write(
         self, picture: Picture, original: BinaryIO | Path | None, out: BinaryIO | Path
@@ -26,16 +29,16 @@ class Codec(Protocol):
         """Write plane by plane. `original` is None after a conversion. Only Zarr takes paths."""
 
     def mark_fields(self, stream: BinaryIO) -> Iterable[bytes | None]:
-        """Only where the format is marked: the contents of the fields that may hold the mark."""
+        """Return the fields that may hold rwe's mark. Only formats that are `marked` have this."""
 
     def declared_length(self, stream: BinaryIO, max_pixels: int) -> int:
-        """Only where the format may be gzipped: the file's length, by its headers."""
+        """Return the file's length by its headers. Only formats that may be gzipped have this."""
 
     def compress(self, data: bytes) -> bytes:
-        """Only where the format has a compressed form of its own: a file in that form."""
+        """Return the file in the format's own compressed form, if it has one."""
 
     def decompress(self, data: bytes) -> bytes:
-        """The inverse of `compress`."""
+        """Undo `compress`."""
 
 
 def codec_of(format: str) -> Codec:
@@ -44,5 +47,5 @@ def codec_of(format: str) -> Codec:
 
 
 def is_packed_inside(format: str) -> bool:
-    """Whether it is another format's own compressed form, which only a file's name tells apart."""
+    """Return whether it is a format's own compressed form, such as .fits.fz, known only by name."""
     return FORMATS[format].holds is not None and not FORMATS[format].gzip

@@ -3,7 +3,7 @@
 import os
 from typing import BinaryIO
 
-_PLANE_COST = 4000  # pixels that take the memory and time of one plane's bookkeeping
+_PLANE_OVERHEAD = 4000  # pixels that take the memory and time of one plane's bookkeeping
 
 
 class FileError(Exception):
@@ -36,7 +36,7 @@ def check_pixels(count: int, max_pixels: int) -> None:
 
 def check_planes(count: int, max_pixels: int) -> None:
     """Refuse a header that cuts its pixels into so many planes that these are what fills memory."""
-    if count > (most := max(max_pixels // _PLANE_COST, _PLANE_COST)):
+    if count > (most := max(max_pixels // _PLANE_OVERHEAD, _PLANE_OVERHEAD)):
         raise FileError(
             f"the file has {count:,} planes, over the limit of {most:,}; "
             "raise --max-pixels if there is memory for it"
@@ -51,7 +51,7 @@ def check_length(stream: BinaryIO, needed: int) -> None:
 
 
 def take(stream: BinaryIO, count: int) -> bytes:
-    """Exactly `count` bytes. A wild count from a damaged header allocates nothing."""
+    """Read exactly `count` bytes. A huge count from a damaged header allocates nothing."""
     if count > 1 << 16:
         check_length(stream, stream.tell() + count)
     data = stream.read(max(count, 0))

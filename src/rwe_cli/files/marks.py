@@ -13,7 +13,7 @@ from rwe_cli.files.provenance import is_mark
 
 
 def written_by_rwe(source: Path | bytes) -> bool:
-    """Whether a file bears the mark. It decodes no samples, and what cannot be read has none."""
+    """Return whether a file has rwe's mark. No pixels are decoded; an unreadable file has none."""
     with suppress(Exception):  # each library has exceptions of its own
         if isinstance(source, bytes):
             return _has_mark(BytesIO(source))

@@ -33,18 +33,18 @@ _TURNS = {
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """One page, frame or slice. Change its samples with `with_samples`, never in place."""
+    """One page, frame or slice. Change its values with `with_samples`, never in place."""
 
     samples: Array  # (channels, height, width); colour only, native byte order
-    hidden: Array | None = None  # (height, width); True where a sample is to be left alone
+    hidden: Array | None = None  # (height, width); True where a value is to be left alone
     limits: tuple[float, float] | None = None  # the declared range, if not the type's
-    alpha: Array | None = None  # (height, width), on the scale of the samples
+    alpha: Array | None = None  # (height, width), on the scale of the values
     model: Model = "grey"  # as stored: grey stored as RGB is "rgb" with one channel
     premultiplied: bool = False
     orientation: int = 1  # as in EXIF
     duration: Fraction | None = None  # seconds on screen, in an animation
     gaps: Array | None = None  # like `samples`; True where only some channels lack a measurement
-    mosaic: str | None = None  # the Bayer pattern of the top left 2x2 samples, if the file says
+    mosaic: str | None = None  # the Bayer pattern of the top left 2x2 values, if the file says
     reconstructed: bool = False  # computed, as in MR or CT, so its pixels are not a sensor's
     beside_colour: bool = False  # a further band of the last colour plane, such as infrared
     inverted: float | None = None  # if low values are shown bright: the sum of black and white
@@ -55,7 +55,7 @@ class Plane:
     def from_pixels(
         cls, pixels: Array, model: Model | None = None, *, top: int | None = None
     ) -> "Plane":
-        """From (height, width[, channels]); one channel more than the model has is alpha.
+        """Make a plane from (height, width[, channels]). A channel beyond the model's is alpha.
 
         The model defaults to grey or RGB. `top` is the largest value that the file can store.
         """
@@ -94,17 +94,20 @@ class Plane:
         return np.asarray(self.gaps | self.hidden)
 
     def measured(self) -> Array:
-        """The samples that are neither missing nor infinite, in one row."""
+        """Return the values that are finite and not missing, as a flat array."""
         known = np.isfinite(self.samples)
         return np.asarray(self.samples[known if self.missing is None else known & ~self.missing])
 
     def colour(self) -> Array:
-        """The samples with as many channels as the model has."""
+        """Return the values with as many channels as the model has."""
         count = _CHANNELS.get(self.model, len(self.samples))
         return np.broadcast_to(self.samples, (count, *self.size))
 
     def pixels(self) -> Array:
-        """(height, width, channels) with alpha last: the inverse of `from_pixels`."""
+        """Return (height, width, channels) with alpha last.
+
+        This is the inverse of `from_pixels`.
+        """
         if self.alpha is None:
             return np.ascontiguousarray(np.moveaxis(self.colour(), 0, 2))
         return np.ascontiguousarray(np.stack([*self.colour(), self.alpha], axis=2))
@@ -113,13 +116,13 @@ class Plane:
         return replace(self, alpha=alpha).hiding(alpha == 0)
 
     def with_opaque_alpha(self) -> "Plane":
-        """With an alpha channel, which is opaque unless there is one already."""
+        """Return it with an alpha channel, which is opaque unless there is one already."""
         if self.alpha is not None:
             return self
         return replace(self, alpha=np.full(self.size, self.top, self.samples.dtype))
 
     def hiding(self, mask: Array) -> "Plane":
-        """With the samples under `mask` hidden as well. It may differ by channel."""
+        """Return it with the values under `mask` hidden as well. The mask may differ by channel."""
         if not mask.any():
             return self
         if mask.ndim == 3:
@@ -128,7 +131,7 @@ class Plane:
         return replace(self, hidden=mask if self.hidden is None else mask | self.hidden)
 
     def with_samples(self, samples: Array) -> "Plane":
-        """New samples, clipped to the limits. Hidden and non-finite ones keep their values."""
+        """Return it with new values, clipped to the limits. Hidden and non-finite ones are kept."""
         old = self.samples
         if samples.shape != old.shape or samples.dtype != old.dtype:
             raise ValueError(
@@ -145,13 +148,16 @@ class Plane:
         return replace(self, samples=samples)
 
     def as_float32(self) -> "Plane":
-        """The same values as floats. Alpha becomes 0..1, as floats have it."""
+        """Return the same values as floats. Alpha is scaled to 0..1."""
         alpha = None if self.alpha is None else (self.alpha / self.top).astype(np.float32)
         with np.errstate(over="ignore"):
             return replace(self, samples=self.samples.astype(np.float32), alpha=alpha, limits=None)
 
     def with_polarity(self, inverted: float | None) -> "Plane":
-        """The values that look the same under another `inverted`; with None, more is brighter."""
+        """Return values that look the same under another `inverted`.
+
+        With None, higher is brighter.
+        """
         if inverted == self.inverted:
             return self
         samples = self.samples
@@ -161,7 +167,7 @@ class Plane:
         return replace(self, samples=samples, inverted=inverted)
 
     def upright(self) -> "Plane":
-        """As displayed, with the orientation applied."""
+        """Return it as displayed, with the orientation applied."""
         transpose, rows, columns = _TURNS[self.orientation]
 
         def turn(array: Array) -> Array:
@@ -198,7 +204,7 @@ class Metadata:
     chromaticities: tuple[float, ...] | None = None  # x and y of white, red, green and blue
     comment: str | None = None
     plays: int = 0  # how often an animation runs; 0 is for ever
-    scaled: bool = False  # whether the file stores other numbers than the samples
+    scaled: bool = False  # whether the file stores other numbers than the values
     private: tuple[str, ...] = ()  # names of what only the file's own format can hold
     fragile: tuple[str, ...] = ()  # warnings that apply even within the file's own format
     not_image: str | None = None  # what the file holds instead, such as "p-values"
@@ -231,9 +237,9 @@ class Picture:
     metadata: Metadata = field(default_factory=Metadata)
     stack: tuple[int, ...] = ()  # the lengths of the axes that the planes run along, if known
     original: bytes | None = field(default=None, repr=False)  # its file; empty if not in memory
-    changed: bool = False  # whether any sample may differ from the original's
+    changed: bool = False  # whether any value may differ from the original's
     floats: bool = False  # whether it must be stored as float32, however the original was
-    history: str | None = None  # the line to record in the file, if it is written anew
+    history: str | None = None  # the line to record in the file, if it is written from scratch
     settings: str = ""  # what tells this run from another on the same files
     packed: bytes | None = field(default=None, repr=False)  # the gzip file that held `original`
     named_axes: Axes = ()  # what the planes run along, if the file says
@@ -256,9 +262,9 @@ class Picture:
 
     @property
     def nbytes(self) -> int:
-        """About how much memory the samples of all planes take."""
+        """About how much memory the values of all planes take."""
         if isinstance(self.planes, Lazy):
-            return len(self.planes) * self.planes[0].pixels().nbytes
+            return len(self.planes) * int(self.planes[0].pixels().nbytes)
         return sum(it.colour().nbytes + int(getattr(it.alpha, "nbytes", 0)) for it in self.planes)
 
     def open_original(self) -> BinaryIO:
@@ -268,7 +274,7 @@ class Picture:
         return io.BytesIO(self.original or b"")
 
     def with_each(self, change: Callable[[Plane], Plane]) -> "Picture":
-        """With each plane changed. Planes that are read on demand are changed on demand."""
+        """Apply `change` to each plane. Planes that are read on demand are changed on demand."""
         planes = mapped(change, self.planes)
         return replace(self, planes=planes if isinstance(self.planes, Lazy) else list(planes))
 
@@ -279,7 +285,7 @@ class Picture:
         )
 
     def with_samples(self, arrays: Sequence[Array]) -> "Picture":
-        """New samples of the same shapes and types, one array per plane."""
+        """Return it with new values of the same shapes and types, one array for each plane."""
         planes = [old.with_samples(new) for old, new in zip(self.planes, arrays, strict=True)]
         changed = self.changed or any(
             np.may_share_memory(old.samples, given) or not _same(old.samples, new.samples)
@@ -288,7 +294,7 @@ class Picture:
         return replace(self, planes=planes, changed=changed)
 
     def with_history(self, action: str, settings: str = "") -> "Picture":
-        """To be marked with rwe's version and `action`, such as "denoised: 3 hot pixels mended".
+        """Return it with a mark of rwe's version and `action`, such as "denoised: white noise".
 
         `settings` is the same for all files of a run. It keeps a DICOM series apart from the one
         that other flags would make.
@@ -296,18 +302,18 @@ class Picture:
         return replace(self, history=history_line(action), settings=settings)
 
     def as_float32(self) -> "Picture":
-        """To be stored as float32 in the file's own units, so that fractions survive."""
+        """Return it as float32 in the file's own units, so that fractions survive."""
         retyped = any(it.samples.dtype != np.float32 for it in self.head().planes)
         changed = self.changed or retyped or self.metadata.scaled
         return replace(self.with_each(Plane.as_float32), floats=True, changed=changed)
 
     def holding(self, content: str) -> "Picture":
-        """As a file of something other than an image, all of whose values are to be copied."""
+        """Mark it as holding `content` and not an image, so that all its values are copied."""
         hidden = self.with_each(lambda plane: plane.hiding(np.ones(plane.size, bool)))
         return replace(hidden, metadata=replace(self.metadata, not_image=content))
 
     def upright(self) -> "Picture":
-        """As displayed, with each plane's orientation applied."""
+        """Return it as displayed, with each plane's orientation applied."""
         if all(plane.orientation == 1 for plane in self.planes):
             return self
         dpi = self.metadata.dpi
@@ -318,14 +324,17 @@ class Picture:
 
 
 def from_samples(samples: Array) -> Picture:
-    """A picture without metadata from a (channels, height, width) array."""
+    """Return an image without metadata from a (channels, height, width) array."""
     models: dict[int, Model] = {1: "grey", 3: "rgb"}
     native = np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
     return Picture([Plane(native, model=models.get(len(samples), "other"))], "NPY")
 
 
 def shifted_mosaic(pattern: str, rows: int, columns: int) -> str | None:
-    """The Bayer pattern that starts this far into `pattern`; None if that is no Bayer pattern."""
+    """Return the Bayer pattern that starts this far into `pattern`.
+
+    Return None if `pattern` is not a Bayer pattern.
+    """
     if pattern not in ("RGGB", "BGGR", "GRBG", "GBRG"):
         return None
     return "".join(pattern[2 * ((y + rows) % 2) + (x + columns) % 2] for y, x in np.ndindex(2, 2))

@@ -10,13 +10,13 @@ from rwe_cli.files.errors import FileError, cut_short
 
 Y4M = b"YUV4MPEG2 "
 _PNG, _JPEG = b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff"
-_READ = 1 << 16  # bytes
+_READ_BYTES = 1 << 16  # bytes
 _MARKER = re.compile(rb"\xff[^\0\x01\xd0-\xd8\xff]")  # the others have no length, or are stuffing
 _END_OF_IMAGE, _APP2 = 0xD9, 0xE2
 
 
 class Pipe(io.RawIOBase):
-    """A stream that can be looked into before it is read. It never waits for more than it needs."""
+    """A stream with look-ahead. It never waits for more bytes than it needs."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self._read = getattr(stream, "read1", stream.read)
@@ -32,11 +32,11 @@ class Pipe(io.RawIOBase):
         return len(data)
 
     def starts_with(self, signature: bytes) -> bool:
-        """Whether these are the next bytes."""
+        """Return whether these are the next bytes."""
         return self._has(len(signature)) and self._held.startswith(signature)
 
     def holds_frames(self) -> bool:
-        """Whether one whole image is followed by the start of another of its format."""
+        """Return whether one whole image is followed by the start of another of its format."""
         with suppress(FileError):
             if end := self._image_end():
                 signature = _PNG if self.starts_with(_PNG) else _JPEG
@@ -66,7 +66,10 @@ class Pipe(io.RawIOBase):
         return end
 
     def _jpeg_end(self, linked: bool) -> int | None:
-        """None for a Multi-Picture file, whose further images belong to it, unless `linked`."""
+        """Return the image's length.
+
+        Unless `linked`, None for a Multi-Picture file, which is one image.
+        """
         place = 2
         while True:
             while not (marker := _MARKER.search(self._held, place)):
@@ -85,7 +88,7 @@ class Pipe(io.RawIOBase):
         return bytes(self._held[place : place + count])
 
     def _has(self, count: int) -> bool:
-        while len(self._held) < count and (data := self._read(_READ)):
+        while len(self._held) < count and (data := self._read(_READ_BYTES)):
             self._held += data
         return len(self._held) >= count
 

@@ -4,16 +4,16 @@ import re
 
 from rwe_cli import __version__
 
-_MARK = re.compile(rb"rwe \d+\.\d+\.\d\S* (denoised|added noise|mask)\b")
-_LONGEST = 240  # characters; one block of a GIF holds 255
+_MARK_PATTERN = re.compile(rb"rwe \d+\.\d+\.\d\S* (denoised|added noise|mask)\b")
+_MAX_LENGTH = 240  # characters; one block of a GIF holds 255
 
 
 def history_line(action: str) -> str:
-    """One line of printable ASCII, which every format can hold."""
+    """Return one line of printable ASCII, which every format can hold."""
     words = re.sub(r"[^!-~]+", " ", action).strip()
-    return f"rwe {__version__} {words}"[:_LONGEST]
+    return f"rwe {__version__} {words}"[:_MAX_LENGTH]
 
 
 def is_mark(text: bytes | None) -> bool:
-    """Whether a field starts with rwe's name, a version and something that rwe does."""
-    return bool(text and _MARK.match(text.lstrip()))
+    """Return whether a field starts with rwe's name, a version and something that rwe does."""
+    return bool(text and _MARK_PATTERN.match(text.lstrip()))

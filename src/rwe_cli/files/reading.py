@@ -46,7 +46,7 @@ def opened(
 ) -> Iterator[Picture]:
     """Open a file. If its format allows, each plane is read only when it is asked for.
 
-    `max_pixels` then bounds one plane, and the picture has a `source`.
+    `max_pixels` then bounds one plane, and the image has a `source`.
     """
     with ExitStack() as cleanup:
         with _explained():
@@ -54,8 +54,10 @@ def opened(
             if path and is_zarr(path):
                 picture = codec_of(installed("Zarr")).scan(path, max_pixels, dataset)
             else:
-                stream = io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb")  # noqa: SIM115
-                whole: BinaryIO = cleanup.enter_context(stream)
+                whole: BinaryIO = (
+                    io.BytesIO(source) if isinstance(source, bytes) else source.open("rb")
+                )
+                cleanup.enter_context(whole)
                 if not whole.seekable():
                     whole, path = io.BytesIO(whole.read()), None
                 named = None if isinstance(source, bytes) else named_format(source.name)
@@ -64,7 +66,7 @@ def opened(
 
 
 def loaded(picture: Picture, max_pixels: int) -> Picture:
-    """Return an opened picture with all its planes in memory."""
+    """Return an opened image with all its planes in memory."""
     if not (source := picture.source):
         return picture
     check_pixels(source.pixels, max_pixels)
@@ -101,7 +103,7 @@ def _explained() -> Iterator[None]:
 
 
 def _open(stream: BinaryIO, max_pixels: int, named: str | None, dataset: str | None) -> Picture:
-    """`named` is the format that the file's name stands for."""
+    """Open a stream by its content. `named` is the format that the file's name suggests."""
     start = stream.read(SIGNATURE_BYTES)
     stream.seek(0)
     if start.startswith(gzipped.MAGIC):
@@ -124,7 +126,7 @@ def _open(stream: BinaryIO, max_pixels: int, named: str | None, dataset: str | N
 
 
 def _has_user_block(stream: BinaryIO) -> bool:
-    """HDF5 may start after 512 bytes of anything, or twice as many, and so on."""
+    """Return whether HDF5 starts after a user block of 512 bytes, or 1024, 2048 and so on."""
     starts = (stream.seek(512 << power) and stream.read(4) for power in range(12))
     return b"\x89HDF" in starts
 

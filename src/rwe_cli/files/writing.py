@@ -1,4 +1,4 @@
-"""Writing a picture as bytes, or plane by plane into a stream or a Zarr folder."""
+"""Writing an image as bytes, or plane by plane into a stream or a Zarr folder."""
 
 import errno
 import io
@@ -22,7 +22,7 @@ _DISK_ERRORS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EACCES
 
 
 def encode(picture: Picture, format: str, *, quality: int | None = None) -> bytes:
-    """Return the bytes of a file. With no sample changed, they are those of the original."""
+    """Return the bytes of a file. With no value changed, they are those of the original."""
     inner, target = contents(format), FORMATS[format]
     if format == "Zarr":
         raise FileError("Zarr is a folder; name an output that ends in .zarr")

@@ -62,6 +62,16 @@ def test_alpha_and_frame_parameters_are_copied(rwe):
     assert stack[0].tobytes() not in result
 
 
+@pytest.mark.parametrize(("luma", "chroma"), [(0, 1), (1, 0)])
+def test_colour_strength_applies_to_chroma(rwe, luma, chroma):
+    stack = movie(3)
+    data = y4m([[it] * 3 for it in stack], "C444")
+    result = rwe(f"denoise - - {QUICK} --strength {luma} --color-strength {chroma}", stdin=data)
+    by_strength = stack, denoise(stack, preset="fast", sigma=10, only="noise")
+    expected = zip(*(by_strength[it] for it in (luma, chroma, chroma)), strict=True)
+    assert result.data == y4m(list(expected), "C444")
+
+
 @pytest.mark.parametrize("count", [1, 26, 28, 29, 53])
 def test_every_frame_comes_out_once_and_in_order(rwe, count):
     stack = movie(count)

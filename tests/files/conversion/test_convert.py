@@ -74,7 +74,7 @@ def test_pixels_turn_where_orientation_cannot_be_stored(orientation):
     dtype=st.sampled_from(["?", "u1", "u2", "i2", "u4", "f2", "f4", "f8"]),
     format=st.sampled_from(FORMATS),
 )
-def test_a_conversion_is_exact_or_announced(shape, dtype, format):
+def test_a_conversion_is_exact_or_announced(tmp_path_factory, shape, dtype, format):
     values = noise(shape) > 99 if dtype == "?" else noise(shape, dtype)
     picture = files.read(npy(values))
     try:
@@ -83,7 +83,9 @@ def test_a_conversion_is_exact_or_announced(shape, dtype, format):
         with pytest.raises(files.FileError):
             files.encode(picture, format)
         return
-    result = files.read(files.encode(picture, format))
+    if format == "Zarr":
+        files.write_zarr(picture, folder := tmp_path_factory.mktemp("store"))
+    result = files.read(folder if format == "Zarr" else files.encode(picture, format))
     assert {plane.size for plane in result.planes} == {shape[1:3]}
     if not warnings and format != "JPEG" and not (shape[3] == 2 or format == "FITS"):
         for before, after in zip(picture.planes, result.planes, strict=True):

@@ -46,7 +46,7 @@ class Corruption:
 
 
 def _generator(seed: int, name: str | None) -> np.random.Generator:
-    """Files of a folder get unrelated noise, whatever their order and whichever are skipped."""
+    """Return a file's random generator, which depends only on the seed and the file's name."""
     if name is None:
         return np.random.default_rng(seed)
     return np.random.default_rng([seed, int.from_bytes(hashlib.sha256(os.fsencode(name)).digest())])

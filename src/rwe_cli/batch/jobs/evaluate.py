@@ -14,7 +14,7 @@ from rwe_cli.ranges import Range
 
 
 class Evaluate:
-    """With `shared`, every task has the same reference, which may be a pipe; it is read once."""
+    """The job of `rwe evaluate`. With `shared`, all tasks have one reference, read only once."""
 
     def __init__(
         self,
@@ -36,14 +36,16 @@ class Evaluate:
         reference = self._reference(task.reference).planes
         image = displayed(load(task.source, self.max_pixels, self.dataset)).planes
         if problem := mismatch(reference, image):
-            raise Failure(f"{label(task.source)}: {problem}; only images of one size compare")
+            raise Failure(
+                f"{label(task.source)}: {problem}; only images of the same size can be compared"
+            )
         for ours, theirs in zip(image, reference, strict=True):
             if self.luma and theirs.model not in ("grey", "rgb"):
                 raise OptionError("luma", "needs an RGB or a grey image")
             types = ours.samples.dtype, theirs.samples.dtype
             if types[0].name != types[1].name and {type.kind for type in types} != {"f"}:
                 work.warn(
-                    f"holds {types[0].name} samples but the reference {types[1].name}; "
+                    f"holds {types[0].name} values but the reference {types[1].name}; "
                     "values are compared as they are, not rescaled"
                 )
             elif ours.limits != theirs.limits:

@@ -60,7 +60,7 @@ class Preset:
 
 @dataclass(frozen=True)
 class Medians:
-    """The paper's start: AMF if SPIN was added, and ACWMF if RVIN was."""
+    """The paper's median filters: AMF if SPIN was added, and ACWMF if RVIN was."""
 
     init: str
 

@@ -1,4 +1,4 @@
-"""What was found in a picture and what was done to it, in the words of its owner."""
+"""The line that tells the user what was found in an image and what was done to it."""
 
 from rwe_cli.batch.task import Fields
 from rwe_cli.engine.model.results import Repairs

@@ -1,4 +1,4 @@
-"""Follow the iterations of a whole picture, although its planes and tiles run one by one."""
+"""Follow the iterations of a whole image, although its planes and tiles run one by one."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class _Record(NamedTuple):
 
 
 class Convergence:
-    """Each part has its own entries, so parts may report from different threads."""
+    """Collects the progress of each plane and tile. They may report from different threads."""
 
     def __init__(
         self, noisy: Sequence[Plane], reference: Sequence[Plane] | None, ranges: Sequence[Range]
@@ -57,7 +57,10 @@ class Convergence:
         self._records.setdefault(part, []).append(_Record(step.outer, step.inner, change, error))
 
     def iterations(self) -> list[Iteration]:
-        """A part that needed fewer iterations than another stays as it ended."""
+        """Return the iterations of the whole image.
+
+        A part that finished early keeps its last state.
+        """
         parts = [records for _, records in sorted(self._records.items())]
         longest = max([[], *parts], key=len)
         result = []

@@ -1,4 +1,4 @@
-"""Looking into one denoising run: PSNR per iteration, the weight map and the report page."""
+"""Inspecting one denoising run: PSNR per iteration, the weight map and the report page."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -69,7 +69,7 @@ def refuse_clashes(
 
 
 class Inspector:
-    """Checks all it needs when made, so that it raises before the work and not after."""
+    """Scores and plots one run. Its files are checked when it is made, before any work."""
 
     def __init__(
         self,
@@ -153,7 +153,7 @@ def _upright(result: Restored, plane: files.Plane) -> Restored:
 
 
 def _weight_map(weights: Samples, path: Path) -> tuple[files.Picture, str]:
-    """W from 0 to 1 where the format holds floats, and else from 0 to 255."""
+    """Return W as an image and its format: 0 to 1 if that holds floats, and otherwise 0 to 255."""
     format = files.format_for(path.name)
     if format not in _FLOAT_FORMATS:
         weights = np.rint(255 * weights).astype(np.uint8)

@@ -11,13 +11,13 @@ from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.files import Plane
 
 _MAX_WHOLE, _MAX_CROP = 720, 320  # pixels along the longer side
-_MIN_SIDE = 16
-_MEASURED = 1 << 18  # about so many pixels set the stretch
-_CLIPPED = 0.002  # the share of deep values at either end that the stretch clips
+_MIN_PREVIEW_SIDE = 16
+_STRETCH_PIXELS = 1 << 18  # about so many pixels set the stretch
+_CLIPPED_SHARE = 0.002  # the share of deep values at either end that the stretch clips
 _MID_GREY = 0.25  # a median below this share of the range is lifted to it
 _REMOVED_RANGE = 3.0  # standard deviations of what was removed, from mid grey to white
-_CELL = 16  # pixels across the squares in which the change is compared
-_MARK = 255, 48, 48  # the colour of a repaired pixel
+_CELL_SIDE = 16  # pixels across the squares in which the change is compared
+_REPAIRED_COLOUR = 255, 48, 48  # the colour of a repaired pixel
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,9 @@ def preview(before: Samples, after: Samples, repaired: Mask, known: Mask, budget
     gain = float(np.clip(127 / (_REMOVED_RANGE * change + 1e-9), 1, 50))
     scale = min((budget / 500_000) ** 0.5, 1)
     while True:
-        whole, side = (max(round(scale * most), _MIN_SIDE) for most in (_MAX_WHOLE, _MAX_CROP))
+        whole, side = (
+            max(round(scale * most), _MIN_PREVIEW_SIDE) for most in (_MAX_WHOLE, _MAX_CROP)
+        )
         top, left = _most_changed(energy, side)
         crop = np.s_[:, top : top + side, left : left + side]
         images = {"before": _encoded(_reduced(old, whole))}
@@ -74,7 +76,7 @@ def preview(before: Samples, after: Samples, repaired: Mask, known: Mask, budget
             }
             if marks.any():
                 images["repaired"] = _marked(marks, small.shape[1:])
-        if sum(map(len, images.values())) <= budget or whole == _MIN_SIDE:
+        if sum(map(len, images.values())) <= budget or whole == _MIN_PREVIEW_SIDE:
             limits = None if before.dtype == np.uint8 else (stretch.low, stretch.high)
             return Preview(images, change, gain, (left, top), limits)
         scale *= 0.8
@@ -82,7 +84,7 @@ def preview(before: Samples, after: Samples, repaired: Mask, known: Mask, budget
 
 @dataclass(frozen=True)
 class _Stretch:
-    """From a file's values to 0..255. Deep data is clipped at its rarest values, and lifted."""
+    """Maps a file's values to 0..255, by clipping extremes and brightening dark images."""
 
     low: float = 0.0
     high: float = 255.0
@@ -90,11 +92,11 @@ class _Stretch:
 
     @classmethod
     def of(cls, samples: Samples, known: Mask) -> "_Stretch":
-        some = np.s_[:, :: 1 + samples.size // _MEASURED]
+        some = np.s_[:, :: 1 + samples.size // _STRETCH_PIXELS]
         values = samples[some][known[some]].astype(float)
         if samples.dtype == np.uint8 or not values.size:
             return cls()
-        low, middle, high = np.quantile(values, [_CLIPPED, 0.5, 1 - _CLIPPED]).tolist()
+        low, middle, high = np.quantile(values, [_CLIPPED_SHARE, 0.5, 1 - _CLIPPED_SHARE]).tolist()
         low, high = (low, high) if low < high else (float(values.min()), float(values.max()))
         if not low < high:
             return cls(low, low + max(abs(low), 1))
@@ -114,13 +116,13 @@ class _Stretch:
 def _most_changed(energy: Floats, side: int) -> tuple[int, int]:
     """Return the top left corner of the square of this side with the most energy."""
     for axis in 0, 1:
-        energy = np.add.reduceat(energy, np.arange(0, energy.shape[axis], _CELL), axis)
-    down, across = (min(-(-side // _CELL), n) for n in energy.shape)
+        energy = np.add.reduceat(energy, np.arange(0, energy.shape[axis], _CELL_SIDE), axis)
+    down, across = (min(-(-side // _CELL_SIDE), n) for n in energy.shape)
     sums = np.pad(energy.cumsum(0, float).cumsum(1), ((1, 0), (1, 0)))
     sums = sums[down:] - sums[:-down]
     sums = sums[:, across:] - sums[:, :-across]
     top, left = np.unravel_index(sums.argmax(), sums.shape)
-    return int(top) * _CELL, int(left) * _CELL
+    return int(top) * _CELL_SIDE, int(left) * _CELL_SIDE
 
 
 def _reduced(planes: Floats, side: int) -> Floats:
@@ -146,6 +148,6 @@ def _marked(marks: Mask, shape: tuple[int, ...]) -> bytes:
     for axis, (count, side) in enumerate(zip(shape, marks.shape, strict=True)):
         marks = np.logical_or.reduceat(marks, np.arange(count) * side // count, axis)
     image, file = Image.fromarray(marks.astype(np.uint8)), io.BytesIO()
-    image.putpalette([0, 0, 0, *_MARK])
+    image.putpalette([0, 0, 0, *_REPAIRED_COLOUR])
     image.save(file, "PNG", bits=1, optimize=True)
     return file.getvalue()

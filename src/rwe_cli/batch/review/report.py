@@ -21,9 +21,9 @@ from rwe_cli.engine.model.results import Noise, Restored
 from rwe_cli.files import Plane
 from rwe_cli.ranges import Range
 
-_LONGEST_SIDE = 1024  # larger images are shown by every n-th pixel, which keeps the noise visible
-_SPREAD = 5  # deviations shown either side of zero
-_TRUSTED = 0.1  # a sample of lower weight is an impulse, and says nothing of the noise
+_MAX_SIDE = 1024  # larger images are shown by every n-th pixel, which keeps the noise visible
+_SIGMAS_SHOWN = 5  # standard deviations shown either side of zero
+_MIN_WEIGHT = 0.1  # a value of lower weight is an impulse, and says nothing of the noise
 _DPI = 110
 _RGB = "#c8251b", "#2b8a3e", "#1f5fa8"
 _INK, _ACCENT, _FAINT = "#1f5fa8", "#c8471b", "#9a9a9a"
@@ -38,14 +38,14 @@ def draw_report(
     scores: Fields,
     kind: str,
 ) -> bytes:
-    """The page as a file of the given kind: "png", "pdf" or "svg"."""
-    every = slice(None, None, math.ceil(max(noisy.samples.shape[1:]) / _LONGEST_SIDE))
+    """Return the page as a file of the given kind: "png", "pdf" or "svg"."""
+    every = slice(None, None, math.ceil(max(noisy.samples.shape[1:]) / _MAX_SIDE))
     before, after, weights = _view(noisy, result, every, every)
     valid = np.isfinite(before)
     removed, span = before - after, limits[1] - limits[0]
     black, white = _contrast(after[valid], limits)
     sigma = result.noise.sigma if result.noise.sigma > (white - black) * 1e-3 else 0.0
-    reach = _SPREAD * sigma or (white - black) / 10
+    reach = _SIGMAS_SHOWN * sigma or (white - black) / 10
 
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     figure = Figure(figsize=(15, 13.5), dpi=_DPI, layout="constrained")
@@ -62,7 +62,7 @@ def draw_report(
     _histogram(bottom[1], residuals, weights[valid], sigma, reach, whole)
     _convergence(bottom[2], iterations, span)
     near, far, near_weights = _view(noisy, result, *map(_centre, noisy.size))
-    _spectrum(bottom[0], np.where(near_weights > _TRUSTED, near - far, np.nan), sigma)
+    _spectrum(bottom[0], np.where(near_weights > _MIN_WEIGHT, near - far, np.nan), sigma)
     _show(middle[0], near, black, white, "Input, centre at 1:1")
     _show(middle[1], far, black, white, "Result, centre at 1:1")
     page = io.BytesIO()
@@ -74,14 +74,14 @@ def draw_report(
 
 
 def _centre(side: int) -> slice:
-    start = max(side - _LONGEST_SIDE, 0) // 2
-    return slice(start, start + _LONGEST_SIDE)
+    start = max(side - _MAX_SIDE, 0) // 2
+    return slice(start, start + _MAX_SIDE)
 
 
 def _view(
     noisy: Plane, result: Restored, rows: slice, columns: slice
 ) -> tuple[Samples, Samples, Samples]:
-    """A part of the input, of the result and of W. Missing samples are NaN."""
+    """Return a part of the input, of the result and of W. Missing values are NaN."""
     assert result.weights is not None
     before, after, weights = (
         array[:, rows, columns].astype(np.float64)
@@ -96,7 +96,7 @@ def _view(
 
 
 def _pixel_for_pixel(figure: Figure, panels: Sequence[Axes], size: tuple[int, ...]) -> None:
-    """Once the layout is settled, show as many pixels as each panel has on the page."""
+    """Crop each panel so that one pixel of the image is one pixel of the finished page."""
     for axes in panels:
         axes.set_aspect("auto")
         axes.images[0].set_interpolation("nearest")
@@ -122,7 +122,7 @@ def _spectrum(axes: Axes, removed: Samples, sigma: float) -> None:
     if sigma:
         axes.axhline(sigma, linestyle="--", color=_FAINT, label=f"white noise, sigma {sigma:.4g}")
         axes.legend(loc="lower right", frameon=False)
-    axes.set(ylabel="amplitude, in sample values", ylim=(0, 1.15 * max(amplitudes.max(), sigma)))
+    axes.set(ylabel="amplitude, in file units", ylim=(0, 1.15 * max(amplitudes.max(), sigma)))
 
 
 def _headline(noise: Noise, scores: Fields) -> str:
@@ -135,13 +135,13 @@ def _headline(noise: Noise, scores: Fields) -> str:
 
 
 def _contrast(values: Samples, limits: Range) -> Range:
-    """The whole range if the picture fills much of it, else the part that it does fill."""
+    """Return the whole range if the image fills much of it, else the part that it does fill."""
     low, high = np.percentile(values, [0.2, 99.8]) if values.size else limits
     return limits if high == low or high - low > (limits[1] - limits[0]) / 2 else (low, high)
 
 
 def _evened(values: Samples, noise: Noise) -> Samples | float:
-    """Factors that bring noise that grows with brightness to the one deviation, sigma."""
+    """Return the factors that scale signal-dependent noise to the standard deviation sigma."""
     if noise.gain is None or noise.offset is None or not noise.sigma:
         return 1.0
     variance = np.maximum(noise.gain * values + noise.offset, (noise.sigma / 100) ** 2)
@@ -159,14 +159,14 @@ def _show(axes: Axes, planes: Samples, black: float, white: float, title: str) -
 def _histogram(
     axes: Axes, residuals: Samples, weights: Samples, sigma: float, reach: float, whole: bool
 ) -> None:
-    """Samples with next to no weight are left out; they would all pile up at zero."""
+    """Plot the residuals. Pixels of almost no weight are left out, since all would fall at zero."""
     width = max(round(reach / 30), 1) if whole else reach / 30
     count = math.ceil(reach / width)
     edges = np.arange(-count, count + 2) * width - (0.5 if whole else width / 2)
-    trusted = weights > _TRUSTED
+    trusted = weights > _MIN_WEIGHT
     curves = [
-        (residuals, _FAINT, "Y - X, all samples"),
-        ((weights * residuals)[trusted], _INK, f"W (Y - X), where W > {_TRUSTED}"),
+        (residuals, _FAINT, "Y - X, all pixels"),
+        ((weights * residuals)[trusted], _INK, f"W (Y - X), where W > {_MIN_WEIGHT}"),
     ]
     peak = 1 / reach
     for values, color, name in curves:
@@ -178,7 +178,7 @@ def _histogram(
         gaussian = np.exp(-0.5 * (x / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi))
         axes.plot(x, gaussian, "--", color=_ACCENT, label=f"Gaussian, sigma {sigma:.4g}")
     axes.set_ylim(peak * 1e-4, peak * 12)
-    axes.set(title="Weighted residuals", xlabel="sample values", ylabel="density", yscale="log")
+    axes.set(title="Weighted residuals", xlabel="file units", ylabel="density", yscale="log")
     axes.legend(loc="upper left", frameon=False)
 
 
@@ -193,7 +193,7 @@ def _convergence(axes: Axes, iterations: Sequence[Iteration], span: float) -> No
             axes.axvline(count, color=_FAINT, linewidth=0.5)
     changes = [step.change * span for step in iterations]
     axes.plot(counts, changes, "o-", color=_INK, markersize=4)
-    axes.set_ylabel("RMS change of X, in sample values", color=_INK)
+    axes.set_ylabel("RMS change of X, in file units", color=_INK)
     axes.set_yscale("log" if min(changes) > 0 else "linear")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if scores := [step.psnr for step in iterations if step.psnr is not None]:

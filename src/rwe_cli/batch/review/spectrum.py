@@ -5,19 +5,19 @@ from numpy.typing import NDArray
 
 Doubles = NDArray[np.float64]
 
-_SIDE = 32  # of a square, in pixels: the lowest frequency is 1/32 cycle a pixel
-_LEAST_SIDE = 8  # a smaller square has too few frequencies to draw
+_WINDOW_SIDE = 32  # of a square, in pixels: the lowest frequency is 1/32 cycle a pixel
+_MIN_WINDOW_SIDE = 8  # a smaller square has too few frequencies to draw
 
 
 def radial_spectrum(removed: Doubles) -> tuple[Doubles, Doubles] | None:
-    """Frequencies in cycles a pixel, and each channel's amplitude at them. None for a tiny image.
+    """Return frequencies in cycles per pixel and each channel's amplitudes. None for a tiny image.
 
-    `removed` is (channels, height, width), with NaN where a sample does not count. White noise has
-    its deviation as its amplitude at every frequency.
+    `removed` is (channels, height, width), with NaN where a value does not count. White noise has
+    its standard deviation as its amplitude at every frequency.
     """
     channels, height, width = removed.shape
-    side = min(_SIDE, height, width)
-    if side < _LEAST_SIDE:
+    side = min(_WINDOW_SIDE, height, width)
+    if side < _MIN_WINDOW_SIDE:
         return None
     down, across = height // side, width // side
     squares = removed[:, : down * side, : across * side].reshape(channels, down, side, across, side)

@@ -22,6 +22,7 @@ from rwe_cli.batch.review.inspection import Inspection
 from rwe_cli.batch.storage.access import backup_fields, blame, prepare_output, save_stream, send
 from rwe_cli.batch.task import PREVIEW, Fields, Work, label
 from rwe_cli.engine.arrays import Mask
+from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Restored, Step
 from rwe_cli.engine.stack_pipeline import restore_block
 from rwe_cli.engine.stacks.blocks import Block, margin_of
@@ -43,7 +44,7 @@ def denoise_film(settings: Settings, work: Work, pipe: Pipe) -> Fields:
     task = work.task
     if settings.masks.saved or settings.inspection != Inspection() or settings.options.dtype:
         flags = "--save-mask, --save-weights, --reference, --dtype or --report as an image"
-        raise Failure(f"{label(task.source)}: is a film, which takes no {flags}")
+        raise Failure(f"{label(task.source)}: is a video, which takes no {flags}")
     film = _Film(settings, work)
     with blame(name := task.source or "standard input"):
         is_video = pipe.starts_with(Y4M)
@@ -77,7 +78,7 @@ class _Film:
         header = y4m.Header.read(stream, self._settings.max_pixels)
         frames = header.frames(stream)
         if not (first := next(frames, None)):
-            raise files.FileError("the film has no frames; check the step that made it")
+            raise files.FileError("the video has no frames; check the step that made it")
         prepare_output(self._work, first)
         yield header.line
         for frame in self._denoised(first, frames):
@@ -95,7 +96,7 @@ class _Film:
         for frame in self._denoised(first, frames):
             yield files.encode(frame, work.task.format or frame.format, quality=settings.quality)
         if rest := pipe.readall():
-            work.warn(f"{len(rest):,} bytes after the last image are no image, and are copied")
+            work.warn(f"{len(rest):,} bytes after the last image are not an image, and are copied")
             yield rest
 
     def _denoised(self, first: Picture, others: Iterable[Picture]) -> Iterator[Picture]:
@@ -109,7 +110,7 @@ class _Film:
             held, start = held[max(stop - margin, 0) :], min(margin, stop)
 
     def _block(self, frames: list[Picture], kept: range) -> Iterator[Picture]:
-        """Luma and each chroma plane are stacks of their own."""
+        """Yield the kept frames, denoised. Luma and each chroma plane are separate stacks."""
         count = max(len(frame.planes) for frame in frames)
         results = [self._stack(frames, kept, component) for component in range(count)]
         settings = self._settings
@@ -139,7 +140,9 @@ class _Film:
             for plane in frame.planes[component : component + 1]:
                 own = masks(0, frame.planes[0])
                 fitted = (m if m is None else _subsampled(m, plane.samples.shape) for m in own)
-                planes[index] = engine_plane(plane, settings.options, work, *fitted)
+                given = engine_plane(plane, settings.options, work, *fitted)
+                is_video = frame.format == "YUV4MPEG2"
+                planes[index] = _with_own_strength(given, component) if is_video else given
         block, before = Block([list(planes)], [i for i in kept if i in planes]), len(self.records)
 
         def progress(index: int, step: Step) -> None:
@@ -149,6 +152,17 @@ class _Film:
         if not block.kept:
             return {}
         return dict(restore_block(planes, block, progress=progress, keep_mask=settings.keep_mask))
+
+
+def _with_own_strength(plane: StackPlane, component: int) -> StackPlane:
+    """Apply --strength to luma and --color-strength to chroma. A strength of 0 copies the plane."""
+    options = plane.options
+    if options.color_strength is None:
+        return plane
+    strength = options.color_strength if component else options.strength
+    options = replace(options, strength=strength or 1, color_strength=None)
+    missing = plane.missing if strength else np.ones(plane.samples.shape[1:], bool)
+    return replace(plane, options=options, missing=missing)
 
 
 def _subsampled(mask: Mask, shape: tuple[int, ...]) -> Mask:

@@ -116,7 +116,7 @@ def _in_space(members: list[_Member]) -> tuple[list[_Member], Axes] | None:
 
 
 def _contents(picture: Picture) -> str:
-    """Such as "3 planes of 640x480 uint16". Grey pixels in a colour file count as colour."""
+    """Describe a file, as in "3 planes of 640x480 uint16". Grey stored as RGB counts as colour."""
     kinds = [
         f"{plane.size[1]}x{plane.size[0]} {plane.samples.dtype} {plane.model}".removesuffix(" grey")
         for plane in picture.planes

@@ -25,10 +25,10 @@ class SpooledPlane(NamedTuple):
 
     record: PlaneRecord
     path: Path
-    offsets: list[int]  # of its samples, and of its mask if there is one
+    offsets: list[int]  # of its values, and of its mask if there is one
 
     def read(self, which: int = 0) -> Samples:
-        """Return the samples, or with `which=1` the mask of repaired values."""
+        """Return the values, or with `which=1` the mask of repaired values."""
         with self.path.open("rb") as stream:
             stream.seek(self.offsets[which])
             result: Samples = np.load(stream, allow_pickle=False)
@@ -37,7 +37,7 @@ class SpooledPlane(NamedTuple):
 
 @dataclass(frozen=True)
 class Spool:
-    """Blocks are named by `key`, a digest of the input and the flags, and by their number."""
+    """A folder of finished blocks. `key` is a digest of the input and the flags."""
 
     folder: Path
     key: str
@@ -54,7 +54,7 @@ class Spool:
     def write(
         self, block: int, results: Iterable[tuple[int, Samples, Mask | None, PlaneRecord]]
     ) -> None:
-        """Store each plane's index, samples, mask and record."""
+        """Store each plane's index, values, mask and record."""
         entries = []
         with self._creating(self._path(block, "npy")) as stream:
             for index, samples, mask, record in results:
@@ -82,7 +82,10 @@ class Spool:
 
     @contextmanager
     def _creating(self, path: Path) -> Iterator[BinaryIO]:
-        """Two workers may take the same block, so each writes under a name of its own."""
+        """Create a file atomically, under a unique temporary name.
+
+        Two workers may take one block.
+        """
         temporary = self.folder / f"part-{uuid.uuid4().hex}"
         try:
             with temporary.open("xb") as stream:

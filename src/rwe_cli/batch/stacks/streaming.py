@@ -35,7 +35,7 @@ from rwe_cli.files.disk.atomic import is_stream, scratch_folder
 from rwe_cli.files.formats import FORMATS
 from rwe_cli.lazy import Lazy, mapped
 
-_MAX_BYTES_IN_MEMORY = 48 << 20  # of samples; a smaller stack is not worth a spool
+_MAX_BYTES_IN_MEMORY = 48 << 20  # of values; a smaller stack is not worth a spool
 
 BlockJob = Callable[[Work], Fields]
 Spreader = Callable[[Task, Sequence[BlockJob]], None]  # does jobs elsewhere, or raises `Failure`
@@ -58,7 +58,7 @@ def needs_streaming(settings: Settings, task: Task, picture: Picture, spread: bo
 def denoise_by_block(
     settings: Settings, work: Work, picture: Picture, spreader: Spreader | None
 ) -> Fields:
-    """Denoise and save an opened picture for which `needs_streaming` holds."""
+    """Denoise and save an opened image for which `needs_streaming` holds."""
     task, options = work.task, settings.options
     assert task.target is not None
     assert picture.source is not None
@@ -125,7 +125,7 @@ def _solve(
 def _open_and_solve(
     settings: Settings, spool: Spool, number: int, block: Block, work: Work
 ) -> Fields:
-    """The job of a worker in a cluster."""
+    """Denoise one block into the spool. This is the job of a worker in a cluster."""
     source = work.task.source
     with opened(source, settings.max_pixels, settings.dataset) as picture, blame(spool.folder):
         spool.write(number, _solve(settings, work, read_by(source, picture), block))
@@ -133,7 +133,7 @@ def _open_and_solve(
 
 
 def _stored_planes(blank: Picture, spooled: Sequence[SpooledPlane]) -> Sequence[Plane]:
-    """The input is read again only for what a plane has beside its samples."""
+    """Return the finished planes. The input is read again only for alpha and no-data masks."""
     uniform = blank.source and blank.source.uniform
     template = replace(blank.planes[0], hidden=None, gaps=None)
 

@@ -44,7 +44,9 @@ def opened(
     with blame(path or "standard input"):
         if data is None and path is None:
             if (pipe := Pipe(sys.stdin.buffer)).holds_frames():
-                raise files.FileError("holds several images; only `rwe denoise` reads such a film")
+                raise files.FileError(
+                    "holds several images; only `rwe denoise` reads such a stream"
+                )
             data = pipe.readall()
         source = path if data is None and path else data or b""
         with files.opened(source, max_pixels=max_pixels, dataset=dataset) as picture:
@@ -52,7 +54,7 @@ def opened(
 
 
 def read_by(path: Path | None, picture: files.Picture) -> files.Picture:
-    """Return an opened picture whose faults name its file, wherever a plane is read."""
+    """Return an opened image whose faults name its file, wherever a plane is read."""
 
     def plane(index: int) -> files.Plane:
         with blame(path or "standard input"):
@@ -89,7 +91,7 @@ def prepare_output(work: Work, picture: files.Picture) -> str:
 
 
 def prepare_target(path: Path, *, in_folder: bool) -> None:
-    """A file that is named after its input gets the subfolders that it needs."""
+    """Check that `path` can be written. With `in_folder`, create its subfolders first."""
     if in_folder:
         path.parent.mkdir(parents=True, exist_ok=True)
     files.check_writable(path.with_name(f"{path.name}.part") if is_zarr(path) else path)
@@ -119,7 +121,7 @@ def save(
 def save_stream(
     write: Callable[[BinaryIO], None], path: Path | None, source: Path | None
 ) -> Path | None:
-    """As `save`, for content that `write` makes piece by piece."""
+    """Save content that `write` produces in pieces. Return the backup, as `save` does."""
     with blame(path or "standard output"):
         if path and not is_stream(path):
             return replace_streaming(path, write, source)

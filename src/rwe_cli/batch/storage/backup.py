@@ -1,6 +1,6 @@
-"""Replace an output without losing a picture that rwe did not write.
+"""Replace an output without losing an image that rwe did not write.
 
-`rwe denoise *.png` in a folder of two pictures names the second one as the output.
+`rwe denoise *.png` in a folder of two images names the second one as the output.
 """
 
 import filecmp
@@ -19,11 +19,11 @@ from rwe_cli import files
 from rwe_cli.files.disk.atomic import replacing, scratch_folder
 
 _RECEIPT = "user.rwe.sha256"  # an extended attribute: the digest of the bytes that rwe wrote
-_START = 4096  # bytes that tell text from a picture
+_TEXT_TEST_BYTES = 4096  # bytes that tell text from an image
 
 
 def replace_keeping(path: Path, data: bytes, source: Path | None = None) -> Path | None:
-    """Write `data`, and return where the old picture is now if it had to be kept.
+    """Write `data`, and return where the old image is now if it had to be kept.
 
     A mere copy of the file `source` need not be.
     """
@@ -44,7 +44,7 @@ def replace_keeping(path: Path, data: bytes, source: Path | None = None) -> Path
 def replace_streaming(
     path: Path, write: Callable[[BinaryIO], None], source: Path | None = None
 ) -> Path | None:
-    """As `replace_keeping`, for content that `write` puts into a temporary file."""
+    """Replace a file with what `write` produces. Return the backup, as `replace_keeping` does."""
     with replacing(path) as (temporary, stream):
         write(stream)
         stream.flush()
@@ -55,7 +55,7 @@ def replace_streaming(
 
 
 def replace_folder(path: Path, write: Callable[[Path], None]) -> Path | None:
-    """As `replace_keeping`, for a Zarr store that `write` puts into an empty folder.
+    """Replace a Zarr store with one that `write` puts into an empty folder. Return any backup.
 
     A folder cannot replace another in one step. The old one first takes a backup's name, and is
     deleted afterwards if it is just as rwe left it.
@@ -90,7 +90,7 @@ def _would_be_lost(path: Path, new_digest: Callable[[], bytes], source: Path | N
         return False
     try:
         with path.open("rb") as stream:
-            if not _may_be_picture(stream.read(_START)):
+            if not _may_be_image(stream.read(_TEXT_TEST_BYTES)):
                 return False
         digest = _file_digest(path)
     except OSError:
@@ -99,18 +99,18 @@ def _would_be_lost(path: Path, new_digest: Callable[[], bytes], source: Path | N
 
 
 def _is_file(path: Path) -> bool:
-    """Standard output may be redirected to a file, which the shell has emptied or appends to."""
+    """Return whether it is a regular file. Redirected standard output does not count as one."""
     return os.path.isfile(path) and not str(path).startswith(("/dev/stdout", "/dev/fd/"))
 
 
-def _may_be_picture(start: bytes) -> bool:
-    """Also a damaged one, or one in a format that we cannot read. Netpbm and FITS start as text."""
+def _may_be_image(start: bytes) -> bool:
+    """Return whether a file may be an image, even a damaged one. Netpbm and FITS start as text."""
     is_text = all(byte >= 32 or byte in b"\t\n\r" for byte in start)
     return not is_text or start.startswith((b"P", b"SIMPLE"))
 
 
 def _keep(path: Path) -> tuple[Path, bool]:
-    """`B~`, or else the first free one of `B.~1~`, `B.~2~`...; and whether it was made just now."""
+    """Back a file up as `B~`, `B.~1~`, `B.~2~`... Return the backup, and whether it is new."""
     for backup in _backup_names(path):
         if _same(path, backup):
             return backup, False
@@ -125,7 +125,7 @@ def _backup_names(path: Path) -> Iterator[Path]:
 
 
 def _duplicate(path: Path, backup: Path) -> None:
-    """A second name is enough, because the output is replaced and never written into."""
+    """Make the backup a hard link, which is safe because the output is replaced and not edited."""
     try:
         os.link(os.path.realpath(path), backup)
     except FileExistsError:
@@ -146,7 +146,7 @@ def _copy(path: Path, backup: Path) -> None:
         raise
     except OSError as error:
         raise files.FileError(
-            f"is a picture that cannot be kept as {backup.name} ({error.strerror}); "
+            f"is an image that cannot be backed up as {backup.name} ({error.strerror}); "
             "remove it or write elsewhere"
         ) from None
     with suppress(OSError):
@@ -154,7 +154,7 @@ def _copy(path: Path, backup: Path) -> None:
 
 
 def _same(path: Path, other: Path) -> bool:
-    """Never true of a symbolic link to `path`, which would lead to the new picture."""
+    """Return whether two files have the same content. A symbolic link to `path` does not count."""
     try:
         return path.resolve() != other.resolve() and filecmp.cmp(path, other, shallow=False)
     except (OSError, RuntimeError):  # the latter for a circle of links
@@ -171,7 +171,7 @@ def _file_digest(path: Path) -> bytes:
 
 
 def _leave_receipt(path: Path, digest: bytes) -> None:
-    """In place of the mark, which some formats have no room for and an unchanged copy lacks."""
+    """Store the file's digest in an extended attribute, for files that cannot hold rwe's mark."""
     if sys.platform == "linux":
         with suppress(OSError):
             os.setxattr(path, _RECEIPT, digest)

@@ -40,7 +40,7 @@ class Masks:
         return self.saved / (name if task.format in _EXACT_FORMATS else renamed(name, "tif"))
 
     def check(self, max_pixels: int) -> None:
-        """So that a mask that cannot be read is a single error, and not one for each file."""
+        """Read the masks once, so that an unreadable one gives one error for the whole run."""
         for path in filter(None, (self.known, self.protected)):
             load(path, max_pixels)
 
@@ -66,11 +66,11 @@ class Masks:
                 files.check_conversion(_drawn(corners, picture), files.format_for(target.name))
                 prepare_target(target, in_folder=self.is_folder)
 
-    def write(self, task: Task, picture: files.Picture, mended: Sequence[Mask]) -> Path | None:
+    def write(self, task: Task, picture: files.Picture, repaired: Sequence[Mask]) -> Path | None:
         """Return the backup of the file that was replaced, if it needed one."""
         target = self.target_of(task)
         assert target is not None
-        drawn = _drawn(mended, picture).with_history("mask of the samples that were mended")
+        drawn = _drawn(repaired, picture).with_history("mask of the repaired pixels")
         return save(drawn, target, files.format_for(target.name), None)
 
 
@@ -107,7 +107,7 @@ def plan_masks(
 
 
 def stored_like(upright: files.Plane, other: files.Plane) -> files.Plane:
-    """Turned as `other` is stored. Of the EXIF orientations only 6 and 8 do not undo themselves."""
+    """Return a plane oriented as `other` is stored. EXIF orientations 6 and 8 invert each other."""
     back = {6: 8, 8: 6}.get(other.orientation, other.orientation)
     return replace(upright, orientation=back).upright()
 
@@ -141,7 +141,7 @@ def _fit(path: Path, mask: files.Plane, plane: files.Plane, task: Task) -> Mask:
     bad = mask.samples
     if len(bad) != len(plane.samples):
         bad = np.asarray(bad.any(axis=0, keepdims=True))
-    # A mask drawn on the picture fits it as it is shown. One of the sensor fits it as stored.
+    # A mask drawn on the image fits it as it is shown. One of the sensor fits it as stored.
     for candidate in stored_like(replace(mask, samples=bad).upright(), plane).samples, bad:
         if candidate.shape[1:] == plane.size:
             return np.broadcast_to(candidate, plane.samples.shape)
@@ -152,7 +152,7 @@ def _fit(path: Path, mask: files.Plane, plane: files.Plane, task: Task) -> Mask:
 
 
 def _marked(mask: files.Plane) -> files.Plane:
-    """True where it is not 0, and not transparent."""
+    """Return a Boolean plane that is True where the mask is nonzero and not transparent."""
     marked = mask.with_polarity(None).samples != 0
     if mask.alpha is not None:
         marked &= mask.alpha != 0
@@ -160,7 +160,10 @@ def _marked(mask: files.Plane) -> files.Plane:
 
 
 def _regrouped(masks: list[files.Plane], planes: Sequence[files.Plane]) -> list[files.Plane] | None:
-    """A mask for each plane, if both have as many channels in all: FITS holds RGB as 3 planes."""
+    """Return one mask for each plane, if the total channel counts match.
+
+    FITS holds RGB as 3 planes.
+    """
     counts = [len(plane.samples) for plane in planes]
     if sum(len(it.samples) for it in masks) != sum(counts) or len({it.size for it in masks}) > 1:
         return None
@@ -169,7 +172,7 @@ def _regrouped(masks: list[files.Plane], planes: Sequence[files.Plane]) -> list[
 
 
 def _drawn(masks: Sequence[Mask], picture: files.Picture) -> files.Picture:
-    """An 8-bit picture of `picture` as it is shown. Bands beside colour join it as channels."""
+    """Return the masks as an upright 8-bit image. Extra bands become channels of their page."""
     known = files.Metadata(grid=picture.metadata.grid)
     if isinstance(masks, Lazy):
         first = picture.head()

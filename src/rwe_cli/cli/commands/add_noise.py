@@ -34,7 +34,7 @@ _KEYS = ("sigma", "spin", "rvin", "seed", "range", "backups")
     "--save-mask",
     type=flags.FILE,
     metavar="PATH",
-    help="Write where the impulses are. A folder for several images.",
+    help="Write a mask of the impulses. For several images, name a folder.",
 )
 @flags.dataset
 @flags.recursive
@@ -97,6 +97,6 @@ def add_noise(
             run.console.warn("no noise was asked for; give --sigma, --spin or --rvin")
         if not dry_run:
             make_folder(plan)
-        for outcome in run.rehearse() if dry_run else run.here(job, threads):
+        for outcome in run.dry_run() if dry_run else run.here(job, threads):
             show_written(run.console, outcome, _KEYS, as_json)
     return run.finish()

@@ -30,7 +30,7 @@ Examples:
 _PAPER_NOISE = ("30,0.5,0", "30,0,0.3", "30,0.3,0.4")
 _SCORES = ("psnr", "ssim", "seconds")
 _MEDIAN = "median"
-_TAKEN = {*PRESETS, *(f"paper-{rule}" for rule in WEIGHTS), _MEDIAN, "noisy"}
+_RESERVED_NAMES = {*PRESETS, *(f"paper-{rule}" for rule in WEIGHTS), _MEDIAN, "noisy"}
 
 
 def _noise(text: str) -> tuple[float, float, float]:
@@ -103,7 +103,7 @@ def _program(text: str) -> tuple[str, tuple[str, ...]]:
     multiple=True,
     help="Weight rule for the paper preset; may be repeated.",
 )
-@flags.seed("Fixes the noise of each image, together with its name. Default: 0.")
+@flags.seed("The seed and an image's name determine its noise. Default: 0.")
 @flags.value_range
 @flags.method
 @flags.recursive
@@ -164,7 +164,7 @@ def benchmark(
                 rows.add(record(outcome, {"image": str(task.source)} | setting, _SCORES))
                 if outcome.status == "ok":
                     scores.append(outcome.fields)
-                elif name in _TAKEN:  # the image is at fault, and not another program
+                elif name in _RESERVED_NAMES:  # the image is at fault, and not another program
                     usable.remove(task)
             if scores:
                 share = {"status": f"{len(scores)} of {len(tried)}"} if style != "json" else {}
@@ -180,12 +180,12 @@ def _methods(
     shared: dict[str, Any],
     max_pixels: int,
 ) -> "dict[tuple[str, str | None], Method]":
-    """Each preset once, the paper's once for each weight rule, and then the other programs."""
+    """Return the methods: each preset, the paper's once for each weight rule, then the programs."""
     presets = presets or ("paper" if rules else "default",)
     if rules and "paper" not in presets:
         raise OptionError("weights", "chooses a rule of the paper's ablation; add --preset paper")
     names = [name.casefold() for name, _ in programs]
-    if taken := [name for name in names if name in _TAKEN or names.count(name) > 1]:
+    if taken := [name for name in names if name in _RESERVED_NAMES or names.count(name) > 1]:
         raise OptionError("command", f"needs a name of its own, and {taken[0]} is taken")
     chosen = {
         (preset, rule): Options(

@@ -32,7 +32,7 @@ EXAMPLES = """\b
 Examples:
   rwe denoise in.png out.png
   rwe denoise in.png out.png --sigma 30 --spin 0.5
-  rwe denoise sky.fits out.fits --only impulses --save-mask hits.fits
+  rwe denoise sky.fits out.fits --only impulses --save-mask cosmic-rays.fits
   rwe denoise *.jpg -o clean/
   rwe denoise scans/ clean/ --recursive --skip-existing
   rwe denoise frames/ clean/ --sequence
@@ -52,13 +52,13 @@ Examples:
     type=float,
     default=1.0,
     metavar="X",
-    help="Less leaves grain, more smooths. Default: 1.",
+    help="Lower values keep more grain, and higher ones smooth more. Default: 1.",
 )
 @click.option(
     "--color-strength",
     type=float,
     metavar="X",
-    help="The same for colour noise. With --strength 0 the grain stays. Default: --strength.",
+    help="The strength for colour noise. Add --strength 0 to keep the grain. Default: --strength.",
 )
 @click.option(
     "--stripes",
@@ -68,25 +68,25 @@ Examples:
 @click.option(
     "--only",
     type=click.Choice(ONLY),
-    help="Mend impulses and defects and change no other sample, or remove noise and mend nothing.",
+    help="Only repair impulses and defects, or only remove noise.",
 )
 @click.option(
     "--defects",
     type=click.Choice(DEFECTS),
     default="auto",
-    help="Repair only what the image shows to be a defect (auto), or all that looks like one.",
+    help="Repair only confirmed defects (auto), or suspected ones too (all).",
 )
 @click.option(
     "--protect",
     type=flags.FILE,
     metavar="FILE",
-    help="An image that is not 0 at the pixels to copy unchanged.",
+    help="An image that is nonzero at the pixels to copy unchanged.",
 )
 @click.option(
     "--psf-fwhm",
     type=float,
     metavar="PIXELS",
-    help="The width of a star: nothing this wide is a defect. Default: estimated.",
+    help="The FWHM of a star. Nothing this wide is a defect. Default: estimated.",
 )
 @click.option(
     "--dtype",
@@ -96,7 +96,7 @@ Examples:
 @click.option(
     "--preset",
     type=click.Choice(PRESETS),
-    help="Speed against quality, or the paper's algorithm. The method's flags override it.",
+    help="Trade speed for quality, or run the paper's algorithm. The method's flags override it.",
 )
 @click.option(
     "--weights",
@@ -108,7 +108,7 @@ Examples:
     "--planes",
     type=click.Choice(PLANES),
     default="auto",
-    help="Denoise a stack's planes together or apart. Default: auto, together where alike.",
+    help="Denoise a stack's planes together or separately. Default: auto, together where alike.",
 )
 @click.option(
     "--sequence",
@@ -119,7 +119,7 @@ Examples:
     "--save-mask",
     type=flags.FILE,
     metavar="PATH",
-    help="Write which samples were mended. A folder for several images.",
+    help="Write a mask of the repaired pixels. For several images, name a folder.",
 )
 @click.option("--save-weights", type=flags.FILE, metavar="FILE", help="Write the weight map.")
 @click.option(
@@ -205,7 +205,7 @@ def denoise(
     review = ReviewPage(page, plan) if page and not dry_run else None
     with Run(Console(quiet), plan) as run:
         if dry_run:
-            outcomes = run.rehearse()
+            outcomes = run.dry_run()
         else:
             from rwe_cli.batch.jobs.settings import Settings
 

@@ -16,9 +16,7 @@ Examples:
 """
 
 
-@click.command(
-    cls=Command, epilog=EXAMPLES, short_help="Report the noise found, without denoising."
-)
+@click.command(cls=Command, epilog=EXAMPLES, short_help="Estimate the noise, without denoising.")
 @click.argument("inputs", nargs=-1, required=True, type=flags.FILE, metavar="IN...")
 @flags.value_range
 @flags.detector
@@ -40,8 +38,8 @@ def estimate(
 ) -> int:
     """Estimate the noise of images or folders, as `rwe denoise` would.
 
-    Sigma is in the file's own sample values; spin and rvin are fractions. Under the poisson model
-    a sample of true value x has variance gain * x + offset.
+    Sigma is the standard deviation, in the file's own units. Spin and rvin are fractions of the
+    pixels. Under the poisson model a pixel of true value x has variance gain * x + offset.
     """
     from rwe_cli.batch.plan import plan_inputs
     from rwe_cli.batch.storage.masks import plan_masks

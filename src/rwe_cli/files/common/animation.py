@@ -25,7 +25,7 @@ class Frame(NamedTuple):
 
 
 def play(frames: Iterable[Frame], size: tuple[int, int]) -> list[Plane]:
-    """Whole frames of `size`, with alpha only if some frame needs it."""
+    """Return whole frames of `size`, with alpha only if some frame needs it."""
     planes: list[Plane] = []
     for frame in frames:
         pixels = frame.plane.with_opaque_alpha().pixels()
@@ -43,12 +43,12 @@ def play(frames: Iterable[Frame], size: tuple[int, int]) -> list[Plane]:
 
 
 def shown_for(plane: Plane) -> Fraction:
-    """Seconds on screen; pages of a stack that become frames get a tenth."""
+    """Return a frame's duration in seconds. Pages of a stack get a tenth of a second."""
     return Fraction(1, 10) if plane.duration is None else plane.duration
 
 
 def _over(front: Array, back: Array) -> Array:
-    """Alpha compositing of one (height, width, channels) image over another."""
+    """Composite one (height, width, channels) image over another, by its alpha."""
     top, alpha = np.iinfo(front.dtype).max, front[..., -1]
     result = np.where(alpha[..., None] == 0, back, front)
     partly = (alpha > 0) & (alpha < top)

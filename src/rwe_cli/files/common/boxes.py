@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 
 def spans(data: bytes, start: int = 0, end: int | None = None) -> Iterator[tuple[bytes, int, int]]:
-    """Each box's type, and where its content starts and ends."""
+    """Yield each box's type, and where its content starts and ends."""
     end = len(data) if end is None else min(end, len(data))
     while start + 8 <= end:
         length, kind = struct.unpack_from(">I4s", data, start)
@@ -17,7 +17,7 @@ def spans(data: bytes, start: int = 0, end: int | None = None) -> Iterator[tuple
 
 
 def header(data: bytes) -> dict[bytes, bytes]:
-    """The first box of each type in the JP2 header box; none for a bare codestream."""
+    """Return the first box of each type in the JP2 header box; none for a bare codestream."""
     if data[4:8] == b"jP  ":
         for kind, *place in spans(data):
             if kind == b"jp2h":

@@ -28,7 +28,7 @@ class Jpeg2000(NamedTuple):
 
 
 def check_size(data: bytes, most: int) -> None:
-    """Refuse a JPEG, JPEG-LS, JPEG 2000 or PNG stream that claims more than `most` samples."""
+    """Refuse a JPEG, JPEG-LS, JPEG 2000 or PNG stream that claims more than `most` values."""
     if data.startswith(b"\x89PNG"):
         samples = math.prod(struct.unpack_from(">II", data, 16))
     elif size := jpeg2000(data):
@@ -36,11 +36,11 @@ def check_size(data: bytes, most: int) -> None:
     else:
         samples = _jpeg_samples(data)
     if samples > most:
-        raise damaged("a compressed picture in it is larger than its header says")
+        raise damaged("a compressed image in it is larger than its header says")
 
 
 def jpeg_colours(data: bytes) -> str | None:
-    """Whether a JPEG stream's components are "RGB" or "YCbCr"; None if it does not say."""
+    """Return whether a JPEG stream's components are "RGB" or "YCbCr"; None if it does not say."""
     found = None
     for marker, content in _jpeg_segments(data):
         if marker in _JPEG_FRAMES and content[6::3].upper() == b"RGB":
@@ -52,7 +52,7 @@ def jpeg_colours(data: bytes) -> str | None:
 
 
 def _jpeg_segments(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """The marker and content of each segment ahead of the first scan."""
+    """Yield the marker and content of each segment before the first scan."""
     position = 0
     while (marker := _JPEG_SEGMENT.search(data, position)) and marker[0][1] != _SCAN:
         start = marker.end()
@@ -61,7 +61,7 @@ def _jpeg_segments(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _jpeg_samples(data: bytes) -> int:
-    """From the first frame header; 0 if the stream shares one that lies elsewhere."""
+    """Return the number of values by the first frame header, or 0 if that is stored elsewhere."""
     for marker, content in _jpeg_segments(data):
         if marker in _JPEG_FRAMES:
             return int(math.prod(struct.unpack_from(">xHHB", content)))
@@ -69,7 +69,7 @@ def _jpeg_samples(data: bytes) -> int:
 
 
 def jpeg2000(data: bytes) -> Jpeg2000 | None:
-    """From the SIZ and COD segments of a codestream, bare or in JP2 boxes."""
+    """Parse the SIZ and COD segments of a codestream, bare or in JP2 boxes."""
     start = 0
     if data[4:8] == b"jP  ":
         start = next((at for kind, at, _ in boxes.spans(data) if kind == b"jp2c"), 0)

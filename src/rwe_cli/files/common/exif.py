@@ -18,7 +18,7 @@ _PER_INCH = {2: 1.0, 3: 2.54}
 
 
 def parse(block: bytes | None) -> Directory:
-    """The main directory of a block; an empty one if the block is absent or damaged."""
+    """Return the main directory of a block; an empty one if the block is absent or damaged."""
     with suppress(FileError):
         reader = ifd.Reader(io.BytesIO(block or b""))
         return reader.tree(reader.first)
@@ -31,7 +31,10 @@ def orientation(directory: Directory) -> int:
 
 
 def resolution(directory: Directory, per_inch: float | None = None) -> tuple[float, float] | None:
-    """Pixels per inch. `per_inch` is the number of units in an inch, if not the tag's own."""
+    """Return pixels per inch.
+
+    `per_inch` is the number of units in an inch, if not the tag's own.
+    """
     scale = per_inch or _PER_INCH.get(directory.integer(RESOLUTION_UNIT, 2))
     x, y = directory.numbers(X_RESOLUTION), directory.numbers(Y_RESOLUTION)
     return (x[0] * scale, y[0] * scale) if scale and x and y and min(x[0], y[0]) > 0 else None
@@ -44,7 +47,7 @@ def set_resolution(directory: Directory, dpi: tuple[float, float]) -> None:
 
 
 def descriptive(directory: Directory) -> Directory:
-    """Only the tags that describe the photograph, not how its samples are stored."""
+    """Return only the tags that describe the photograph, not how its values are stored."""
     tags = {code: tag for code, tag in directory.tags.items() if code in _DESCRIPTIVE}
     tags = {code: tag for code, tag in tags.items() if not is_mark(tag.value)}
     children = {code: directory.children.get(code, []) for code in (ifd.EXIF, ifd.GPS)}
@@ -52,7 +55,7 @@ def descriptive(directory: Directory) -> Directory:
 
 
 def from_tiff(page: Directory) -> bytes | None:
-    """The block for a TIFF page, if it has anything to say about its camera or author."""
+    """Return the block for a TIFF page, if it has anything to say about its camera or author."""
     main = descriptive(page)
     main.drop(270)  # the description travels as the comment
     if not any(main.children.values()) and main.tags.keys().isdisjoint(_CREDITS):
@@ -61,7 +64,7 @@ def from_tiff(page: Directory) -> bytes | None:
 
 
 def block_for(picture: Picture, *, with_resolution: bool = False) -> bytes | None:
-    """The picture's block, amended or made so that it states the right orientation.
+    """Return the image's block, amended or made so that it states the right orientation.
 
     An amended directory is appended, since maker notes and thumbnails break when they move.
     """

@@ -86,7 +86,7 @@ class Reader:
         self._allowance = 4 * stream.seek(0, os.SEEK_END) + (1 << 22)  # bytes of tags to read
 
     def directory(self, offset: int) -> Directory:
-        """One directory, with its pointers left as plain numbers."""
+        """Read one directory, and leave its pointers as plain numbers."""
         word = self._word
         counter = word if self.big else struct.Struct(self.order + "H")
         entry = struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
@@ -103,7 +103,7 @@ class Reader:
         return result
 
     def chain(self, offset: int) -> list[Directory]:
-        """The directories linked from `offset` on, each with those that it points to."""
+        """Return the directories linked from `offset` on, each with those that it points to."""
         found = []
         while offset not in self._seen:
             self._seen.add(offset)
@@ -164,7 +164,7 @@ class Writer:
         return end
 
     def finish(self, directories: list[Directory], following: int = 0) -> bytes:
-        """The whole file, with these as its main directories."""
+        """Return the whole file, with these as its main directories."""
         self.add_directories(directories, following)
         self._stream.seek(0)
         return self._stream.read()

@@ -1,4 +1,4 @@
-"""Compact ways of storing samples that several formats share: bits, palettes, reserved values."""
+"""Packed bits, palettes and reserved values, which several formats share."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from rwe_cli.files.picture import Array, Plane
 
 
 def pack_bits(rows: Array, bits: int) -> Array:
-    """(rows, n) unsigned values as bytes, highest bit first, each row padded to a whole byte."""
+    """Pack (rows, n) unsigned values into bytes, highest bit first, and pad each row to a byte."""
     if bits == 1:
         return np.packbits(rows, axis=1)
     if bits == 8:
@@ -21,7 +21,7 @@ def pack_bits(rows: Array, bits: int) -> Array:
 
 
 def look_up(indices: Array, palette: Array) -> Array:
-    """The (height, width, channels) colours that `indices` stand for."""
+    """Return the (height, width, channels) colours that `indices` stand for."""
     if indices.max() >= len(palette):
         raise damaged("a pixel is outside the palette")
     colours: Array = palette[indices]
@@ -29,7 +29,7 @@ def look_up(indices: Array, palette: Array) -> Array:
 
 
 def find_indices(plane: Plane, palette: Array) -> Array | None:
-    """The inverse of `look_up` for 8-bit colours, or None if one is not in the palette."""
+    """Return the inverse of `look_up` for 8-bit colours, or None if one is not in the palette."""
     pixels = plane.pixels()
     if pixels.shape[2] != palette.shape[1]:
         return None
@@ -45,7 +45,7 @@ def find_indices(plane: Plane, palette: Array) -> Array | None:
 
 
 def colour_codes(colours: Array) -> Array:
-    """One number for each colour of up to four 8-bit channels along the last axis."""
+    """Return one number for each colour of up to four 8-bit channels along the last axis."""
     codes = np.zeros(colours.shape[:-1], np.uint32)
     for channel in np.moveaxis(colours, -1, 0):
         codes <<= 8
@@ -54,7 +54,7 @@ def colour_codes(colours: Array) -> Array:
 
 
 def distinct_colours(colours: Array) -> Array:
-    """The different 8-bit RGB colours along the last axis, in the order of their codes."""
+    """Return the different 8-bit RGB colours along the last axis, in the order of their codes."""
     seen = np.zeros(1 << 24, bool)
     seen[colour_codes(colours)] = True
     return np.flatnonzero(seen).astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:]

@@ -31,13 +31,13 @@ def save(image: Image.Image, format: str, **options: Any) -> bytes:
 
 
 def bilevel_fax(bits: Array) -> bytes:
-    """A TIFF file that holds a (height, width) array of 0 and 1 as one Group 4 strip."""
+    """Return a TIFF file that holds a (height, width) array of 0 and 1 as one Group 4 strip."""
     image = Image.fromarray(bits.astype(bool))
     return save(image, "TIFF", compression="group4", strip_size=2**31 - 1)
 
 
 def cmyk_to_srgb(inks: Array, profile: bytes) -> Array | None:
-    """(3, height, width) from 8-bit (4, height, width), or None if the profile is unusable."""
+    """Convert 8-bit (4, height, width) CMYK to sRGB. Return None if the profile is unusable."""
     from PIL import ImageCms
 
     image = to_image(Plane(inks, model="cmyk"))

@@ -15,7 +15,7 @@ _MAKERS_COMPRESSIONS = (262, 32767, 32769, 32770, 32772, 34713, 65000, 65535)
 
 
 def is_camera_raw(stream: BinaryIO) -> bool:
-    """A plain TIFF of a Bayer mosaic is not camera raw: no preview or calibration rests on it."""
+    """Return whether a TIFF file is camera raw. A plain TIFF of a Bayer mosaic is not."""
     with suppress(FileError):
         reader = ifd.Reader(stream)
         first = reader.tree(reader.first)
@@ -29,7 +29,7 @@ def is_camera_raw(stream: BinaryIO) -> bool:
 
 
 def mosaic_of(directory: ifd.Directory) -> str | None:
-    """The Bayer pattern that the TIFF/EP tags give."""
+    """Return the Bayer pattern that the TIFF/EP tags give."""
     if directory.integers(_CFA_SIZE) not in ([], [2, 2]):
         return None
     colours = ("RGB"[code : code + 1] for code in directory.integers(_CFA_PATTERN)[:5])

@@ -21,7 +21,7 @@ class Scaling:
         return plane if self.blank is None else plane.hiding(stored == self.blank)
 
     def stored(self, plane: Plane, old: Array) -> Array:
-        """The values to store for a plane that was read from `old`."""
+        """Return the values to store for a plane that was read from `old`."""
         values: Array = plane.samples[0]
         if self._other_sign:
             values = self._toggle_sign(values)

@@ -2,7 +2,7 @@
 
 
 def decode_text(data: bytes | None) -> str | None:
-    """UTF-8 if it is valid as such, else Latin-1; None if there is no text."""
+    """Decode as UTF-8 if that is valid, and otherwise as Latin-1. Return None for no text."""
     data = (data or b"").rstrip(b"\0")
     try:
         return data.decode() or None

@@ -1,4 +1,4 @@
-"""Fit a picture to what another format can hold. `losses` announces these steps beforehand."""
+"""Fit an image to what another format can hold. `losses` announces these steps beforehand."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,14 +17,14 @@ _PROFILE_MODELS = {b"GRAY": "grey", b"RGB ": "rgb", b"CMYK": "cmyk"}
 
 
 def stays_in_format(picture: Picture, format: str) -> bool:
-    """Whether the output is the original file with other samples."""
+    """Return whether the output is the original file with other values."""
     netpbm = format == "PNM" and picture.format in ("PBM", "PGM", "PPM")
     same = netpbm or contents(format) == contents(picture.format)
     return same and picture.original is not None and not FORMATS[format].read_only
 
 
 def convert(picture: Picture, format: str) -> Picture:
-    """A picture that `format`'s encoder can write as it is."""
+    """Return an image that `format`'s encoder can write as it is."""
     if stays_in_format(picture, format):
         return picture
     if isinstance(picture.planes, Lazy):  # formats that stream hold any values without scaling
@@ -45,7 +45,7 @@ def convert(picture: Picture, format: str) -> Picture:
 
 
 def without_bands(picture: Picture) -> Picture:
-    """Less the bands beside colour, which only their own file has a place for."""
+    """Return the image without its extra bands, which only the original format can hold."""
     return replace(picture, planes=[plane for plane in picture.planes if not plane.beside_colour])
 
 
@@ -69,7 +69,7 @@ def kept_metadata(picture: Picture, target: Format) -> Metadata:
 
 
 def stored_type(plane: Plane, target: Format) -> tuple[np.dtype[Any], float] | None:
-    """The type and white level that the samples must be scaled to, or None to keep them."""
+    """Return the type and white level that the values must be scaled to, or None to keep them."""
     dtype = plane.samples.dtype
     if target.types and dtype.name not in target.types:
         dtype = np.dtype(target.types[-1])
@@ -83,12 +83,12 @@ def stored_type(plane: Plane, target: Format) -> tuple[np.dtype[Any], float] | N
 
 
 def is_wide(plane: Plane) -> bool:
-    """Whether it holds integers of 32 bits or more. No image fills such a type's range."""
+    """Return whether it holds integers of 32 bits or more. No image fills such a type's range."""
     return plane.samples.dtype.kind != "f" and plane.samples.itemsize > 2 and not plane.limits
 
 
 def value_range(picture: Picture) -> Range | None:
-    """The range of the floats and wide integers, which is the same for every plane."""
+    """Return the range of the floats and wide integers, which is the same for every plane."""
     planes = [it for it in picture.planes if it.samples.dtype.kind == "f" or is_wide(it)]
     known = (it.measured() if is_wide(it) else it.samples[np.isfinite(it.samples)] for it in planes)
     ends = [float(end) for values in known if values.size for end in (values.min(), values.max())]
@@ -96,7 +96,10 @@ def value_range(picture: Picture) -> Range | None:
 
 
 def source_range(plane: Plane, target: Format, span: Range | None) -> Range:
-    """The values that become 0 and white in the `stored_type`. `span` is the `value_range`."""
+    """Return the values that become 0 and white in the `stored_type`.
+
+    `span` is the `value_range`.
+    """
     dtype, top = stored_type(plane, target) or (plane.samples.dtype, plane.top)
     if span is None or not (plane.samples.dtype.kind == "f" or is_wide(plane)):
         return plane.limits or default_range(plane.samples)
@@ -105,7 +108,7 @@ def source_range(plane: Plane, target: Format, span: Range | None) -> Range:
 
 
 def rescale(plane: Plane, dtype: np.dtype[Any], top: float, span: Range | None = None) -> Plane:
-    """With `span`, by default the plane's whole range, mapped to 0..top of another type."""
+    """Return the plane in another type, with `span` (by default its range) mapped to 0..top."""
     span = span or plane.limits or default_range(plane.samples)
     alpha = plane.alpha
     if alpha is not None:

@@ -27,13 +27,11 @@ _SRGB = {"gamma": [1 / 2.2], "chromaticities": [0.3127, 0.329, 0.64, 0.33, 0.3, 
 
 
 def check_conversion(picture: Picture, format: str) -> list[str]:
-    """One-line warnings about writing `picture` as `format`. Refusals raise `FileError`."""
+    """Return one-line warnings about what `format` loses. Raise `FileError` if it is refused."""
     picture, format = outline(picture.head()), contents(format)
     check_floats(picture, format)
     content = picture.metadata.not_image
-    warnings = (
-        [f"it holds {content}, which is no image to denoise: it is copied"] if content else []
-    )
+    warnings = [f"it holds {content}, which is not denoised; it is copied"] if content else []
     if format == "GIF" and any(len(plane.samples) > 1 for plane in picture.planes):
         warnings.append("GIF holds 256 colours a frame, so colours are rounded; PNG keeps them all")
     if stays_in_format(picture, format):
@@ -51,7 +49,7 @@ def check_conversion(picture: Picture, format: str) -> list[str]:
 def check_floats(picture: Picture, format: str) -> None:
     types = FORMATS[format].types
     if picture.floats and types and "float32" not in types:
-        raise FileError(f"{format} cannot hold float32 samples; write TIFF, FITS or NumPy")
+        raise FileError(f"{format} cannot hold float32 values; write TIFF, FITS or NumPy")
 
 
 def check_refusals(picture: Picture, format: str) -> None:
@@ -104,13 +102,13 @@ def _depth_losses(plane: Plane, format: str, span: Range | None) -> Iterator[str
         if (low, high) != (0, top):
             yield f"{depth} values {low:.0f}..{high:.0f} are scaled to 0..{top:g} in {format}"
         elif max(map(abs, span)) > _EXACT_IN_FLOAT32:
-            yield f"bit depth is lost: {depth} samples are rounded to float32; TIFF keeps them"
+            yield f"bit depth is lost: {depth} values are rounded to float32; TIFF keeps them"
     elif old.kind == new.kind == "f":
         if old.itemsize > new.itemsize:
-            yield f"bit depth is lost: {depth} samples are rounded to 32 bits; TIFF keeps them"
+            yield f"bit depth is lost: {depth} values are rounded to 32 bits; TIFF keeps them"
     elif old.kind == "f" or bits > 8 * new.itemsize:
         yield (
-            f"bit depth is lost: {depth} samples are scaled to {format}'s {8 * new.itemsize} bits; "
+            f"bit depth is lost: {depth} values are scaled to {format}'s {8 * new.itemsize} bits; "
             "TIFF keeps them"
         )
     elif plane.top != top:
@@ -124,9 +122,9 @@ def _colour_losses(plane: Plane, format: str) -> Iterator[str]:
         yield f"{format} cannot hold CMYK, so it is converted to RGB; TIFF keeps it"
     if plane.alpha is None:
         if plane.missing is not None and not plane.missing.all():
-            yield f"missing samples are no longer marked as such in {format}"
+            yield f"no-data pixels are no longer marked as such in {format}"
     elif not target.alpha and plane.transparent:
-        yield f"{format} cannot hold alpha transparency, so the picture is laid on white"
+        yield f"{format} cannot hold alpha transparency, so the image is composited on white"
     elif target.premultiplied and plane.transparent and not plane.premultiplied:
         yield f"{format} stores colour multiplied by alpha, which darkens transparent pixels"
     elif format == "GIF" and ((plane.alpha > 0) & (plane.alpha < plane.top)).any():
@@ -152,7 +150,7 @@ def _metadata_losses(picture: Picture, format: str) -> list[str]:
 
 
 def _matters(metadata: Metadata, name: str) -> bool:
-    """False for what is absent, or is what viewers assume anyway."""
+    """Return whether a field is present and differs from what viewers assume by default."""
     value = getattr(metadata, name)
     assumed = _SRGB.get(name)
     return bool(value) and not (assumed and np.allclose(value, assumed, atol=0.002))

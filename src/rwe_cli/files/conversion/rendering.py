@@ -13,7 +13,7 @@ from rwe_cli.files.picture import Picture, Plane
 
 
 def rendered(picture: Picture) -> Picture:
-    """With a raw mosaic developed, and with larger values brighter."""
+    """Return the image with a raw mosaic developed, and with larger values brighter."""
     if _is_undeveloped(picture):
         from rwe_cli.files.formats import raw
 
@@ -23,7 +23,7 @@ def rendered(picture: Picture) -> Picture:
 
 
 def outline(picture: Picture) -> Picture:
-    """A cheap stand-in for `rendered`, with its types, channels and about its size."""
+    """Return a cheap stand-in for `rendered`, with its types, channels and about its size."""
     if not _is_undeveloped(picture):
         return picture
     black = np.zeros((), np.float32 if picture.floats else np.uint16)
@@ -32,7 +32,7 @@ def outline(picture: Picture) -> Picture:
 
 
 def displayed(picture: Picture) -> Picture:
-    """As a viewer shows it, for comparing with another. A map that is no image is shown too."""
+    """Return the image as a viewer shows it, for comparisons. Maps and labels are included."""
     if picture.metadata.not_image:
         picture = replace(picture, planes=[replace(it, hidden=None) for it in picture.planes])
     return rendered(picture).upright()

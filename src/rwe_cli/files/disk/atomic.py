@@ -82,7 +82,7 @@ def scratch_folder(path: Path, purpose: str, keep: bool = False) -> Iterator[Pat
 
 
 def is_stream(path: Path) -> bool:
-    """Whether it is a pipe or a device, which is written straight and cannot be sought in."""
+    """Return whether it is a pipe or a device, which is written directly and is not seekable."""
     try:
         return _is_stream(path, os.stat(path)) and not path.is_dir()
     except OSError:
@@ -155,7 +155,7 @@ def _is_stream(path: Path, status: os.stat_result | None) -> bool:
 
 
 def _flush_to_disk(stream: BinaryIO) -> None:
-    """Else a power cut could leave the rename done and the data not: an empty file."""
+    """Sync the file, so that a power cut cannot leave the rename done and the data unwritten."""
     stream.flush()
     try:
         os.fsync(stream.fileno())
@@ -165,7 +165,10 @@ def _flush_to_disk(stream: BinaryIO) -> None:
 
 
 def _may_overwrite(old: os.stat_result | None, error: OSError) -> bool:
-    """Whether a file that cannot be replaced may be written into. A second name may be a backup."""
+    """Return whether a file that cannot be replaced may be overwritten.
+
+    A hard link may be a backup.
+    """
     return old is not None and old.st_nlink == 1 and error.errno in _NOT_REPLACEABLE
 
 
@@ -192,7 +195,7 @@ def _write_all(stream: BinaryIO, data: memoryview) -> None:
 
 @contextmanager
 def _temporary(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    """A new, locked, hidden file beside `target`, which is removed if the body fails."""
+    """Yield a new, locked, hidden file beside `target`. It is removed if the body fails."""
     temporary = target.with_name(f".rwe-{zlib.crc32(os.fsencode(target.name)):08x}.part")
     with ExitStack() as cleanup:
         stream = cleanup.enter_context(_create(temporary))

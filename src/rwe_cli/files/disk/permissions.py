@@ -7,12 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 
 _ACCESS_LISTS = {"system.posix_acl_access", "system.nfs4_acl"}
-_KEPT = ("user.", "security.selinux", *_ACCESS_LISTS)
-_OURS = "user.rwe."  # these describe the old content
+_COPIED_PREFIXES = ("user.", "security.selinux", *_ACCESS_LISTS)
+_RWE_PREFIX = "user.rwe."  # these describe the old content
 
 
 def copy_permissions(old: Path, new: Path) -> None:
-    """Where the group or the access list cannot be kept, the group gets no more than others."""
+    """Copy a file's owner, mode, access list and extended attributes.
+
+    If the group or the access list cannot be kept, the group gets no more rights than others.
+    """
     status = os.stat(old)
     if sys.platform != "win32":
         for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
@@ -32,7 +35,11 @@ def _copy_attributes(old: Path, new: Path) -> set[str]:
     names: set[str] = set()
     if sys.platform == "linux":
         with suppress(OSError):
-            names = {it for it in os.listxattr(old) if it.startswith(_KEPT) and _OURS not in it}
+            names = {
+                it
+                for it in os.listxattr(old)
+                if it.startswith(_COPIED_PREFIXES) and _RWE_PREFIX not in it
+            }
         for name in _ACCESS_LISTS - names:  # inherited from the folder
             with suppress(OSError):
                 os.removexattr(new, name)

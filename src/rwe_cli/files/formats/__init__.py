@@ -16,7 +16,7 @@ class Format:
     module: str
     extensions: str
     signature: bytes  # a regular expression for the first bytes of a file
-    types: tuple[str, ...] = ("uint8",)  # sample types, the deepest last; empty for all
+    types: tuple[str, ...] = ("uint8",)  # data types, the deepest last; empty for all
     tops: Literal["full", "bits", "any"] = "full"  # white: the type's, 1 to 4 bits too, or any
     pages: Literal["one", "animation", "frames", "array", "any"] = "one"
     models: tuple[str, ...] = ("grey", "rgb")
@@ -28,9 +28,9 @@ class Format:
     max_dpi: float = 5e7
     max_block: int = 2**31 - 1  # bytes of EXIF, XMP or comment
     needs: tuple[str, str] | None = None  # an optional library, and the extra that installs it
-    derived: bool = False  # written only from a file of its own kind, and then always anew
+    derived: bool = False  # written only from a file of its own kind, and then always from scratch
     read_only: bool = False
-    sidecar: bool = False  # often lies beside other images, so it is passed over without `needs`
+    sidecar: bool = False  # often lies beside other images, so it is ignored without `needs`
     holds: str | None = None  # the format that this one is a compressed form of
     gzip: bool = False
     marked: bool = False  # whether it has a field for rwe's mark
@@ -267,7 +267,7 @@ _FOREIGN = {
 
 
 def format_for(name: str) -> str:
-    """The format that a file name, or a bare extension such as "png", asks to be written."""
+    """Return the output format for a file name, or for a bare extension such as "png"."""
     ending = extension_of(f"_.{name}")[1:] or name.rpartition(".")[2]
     format = EXTENSIONS.get(f".{ending.lower()}")
     if format is None:
@@ -286,19 +286,22 @@ def check_written(format: str) -> None:
 
 
 def extension_of(name: str) -> str:
-    """A name's extension as it is spelt, such as ".PNG" or ".nii.gz"; empty if it has none."""
+    """Return a name's extension as it is spelt, such as ".PNG" or ".nii.gz".
+
+    Empty if it has none.
+    """
     path = PurePath(name)
     double = PurePath(path.stem).suffix + path.suffix
     return double if double.lower() in EXTENSIONS else path.suffix
 
 
 def named_format(name: str) -> str | None:
-    """The format that a name's extension stands for, if any."""
+    """Return the format that a name's extension stands for, if any."""
     return EXTENSIONS.get(extension_of(name).lower())
 
 
 def is_dicom(path: Path) -> bool:
-    """Whether a file is DICOM by its content, since scanners give theirs no extension."""
+    """Return whether a file is DICOM by its content, since scanners give theirs no extension."""
     with suppress(OSError):
         if path.is_file() and path.name.upper() != "DICOMDIR":  # an index, with no image
             with path.open("rb") as stream:
@@ -307,12 +310,12 @@ def is_dicom(path: Path) -> bool:
 
 
 def is_zarr(path: Path) -> bool:
-    """Whether a folder is a Zarr group or array."""
+    """Return whether a folder is a Zarr group or array."""
     return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
 def identify(start: bytes) -> str:
-    """The format of a file that starts with these bytes."""
+    """Return the format of a file that starts with these bytes."""
     if not start:
         raise FileError("the file is empty; check the step that made it")
     for name, format in FORMATS.items():
@@ -329,7 +332,7 @@ def identify(start: bytes) -> str:
 
 
 def identify_gzipped(start: bytes) -> str:
-    """The format of a gzip file whose content starts with these bytes."""
+    """Return the format of a gzip file whose content starts with these bytes."""
     for name, format in FORMATS.items():
         if format.gzip and re.match(FORMATS[contents(name)].signature, start, re.DOTALL):
             return installed(name)
@@ -337,17 +340,17 @@ def identify_gzipped(start: bytes) -> str:
 
 
 def contents(format: str) -> str:
-    """The format without its compression."""
+    """Return the format without its compression."""
     return FORMATS[format].holds or format
 
 
 def is_lossy(format: str, quality: int | None) -> bool:
-    """Whether writing alters samples. WebP and AVIF do so only when given a quality."""
+    """Return whether writing alters values. WebP and AVIF do so only when given a quality."""
     return format == "JPEG" or (format in ("WebP", "AVIF") and quality is not None)
 
 
 def missing_library(format: str) -> str | None:
-    """A sentence that says what to install, if the format's library is absent."""
+    """Return a sentence that says what to install, if the format's library is absent."""
     if (needs := FORMATS[format].needs) is None or find_spec(needs[0]):
         return None
     library, extra = needs

@@ -115,7 +115,7 @@ def _ramp(levels: int) -> Array:
 
 
 def _from_words(file: bytearray, header: _Header) -> Plane:
-    """The fourth byte is officially unused, but it is alpha wherever programs fill it."""
+    """Decode 32-bit pixels. The fourth byte is officially unused, but is alpha if it is filled."""
     shape = abs(header.height), header.width, 4
     data = np.frombuffer(file, np.uint8, shape[0] * shape[1] * 4, header.start).reshape(shape)
     pixels = data[:: -1 if header.height > 0 else 1]
@@ -132,7 +132,10 @@ def _from_indices(indices: Array, header: _Header) -> Plane:
 
 
 def _rows(plane: Plane, old: _Header | None) -> tuple[Array, int, Array]:
-    """Rows of bytes, bits per pixel and palette: the original's wherever the pixels fit it."""
+    """Return rows of bytes, bits per pixel and palette.
+
+    They are the original's if the pixels fit.
+    """
     if old and old.bits <= 8:
         grey = len(plane.samples) == 1
         shown = Plane(plane.samples * np.uint8(255 // plane.top), model="rgb")

@@ -175,7 +175,10 @@ def _extensions_for(picture: Picture) -> list[Extension]:
 
 
 def _drawn(plane: Plane, previous: Plane | None, clear: bool) -> Array | None:
-    """Which pixels a frame draws, or None for all. Too many colours leave the unchanged out."""
+    """Return which pixels a frame draws, or None for all.
+
+    If there are too many colours, pixels that have not changed are left out.
+    """
     if clear:
         return np.ones(plane.size, bool) if plane.alpha is None else plane.alpha > 127
     if previous is None or len(distinct_colours(np.moveaxis(plane.colour(), 0, 2))) <= 256:
@@ -185,7 +188,7 @@ def _drawn(plane: Plane, previous: Plane | None, clear: bool) -> Array | None:
 
 
 def _indexed(plane: Plane, drawn: Array | None) -> tuple[Array, Array]:
-    """Indices and palette, exact if the colours are few enough. Undrawn pixels come last."""
+    """Return indices and a palette, exact if the colours are few. The last index is transparent."""
     pixels = np.moveaxis(plane.colour(), 0, 2)
     visible, room = (np.ones(plane.size, bool), 256) if drawn is None else (drawn, 255)
     colours = np.stack([channel[visible] for channel in plane.colour()], axis=1)

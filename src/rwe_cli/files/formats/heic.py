@@ -70,7 +70,7 @@ def _metadata(info: dict[str, Any]) -> Metadata:
 
 
 def _profile(colours: dict[str, Any]) -> bytes | None:
-    """An ICC profile for primaries that the file gives by number, such as Display P3's."""
+    """Return an ICC profile for primaries that the file gives by number, such as Display P3's."""
     if colours.get("color_primaries", _SRGB_PRIMARIES[0]) in _SRGB_PRIMARIES:
         return None
     white, *primaries = (

@@ -1,4 +1,4 @@
-"""JPEG. Pillow codes the samples; the original's metadata segments and trailer are copied."""
+"""JPEG. Pillow codes the values; the original's metadata segments and trailer are copied."""
 
 import io
 import re
@@ -15,7 +15,7 @@ from rwe_cli.files.picture import Metadata, Picture, Plane
 
 QUALITY = 95
 
-_START, _END, _SCAN = b"\xff\xd8", 0xD9, 0xDA
+_START_OF_IMAGE, _END, _SCAN = b"\xff\xd8", 0xD9, 0xDA
 _APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
 _FRAMES = {*range(0xC0, 0xD0)} - {0xC4, 0xC8, 0xCC}
 _JFIF, _ICC, _XMP, _MPF = b"JFIF\0", b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0", b"MPF\0"
@@ -50,7 +50,7 @@ class _Image:
 
     @classmethod
     def at(cls, stream: BinaryIO, start: int) -> "_Image":
-        stream.seek(start + len(_START))
+        stream.seek(start + len(_START_OF_IMAGE))
         segments: list[_Segment] = []
         previous = 0
         while True:
@@ -64,7 +64,7 @@ class _Image:
 
     @property
     def frame(self) -> tuple[int, ...]:
-        """Bits per sample, height and width."""
+        """Bits per value, height and width."""
         for marker, data, _ in self.segments:
             if marker in _FRAMES:
                 return struct.unpack_from(">BHH", data)
@@ -119,13 +119,16 @@ def mark_fields(stream: BinaryIO) -> list[bytes]:
 
 
 def _images(stream: BinaryIO) -> list[_Image]:
-    """The first image and the further views of a multi-picture file; not previews or gain maps."""
+    """Return the first image and the further views of a multi-picture file.
+
+    Previews and gain maps are left out.
+    """
     first = _Image.at(stream, 0)
     base, _, entries = _index(first)
     others = {}
     for attributes, _, offset, _ in entries:
         stream.seek(base + offset)
-        if offset and stream.read(2) == _START:
+        if offset and stream.read(2) == _START_OF_IMAGE:
             image, kind = _Image.at(stream, base + offset), attributes & 0xFFFFFF
             is_map = image.find(_APP1, _XMP) or image.find(_APP2, b"urn:iso:")
             if kind >> 16 == 2 or (kind == 0 and image.frame == first.frame and not is_map):
@@ -134,7 +137,10 @@ def _images(stream: BinaryIO) -> list[_Image]:
 
 
 def _index(image: _Image) -> tuple[int, struct.Struct, list[tuple[int, ...]]]:
-    """A multi-picture index: where its offsets count from, its entries' layout, and the entries."""
+    """Parse a multi-picture index.
+
+    Return where its offsets count from, its entries' layout, and the entries.
+    """
     for marker, data, position in image.segments:
         if marker == _APP2 and data.startswith(_MPF):
             directory = exif.parse(data.removeprefix(_MPF))
@@ -146,7 +152,7 @@ def _index(image: _Image) -> tuple[int, struct.Struct, list[tuple[int, ...]]]:
 
 
 def _reindexed(new: bytes, old: _Image, growth: dict[int, int]) -> bytes:
-    """The new first image with its index mended, given how much the image at each start grew."""
+    """Return the first image with its index updated, given how much each image grew."""
     old_base, layout, entries = _index(old)
     if not entries:
         return new
@@ -172,7 +178,7 @@ def _metadata(image: _Image, has_trailer: bool) -> Metadata:
     block = image.first(_APP1, exif.PREFIX)
     unit, x, y = struct.unpack_from(">2xBHH", (image.first(_APP0, _JFIF) or b"").ljust(7, b"\0"))
     scale = {1: 1.0, 2: 2.54}.get(unit) if x and y else None
-    private = {"IPTC": bool(image.find(_APP13)), "attached pictures or video": has_trailer}
+    private = {"IPTC": bool(image.find(_APP13)), "attached images or video": has_trailer}
     return Metadata(
         icc=b"".join(part[2:] for part in sorted(image.find(_APP2, _ICC))) or None,
         exif=block,
@@ -213,4 +219,6 @@ def _compress(plane: Plane, metadata: list[_Segment], quality: int) -> bytes:
     file = pillow.save(pillow.to_image(plane), "JPEG", quality=quality, subsampling="4:4:4")
     image = _Image.at(io.BytesIO(file), 0)
     coding = [segment for segment in image.segments if not segment.is_metadata]
-    return b"".join([_START, *(each.packed() for each in metadata + coding), file[image.scan :]])
+    return b"".join(
+        [_START_OF_IMAGE, *(each.packed() for each in metadata + coding), file[image.scan :]]
+    )

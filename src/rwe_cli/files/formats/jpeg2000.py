@@ -1,4 +1,4 @@
-"""JPEG 2000, bare or as JP2. OpenJPEG codes the samples, and the boxes say what they mean.
+"""JPEG 2000, bare or as JP2. OpenJPEG codes the values, and the boxes say what they mean.
 
 Pillow would ignore the declared order of the channels, and take any fourth one for alpha.
 """
@@ -19,7 +19,7 @@ from rwe_cli.files.picture import ONLY_SAMPLES, Array, Picture, Plane
 _SRGB, _GREY, _SYCC = 16, 17, 18  # enumerated colour spaces; OpenJPEG turns sYCC into RGB
 _COLOUR, _STRAIGHT, _PREMULTIPLIED, _UNSPECIFIED = 0, 1, 2, 65535  # types of channel
 _CHANNELS_PER_PIXEL = 4  # more bands than these count as more pixels
-_START = boxes.packed(b"jP  ", b"\r\n\x87\n") + boxes.packed(b"ftyp", b"jp2 \0\0\0\0jp2 ")
+_JP2_PREFIX = boxes.packed(b"jP  ", b"\r\n\x87\n") + boxes.packed(b"ftyp", b"jp2 \0\0\0\0jp2 ")
 
 
 def decode(stream: BinaryIO, max_pixels: int) -> Picture:
@@ -60,11 +60,11 @@ def encode(picture: Picture, quality: int | None) -> bytes:
     if picture.format == "J2K":
         return bytes(stream)
     header = _header_for(first, pixels.shape[2], bits - 1 | signed << 7)
-    return _START + boxes.packed(b"jp2h", header) + boxes.packed(b"jp2c", bytes(stream))
+    return _JP2_PREFIX + boxes.packed(b"jp2h", header) + boxes.packed(b"jp2c", bytes(stream))
 
 
 def _depth(data: bytes, header: dict[bytes, bytes], max_pixels: int) -> tuple[int, bool]:
-    """Check the size, and return the bits per sample and whether they are signed."""
+    """Check the size, and return the bits per value and whether they are signed."""
     size = codestreams.jpeg2000(data)
     if size is None:
         raise damaged("no JPEG 2000 codestream")
@@ -79,7 +79,7 @@ def _depth(data: bytes, header: dict[bytes, bytes], max_pixels: int) -> tuple[in
 
 
 def _colour_count(header: dict[bytes, bytes], count: int) -> int:
-    """How many of the channels are colour: 1 or 3."""
+    """Return how many of the channels are colour: 1 or 3."""
     box = header.get(b"colr", b"")
     if box[:1] == b"\1":
         space = int.from_bytes(box[3:7])
@@ -95,7 +95,7 @@ def _colour_count(header: dict[bytes, bytes], count: int) -> int:
 
 
 def _alpha(header: dict[bytes, bytes], layers: Array, colours: int) -> tuple[int | None, bool]:
-    """Which layer is alpha, if any, and whether colour is multiplied by it."""
+    """Return which layer is alpha, if any, and whether colour is multiplied by it."""
     only_extra = len(layers) == colours + 1
     if b"cdef" not in header:  # a bare codestream has no way to declare it
         likely = only_extra and (not header or is_labels(layers[-1], layers[0]))

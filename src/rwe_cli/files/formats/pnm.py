@@ -1,6 +1,6 @@
 """The Netpbm formats PBM, PGM, PPM and PAM: plain or binary, any maxval, one image or several.
 
-Pillow rescales samples to 8 or 16 bits, drops comments, reads one image only and knows no PAM.
+Pillow rescales values to 8 or 16 bits, drops comments, reads one image only and knows no PAM.
 """
 
 import io
@@ -30,7 +30,7 @@ class _Header:
     depth: int = 1
     tuples: bytes = b""
     comments: list[bytes] = field(default_factory=list)
-    start: int = 0  # of the samples in the file
+    start: int = 0  # of the values in the file
 
     @property
     def plain(self) -> bool:
@@ -46,7 +46,7 @@ class _Header:
 
     @property
     def length(self) -> int:
-        """Of binary samples, in bytes."""
+        """Of binary values, in bytes."""
         row = self.width * self.depth * np.dtype(self.dtype).itemsize
         return self.height * ((self.width + 7) // 8 if self.bilevel else row)
 
@@ -88,7 +88,7 @@ def mark_fields(stream: BinaryIO) -> list[bytes]:
 
 
 def next_word(stream: BinaryIO, comments: list[bytes]) -> bytes:
-    """A word of the header. One character after it is consumed, and comments are collected."""
+    """Read a word of the header and one character after it, and collect any comments."""
     word = b""
     while len(word) < 64:
         character = take(stream, 1)

@@ -36,7 +36,7 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
 
 
 def develop(picture: Picture) -> Plane:
-    """The 16-bit sRGB image of a raw file whose mosaic may have changed."""
+    """Return the 16-bit sRGB image of a raw file whose mosaic may have changed."""
     with _unpacked(picture.original or b"") as raw:
         samples, mosaic = picture.planes[0].samples[0], raw.raw_image_visible
         for site, black in _black_levels(raw):
@@ -67,12 +67,12 @@ def _unpacked(data: bytes, max_pixels: int | None = None) -> Iterator[Raw]:
 
 
 def _colour_at(raw: Raw, row: int, column: int) -> int:
-    """LibRaw's index of the filter over a pixel of the visible area."""
+    """Return LibRaw's index of the filter over a pixel of the visible area."""
     return int(raw.raw_color(raw.sizes.top_margin + row, raw.sizes.left_margin + column))
 
 
 def _bayer_pattern(raw: Raw) -> str | None:
-    """None for X-Trans, Foveon, monochrome and diagonal sensors, and for linear DNG."""
+    """Return the Bayer pattern, or None for other sensors (X-Trans, Foveon) and linear DNG."""
     if raw.raw_pattern is None or raw.raw_pattern.shape != (2, 2):
         return None
     if raw.raw_image_visible.shape != (raw.sizes.height, raw.sizes.width):
@@ -82,13 +82,13 @@ def _bayer_pattern(raw: Raw) -> str | None:
 
 
 def _black_levels(raw: Raw) -> Iterator[tuple[tuple[slice, slice], int]]:
-    """The pixels of each of the four filter sites, and their black level."""
+    """Yield the pixels of each of the four filter sites, and their black level."""
     for row, column in np.ndindex(2, 2):
         yield np.s_[row::2, column::2], raw.black_level_per_channel[_colour_at(raw, row, column)]
 
 
 def _mosaic(raw: Raw, pattern: str) -> Plane:
-    """Values below black stay negative: clipping them would lift the shadows."""
+    """Return the mosaic. Values below black stay negative, as clipping would lift the shadows."""
     samples: Array = raw.raw_image_visible.astype(np.int32)
     for site, black in _black_levels(raw):
         samples[site] -= black
@@ -105,7 +105,7 @@ def _mosaic(raw: Raw, pattern: str) -> Plane:
 
 
 def _developed(raw: Raw) -> Plane:
-    """Upright, with the camera's white balance. The exposure does not depend on the content."""
+    """Develop it upright, with the camera's white balance and without automatic exposure."""
     pixels = raw.postprocess(
         use_camera_wb=True,
         output_bps=16,
@@ -117,7 +117,7 @@ def _developed(raw: Raw) -> Plane:
 
 
 def _exif(data: bytes) -> bytes | None:
-    """From a file that has TIFF's structure, less what describes the sensor's data."""
+    """Return the EXIF of a file with TIFF's structure, without the tags about the sensor's data."""
     with suppress(FileError):
         reader = ifd.Reader(io.BytesIO(data))
         first = reader.tree(reader.first)

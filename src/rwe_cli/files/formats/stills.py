@@ -1,6 +1,6 @@
-"""AVIF, TGA, QOI, PCX and SGI, through imageio's Pillow plugin. Only samples are kept.
+"""AVIF, TGA, QOI, PCX and SGI, through imageio's Pillow plugin. Only values are kept.
 
-imageio gets bytes, since it might take a name for a URL. Pillow cuts or shifts samples that are not
+imageio gets bytes, since it might take a name for a URL. Pillow cuts or shifts values that are not
 of 8 bits, so imagecodecs reads those, and writes AVIF.
 """
 
@@ -60,7 +60,7 @@ def encode(picture: Picture, quality: int | None) -> bytes:
 
 
 def _depth(data: bytes, format: str) -> int:
-    """Bits per sample."""
+    """Return the bits per value."""
     if format == "AVIF":
         flags = data[data.index(b"av1C") + 6]
         return (12 if flags & 0x20 else 10) if flags & 0x40 else 8

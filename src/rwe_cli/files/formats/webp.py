@@ -17,7 +17,7 @@ Chunk = tuple[bytes, bytes]
 
 _BITSTREAM = (b"ALPH", b"VP8 ", b"VP8L")
 _FLAGS = {b"ICCP": 0x20, b"EXIF": 0x08, b"XMP ": 0x04, b"ANIM": 0x02}
-_MARK = b"rwe "
+_MARK_CHUNK = b"rwe "
 _HAS_ALPHA, _NOT_BLENDED = 0x10, b"\2"
 
 
@@ -55,8 +55,8 @@ def encode(picture: Picture, quality: int | None) -> bytes:
         found = _read_chunks(io.BytesIO(picture.original))
         around = [chunk for chunk in found if chunk[0] not in image_chunks]
     if picture.history:
-        around = [chunk for chunk in around if chunk[0] != _MARK]
-        around.append((_MARK, picture.history.encode()))
+        around = [chunk for chunk in around if chunk[0] != _MARK_CHUNK]
+        around.append((_MARK_CHUNK, picture.history.encode()))
     height, width = picture.planes[0].size
     extent = (width - 1).to_bytes(3, "little") + (height - 1).to_bytes(3, "little")
     if b"ANIM" in dict(around):
@@ -73,7 +73,7 @@ def encode(picture: Picture, quality: int | None) -> bytes:
 
 
 def mark_fields(stream: BinaryIO) -> list[bytes]:
-    return [data for name, data in _read_chunks(stream) if name == _MARK]
+    return [data for name, data in _read_chunks(stream) if name == _MARK_CHUNK]
 
 
 def _canvas_pixels(start: bytes) -> int:

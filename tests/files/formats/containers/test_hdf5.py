@@ -91,7 +91,7 @@ def test_an_ambiguous_file_lists_its_arrays_and_dataset_chooses(rwe, file):
     line = run(rwe, file).error(1)
     assert "--dataset; it holds /a (16x24 uint16), /group/b (6x16x24 uint16)" in line
     assert "/c is not in" in run(rwe, file, "--dataset c").error(1)
-    assert "/name is no" in run(rwe, file, "--dataset name").error(1)
+    assert "/name is not an image" in run(rwe, file, "--dataset name").error(1)
     assert not Path("out.h5").exists()
     assert run(rwe, file, "--dataset /group/b").code == 0
     with h5py.File("out.h5") as out:

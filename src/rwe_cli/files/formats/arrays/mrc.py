@@ -1,4 +1,4 @@
-"""MRC, of electron microscopes. mrcfile interprets the header, and new samples go in place.
+"""MRC, of electron microscopes. mrcfile interprets the header, and new values go in place.
 
 Each section is a plane. Its rows are in the order stored, as mrcfile gives them.
 """
@@ -115,7 +115,9 @@ def _start(header: Header) -> int:
 
 
 def _dtype(header: Header) -> np.dtype[Any]:
-    """The standard's bytes are signed, but older programs wrote unsigned ones.
+    """Return the data type.
+
+    The standard's bytes are signed, but older programs wrote unsigned ones.
 
     IMOD says so in a flag of its own. Of the others, only the header's extremes can tell.
     """
@@ -132,7 +134,7 @@ def _dtype(header: Header) -> np.dtype[Any]:
 
 
 def _new_header(shape: tuple[int, ...], mode: int) -> Header:
-    """Of a stack of images of unknown pixel size. mrcfile's own would state the time of day."""
+    """Return a header for images of unknown pixel size. mrcfile's own would hold a timestamp."""
     header = np.zeros((), HEADER_DTYPE).view(np.recarray)
     header.map, header.nversion = constants.MAP_ID, 20141
     header.machst = utils.machine_stamp_from_byte_order(header.mode.dtype.byteorder)
@@ -154,7 +156,7 @@ def _renew_statistics(
 
 
 def _label(header: Header, history: str) -> None:
-    """In place of an earlier mark, else after the user's labels if one of the ten is free."""
+    """Store the mark in place of an earlier one, or else in the first free label of ten."""
     labels = header.label
     count = min(max(int(header.nlabl), 0), len(labels))
     place = next((at for at in range(count) if is_mark(labels[at])), count)

@@ -1,4 +1,4 @@
-"""NIfTI-1 and NIfTI-2, in one file. nibabel interprets the header, and new samples go in place.
+"""NIfTI-1 and NIfTI-2, in one file. nibabel interprets the header, and new values go in place.
 
 A plane is a slice along the first two axes that are longer than 1, in the order stored.
 """
@@ -60,7 +60,7 @@ def encode(picture: Picture, quality: int | None) -> bytes:
         stored = _renewed(stream, header, picture)
     if picture.history:
         extensions = _marked(header, extensions, picture.history)
-    if "glmax" in header:  # the old samples' extremes, from ANALYZE
+    if "glmax" in header:  # the old values' extremes, from ANALYZE
         header["glmax"] = 0
         if header["dim"][1] != -1:  # else FreeSurfer keeps the first axis's length in glmin
             header["glmin"] = 0
@@ -69,7 +69,7 @@ def encode(picture: Picture, quality: int | None) -> bytes:
 
 
 def mark_fields(stream: BinaryIO) -> list[bytes]:
-    """The description, and the start of the first extension."""
+    """Return the description, and the start of the first extension."""
     header, size = _read_header(stream), _EXTENDER + _EXTENSION_HEAD
     start = stream.read(size + header["descrip"].itemsize)
     return [header["descrip"].item(), start[size:] if start[0] else b""]
@@ -95,13 +95,16 @@ def _check_size(header: Header, max_pixels: int) -> None:
 
 
 def _shape(header: Header) -> tuple[int, ...]:
-    """The slowest axis first."""
+    """Return the shape, with the slowest axis first."""
     axes = [int(length) for length in header.get_data_shape()[::-1] if length != 1]
     return (*[1] * (2 - len(axes)), *axes)
 
 
 def _axes(header: Header) -> Axes:
-    """The standard gives three axes to space, the fourth to time, and the fifth to components."""
+    """Return the names of the stack's axes.
+
+    The standard gives three axes to space, the fourth to time, and the fifth to components.
+    """
     named = zip(3 * DEPTH + TIME + CHANNEL + 2 * UNNAMED, header.get_data_shape(), strict=False)
     return tuple(Axis(name, int(length)) for name, length in named if length != 1)[:1:-1]
 
@@ -121,7 +124,7 @@ def _scaling(header: Header) -> Scaling:
 
 
 def _read_slices(stream: BinaryIO, header: Header) -> Array:
-    """(slices, rows, columns) as stored, with a last axis for colour if there is any."""
+    """Read (slices, rows, columns) as stored, with a last axis for colour if there is any."""
     stream.seek(_start(header))
     values = np.frombuffer(take(stream, _length(header)), _scaling(header).dtype)
     colours = header.get_data_dtype().names
@@ -129,7 +132,7 @@ def _read_slices(stream: BinaryIO, header: Header) -> Array:
 
 
 def _renewed(stream: BinaryIO, header: Header, picture: Picture) -> Array:
-    """The slices to store; `header` is changed to fit them."""
+    """Return the slices to store; `header` is changed to fit them."""
     if header.get_data_dtype().names:
         if picture.floats:
             raise unsupported("a colour NIfTI of floats")
@@ -162,7 +165,7 @@ def _create(picture: Picture) -> tuple[Header, bytes, Array]:
 
 
 def _marked(header: Header, extensions: bytes, history: str) -> bytes:
-    """The mark is the description if that is free, else a comment ahead of other extensions."""
+    """Add the mark: as the description if that is free, and otherwise as the first extension."""
     description = header["descrip"].item()
     if not description or is_mark(description):
         header["descrip"] = history[:79].encode()

@@ -77,9 +77,11 @@ def as_picture(
 
 
 def shape_of(picture: Picture) -> tuple[int, ...]:
-    """Return the shape of a new array that holds the picture."""
+    """Return the shape of a new array that holds the image."""
     pixels = picture.planes[0].pixels()
-    return *picture.stack_shape, *(pixels.shape if pixels.shape[2] > 1 else pixels.shape[:2])
+    narrow_stack = picture.stack_shape and pixels.shape[1] <= _MAX_CHANNELS  # as if of channels
+    has_channel_axis = pixels.shape[2] > 1 or narrow_stack
+    return *picture.stack_shape, *(pixels.shape if has_channel_axis else pixels.shape[:2])
 
 
 def plane_chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -113,7 +115,7 @@ def regions(shape: Sequence[int], chunks: Sequence[int], itemsize: int) -> Itera
 
 
 def _check_chunks(chunks: Sequence[int], max_pixels: int) -> None:
-    """A chunk or a shard is held in memory as a whole."""
+    """Refuse chunks or shards that are too large, since each is held in memory as a whole."""
     if (count := math.prod(chunks)) > max(_MAX_CHANNELS * max_pixels, _REGION_BYTES):
         raise FileError(
             f"each of its chunks or shards holds {count:,} values, which is too many at once; "

@@ -8,7 +8,7 @@ import numpy as np
 
 from rwe_cli.files.errors import FileError
 
-_MIN_SIDE = 8  # a narrower array is a table, unless the user names it
+_MIN_IMAGE_SIDE = 8  # a narrower array is a table, unless the user names it
 _MAX_LISTED = 12
 _LABELS = re.compile(r"(^|[/_ .-])(label|mask|seg|segmentation|annotation)s?($|[/_ .-])", re.I)
 _REFERENCES = re.compile(r"(^|/)(data_(white|dark)\w*|(flat|dark)(s|_?fields?)?)$", re.I)
@@ -33,7 +33,7 @@ class Entry(NamedTuple):
     def is_table(self) -> bool:
         """Whether it is too narrow to be taken for an image unasked."""
         coloured = len(self.shape) > 2 and self.shape[-1] <= 4
-        return min(self.shape[-3:-1] if coloured else self.shape[-2:]) < _MIN_SIDE
+        return min(self.shape[-3:-1] if coloured else self.shape[-2:]) < _MIN_IMAGE_SIDE
 
 
 def content_of(name: str, entry: Entry) -> str | None:
@@ -48,7 +48,7 @@ def choose(entries: Mapping[str, Entry], wanted: str | None, declared: Collectio
     images = {name: entry for name, entry in entries.items() if entry.is_image}
     if wanted is not None:
         if wanted not in images:
-            cause = "is no image" if wanted in entries else "is not in it"
+            cause = "is not an image" if wanted in entries else "is not in it"
             raise FileError(f"--dataset /{wanted} {cause}; {_listed(images)}")
         return wanted
     found = [name for name in images if name in declared] or [

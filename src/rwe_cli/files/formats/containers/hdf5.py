@@ -130,7 +130,7 @@ def _check_readable(array: Any) -> None:
 
 
 def _with_keys(picture: Picture, keys: Any) -> Picture:
-    """NXtomo's key is 0 for a projection. Flat, dark and invalid frames are copied."""
+    """Hide the frames whose NXtomo key is not 0: flat fields, dark fields and invalid ones."""
 
     def plane(index: int) -> Plane:
         found = picture.planes[index]

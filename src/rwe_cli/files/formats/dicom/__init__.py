@@ -46,7 +46,7 @@ def mark_fields(stream: BinaryIO) -> list[bytes]:
 
 
 def holds_image(stream: BinaryIO) -> bool:
-    """Whether it is an image by its first attributes. A damaged file is, and fails when read."""
+    """Return whether the first attributes are those of an image. A damaged file counts as one."""
     try:
         return kinds.content(dataset.head(stream, _MODALITY, dataset.SHORT_HEAD)) is None
     except Exception:  # pydicom has many kinds

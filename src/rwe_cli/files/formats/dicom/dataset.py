@@ -17,7 +17,7 @@ from rwe_cli.files.errors import FileError, check_pixels, check_planes, damaged,
 warnings.filterwarnings("ignore", module=r"pydicom\.|rwe_cli\.files\.formats\.dicom")
 logging.getLogger("pydicom").addHandler(logging.NullHandler())
 
-_HEAD = 1 << 22  # bytes in which the size of the image is sought before the rest is read
+_HEAD_BYTES = 1 << 22  # bytes in which the size of the image is sought before the rest is read
 SHORT_HEAD = 1 << 16  # bytes that hold the file meta information, or the class and modality
 _BITS_ALLOCATED = 0x00280100
 _SYNTAXES: dict[Any, uid.UID] = {  # by whether VRs are implicit, and whether little-endian
@@ -48,7 +48,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Dataset:
 
 
 def parse(data: bytes) -> Dataset:
-    """Old files without a preamble get one, and the transfer syntax that pydicom found."""
+    """Parse a file. An old one gets a preamble, and the transfer syntax that pydicom found."""
     file = pydicom.dcmread(io.BytesIO(data), force=True)
     file.preamble = bytes(128)  # one that makes the file a TIFF too would point astray
     if "TransferSyntaxUID" not in file.file_meta:
@@ -72,8 +72,8 @@ def _check_size(file: Dataset, max_pixels: int) -> int:
     return pixels
 
 
-def head(stream: BinaryIO, last: int, length: int = _HEAD) -> Dataset:
-    """The attributes up to the tag `last`, as far as they lie in the first `length` bytes.
+def head(stream: BinaryIO, last: int, length: int = _HEAD_BYTES) -> Dataset:
+    """Return the attributes up to the tag `last`, as far as they lie in the first `length` bytes.
 
     pydicom would inflate a deflated file whole before it reads an attribute.
     """

@@ -10,7 +10,7 @@ from rwe_cli.files.formats.dicom.dataset import Dataset
 from rwe_cli.files.picture import Array, Picture
 from rwe_cli.files.provenance import is_mark
 
-_STALE = (
+_STALE_ATTRIBUTES = (
     "SmallestPixelValueInSeries",
     "LargestPixelValueInSeries",
     "HistogramSequence",
@@ -21,7 +21,7 @@ _STALE = (
 _SOURCE = ("121322", "DCM", "Source image for image processing operation")
 _SMOOTHING = ("113087", "DCM", "Smoothing")
 _ADDED_NOISE = ("NOISE", "99RWE", "Added noise")  # the standard has no code for it
-_LONGEST_TEXT = 1024  # characters of a Derivation Description
+_MAX_DESCRIPTION = 1024  # characters of a Derivation Description
 
 
 def declare(file: Dataset, stored: Array, picture: Picture) -> None:
@@ -35,9 +35,9 @@ def declare(file: Dataset, stored: Array, picture: Picture) -> None:
     if picture.history:
         earlier = str(file.get("DerivationDescription") or "").split("\r\n")
         lines = [line for line in earlier if line and not is_mark(line.encode())]
-        if len(text := "\r\n".join([*lines, picture.history])) <= _LONGEST_TEXT:
+        if len(text := "\r\n".join([*lines, picture.history])) <= _MAX_DESCRIPTION:
             file.DerivationDescription = text
-    for keyword in _STALE:
+    for keyword in _STALE_ATTRIBUTES:
         file.pop(keyword, None)
     kind = "SS" if file.PixelRepresentation else "US"
     for keyword, value in (
@@ -99,7 +99,7 @@ def _append(parent: Dataset, keyword: str, item: Dataset) -> None:
 
 
 def _give_new_identity(file: Dataset, pixels: str, settings: str) -> None:
-    """The UIDs follow from the old ones, so slices done apart, even on other machines, agree."""
+    """Derive new UIDs from the old ones, so that slices from separate runs stay one series."""
     series = file.get("SeriesInstanceUID") or file.get("StudyInstanceUID")
     file.SeriesInstanceUID = _uid(f"series {series} {settings}")
     file.SOPInstanceUID = _uid(f"{file.SeriesInstanceUID} {file.get('SOPInstanceUID')} {pixels}")
@@ -115,5 +115,5 @@ def _give_new_identity(file: Dataset, pixels: str, settings: str) -> None:
 
 
 def _uid(name: str) -> str:
-    """Under 2.25, the root that the standard gives to UUIDs."""
+    """Return a UID under 2.25, the root that the standard gives to UUIDs."""
     return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, f'rwe {name}').int}"

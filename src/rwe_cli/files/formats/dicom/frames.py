@@ -30,7 +30,7 @@ _RLE_RATIO = 64  # two bytes stand for at most 128
 
 
 def decode(file: Dataset) -> Array:
-    """(frames, rows, columns, samples). The attributes are changed to describe what is returned."""
+    """Return (frames, rows, columns, samples), and change the attributes to describe that array."""
     syntax, colours = file.file_meta.TransferSyntaxUID, file.PhotometricInterpretation
     file.setdefault("SamplesPerPixel", 1)
     shape = frame_count(file), file.Rows, file.Columns, file.SamplesPerPixel
@@ -109,7 +109,7 @@ def _is_lossy(file: Dataset, data: bytes) -> bool:
 
 
 def _is_ycbcr(file: Dataset, data: bytes) -> bool:
-    """Of the decoded frame. What the stream says counts: the attribute may be older than it."""
+    """Return whether the decoded frame is YCbCr. The stream takes precedence over the attribute."""
     if file.SamplesPerPixel == 1:
         return False
     if wavelets := codestreams.jpeg2000(data):
@@ -121,7 +121,7 @@ def _is_ycbcr(file: Dataset, data: bytes) -> bool:
 
 
 def _from_ycbcr(file: Dataset, stored: Array) -> Array:
-    """RGB from YBR_FULL of any depth, by the equations of ITU-R BT.601."""
+    """Convert YBR_FULL of any depth to RGB, by the equations of ITU-R BT.601."""
     if file.PixelRepresentation:
         raise unsupported("DICOM of signed YCbCr")
     top, rgb = 2**file.BitsStored - 1, np.empty_like(stored)
@@ -132,7 +132,10 @@ def _from_ycbcr(file: Dataset, stored: Array) -> Array:
 
 
 def _in_range(file: Dataset, frame: Array, dtype: np.dtype[Any]) -> Array:
-    """JPEG knows of no sign, and lossy coding may overshoot the bits that are stored."""
+    """Return the decoded values within the range of the stored bits.
+
+    JPEG knows of no sign, and lossy coding may overshoot the bits that are stored.
+    """
     spare, info = 8 * dtype.itemsize - file.BitsStored, np.iinfo(dtype)
     lossy = file.file_meta.TransferSyntaxUID in (*_LOSSY, uid.JPEG2000, uid.HTJ2K)
     if lossy and frame.dtype.kind == dtype.kind:

@@ -1,4 +1,4 @@
-"""Where a DICOM file's frames lie in the patient. Attributes that make no sense are passed over."""
+"""Where a DICOM file's frames lie in the patient. Attributes that make no sense are ignored."""
 
 import math
 from contextlib import suppress

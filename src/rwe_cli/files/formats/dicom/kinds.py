@@ -10,7 +10,10 @@ _OTHER_MODALITIES = {"SEG": "a segmentation", "RTDOSE": "a dose grid"}
 
 
 def content(file: Dataset) -> str | None:
-    """What the file holds, unless that is an image. A vendor's own class is taken for one."""
+    """Return what the file holds, unless that is an image.
+
+    A vendor's own class is taken for one.
+    """
     if other := _OTHER_MODALITIES.get(str(file.get("Modality"))):
         return other
     kind = UID(str(file.get("SOPClassUID") or ""))

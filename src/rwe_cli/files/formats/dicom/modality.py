@@ -17,7 +17,10 @@ class Rescale:
     intercept: float = 0
 
     def forward(self, stored: Array) -> Array:
-        """Whole numbers stay so under a whole intercept, as 64-bit integers."""
+        """Apply the slope and intercept.
+
+        Under whole coefficients, integers become 64-bit integers.
+        """
         if self == Rescale():
             return stored
         if self.slope == 1 and self.intercept % 1 == 0 and abs(self.intercept) < 2**30:
@@ -37,14 +40,14 @@ class Table:
         return np.asarray(self.entries.take(stored.astype(np.int64) - self.first, mode="clip"))
 
     def inverse(self, values: Array) -> Array:
-        """The stored values whose entries are nearest. The table need not be monotonic."""
+        """Return the stored values whose entries are nearest. The table need not be monotonic."""
         levels, places = np.unique(self.entries, return_index=True)
         nearest = np.searchsorted((levels[1:] + levels[:-1].astype(np.float64)) / 2, values)
         return np.asarray(places[nearest] + self.first)
 
 
 def of_frame(file: Dataset, index: int) -> Rescale | Table:
-    """An enhanced image has it in the frame's own functional groups, or in the shared ones."""
+    """Return a frame's Modality LUT. An enhanced image has it in its own or the shared groups."""
     own = (file.get("PerFrameFunctionalGroupsSequence") or ())[index : index + 1]
     groups = [*own, *(file.get("SharedFunctionalGroupsSequence") or ())]
     items = (item for it in groups for item in it.get("PixelValueTransformationSequence") or ())

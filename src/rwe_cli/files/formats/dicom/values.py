@@ -1,4 +1,4 @@
-"""Between a frame as stored and its samples: unused bits, padding and the Modality LUT."""
+"""Between a frame as stored and its values: unused bits, padding and the Modality LUT."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ def of_frames(file: Dataset, count: int) -> list["Values"]:
 
 
 def planes(file: Dataset, stored: Array) -> list[Plane]:
-    """A plane for each frame, all of one sample type."""
+    """Return a plane for each frame, all of one data type."""
     pairs = zip(of_frames(file, len(stored)), stored, strict=True)
     found = [how.plane(frame) for how, frame in pairs]
     if len(types := {plane.samples.dtype for plane in found}) == 1:
@@ -24,7 +24,7 @@ def planes(file: Dataset, stored: Array) -> list[Plane]:
 
 
 class Values:
-    """Samples are in the modality's units, such as Hounsfield's, whatever the polarity."""
+    """Converts stored frames to the modality's units, such as Hounsfield's, and back."""
 
     def __init__(self, file: Dataset, index: int) -> None:
         self._bits, signed = int(file.BitsStored), bool(file.PixelRepresentation)
@@ -34,7 +34,7 @@ class Values:
         self._grey = file.SamplesPerPixel == 1
         self._lut = modality.of_frame(file, index) if self._grey else modality.Rescale()
         ends = [file.get(key) for key in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
-        # Writers confuse US and SS here, so the 16 bits are read as the samples are.
+        # Writers confuse US and SS here, so the 16 bits are read as the values are.
         words = np.array([end & 0xFFFF for end in ends if isinstance(end, int)], np.uint16)
         self._padding: list[int] = sorted(words.view(np.int16 if signed else np.uint16).tolist())
 
@@ -52,7 +52,7 @@ class Values:
         return plane.hiding(self._padded(frame)[..., 0])
 
     def stored(self, plane: Plane, old: Array) -> Array:
-        """The frame to store for a plane that was read from `old`."""
+        """Return the frame to store for a plane that was read from `old`."""
         before = self.significant(old).astype(np.int64)
         new = self._lut.inverse(plane.pixels()).clip(self._low, self._high).astype(np.int64)
         if self._grey and self._padding:
@@ -65,7 +65,7 @@ class Values:
         return np.where(kept, old, new.astype(old.dtype))
 
     def significant(self, stored: Array) -> Array:
-        """Without the bits above those that the samples use."""
+        """Return the values without their unused high bits."""
         spare = 8 * stored.itemsize - self._bits
         return np.asarray(stored << spare >> spare)
 
@@ -78,7 +78,7 @@ class Values:
 
 
 def _narrowed(values: Array, room: Array) -> Array:
-    """In the smallest type that holds the values of `room`."""
+    """Return the values in the smallest type that holds those of `room`."""
     for dtype in np.int16, np.int32:
         if np.iinfo(dtype).min <= room.min() and room.max() <= np.iinfo(dtype).max:
             return values.astype(dtype)

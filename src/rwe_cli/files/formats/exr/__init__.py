@@ -14,12 +14,12 @@ from rwe_cli.files.formats.exr.layers import Layer
 from rwe_cli.files.picture import Metadata, Picture, Plane
 from rwe_cli.streams import silenced
 
-_MARK = "rwe"  # the name of our own attribute
+_MARK_ATTRIBUTE = "rwe"  # the name of our own attribute
 _CHANNELS_PER_PIXEL = 4  # more channels than these count as more pixels
 _LOSSLESS = ("NO", "RLE", "ZIPS", "ZIP", "PIZ", "HTJ2K256", "HTJ2K32", "ZSTD")
 _STRUCTURE = (
     "channels chromaticities chunkCount compression dataWindow displayWindow lineOrder name "
-    f"pixelAspectRatio screenWindowCenter screenWindowWidth tiles type version {_MARK}"
+    f"pixelAspectRatio screenWindowCenter screenWindowWidth tiles type version {_MARK_ATTRIBUTE}"
 )
 _WINDOWS = ("dataWindow", "displayWindow")
 
@@ -60,14 +60,16 @@ def encode(picture: Picture, quality: int | None) -> bytes:
             part.header["tiles"].mode = OpenEXR.ONE_LEVEL
         part.header.pop("chunkCount", None)
     if picture.history:
-        file.parts[0].header[_MARK] = picture.history
+        file.parts[0].header[_MARK_ATTRIBUTE] = picture.history
     stream = io.BytesIO()
     file.write(stream)
     return stream.getvalue()
 
 
 def mark_fields(stream: BinaryIO) -> list[bytes]:
-    return [str(_open(stream.read(), header_only=True).parts[0].header.get(_MARK)).encode()]
+    return [
+        str(_open(stream.read(), header_only=True).parts[0].header.get(_MARK_ATTRIBUTE)).encode()
+    ]
 
 
 def _open(data: bytes, *, header_only: bool = False) -> File:

@@ -37,7 +37,7 @@ class Layer(NamedTuple):
 
 
 def of_part(part: int, part_name: str, channels: Collection[str]) -> Iterator[Layer]:
-    """The layers of RGB or luminance among the names of a part's floating-point channels."""
+    """Yield the RGB and luminance layers among a part's floating-point channels."""
     for prefix in sorted({name[: name.rfind(".") + 1] for name in channels}):
         grey = () if f"{prefix}X" in channels else (("Y",),)  # beside X, it is of a vector
         options = ([prefix + end for end in ends] for ends in (*_COLOURS, *grey))
@@ -47,5 +47,5 @@ def of_part(part: int, part_name: str, channels: Collection[str]) -> Iterator[La
 
 
 def images(layers: list[Layer]) -> list[Layer]:
-    """Those that are named as light; failing any, the first that is not named as data."""
+    """Return the layers that are named as light, or else the first that is not named as data."""
     return [it for it in layers if it.is_light] or [it for it in layers if not it.is_data][:1]

@@ -1,4 +1,4 @@
-"""FITS. Astropy parses the headers; new samples go in place, so that all else is kept exactly.
+"""FITS. Astropy parses the headers; new values go in place, so that all else is kept exactly.
 
 Rows are stored from the bottom up, and planes hold them from the top down, as displayed.
 """
@@ -24,8 +24,8 @@ from rwe_cli.files.picture import Array, Grid, Metadata, Picture, Plane, Source
 from rwe_cli.lazy import Lazy, mapped
 
 _HEADER_COST = 8  # parsing a header takes far longer than inflating it
-_UNITS_PER_PICTURE = 4  # with its variance, weights and mask
-_COPIED = 1 << 24  # bytes at a time
+_UNITS_PER_IMAGE = 4  # with its variance, weights and mask
+_COPY_BYTES = 1 << 24  # bytes at a time
 _BARE_PRIMARY = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "COMMENT", "CHECKSUM", "DATASUM", ""}
 
 
@@ -71,8 +71,8 @@ def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
     position = done = 0
     for unit in units.images(units.scan(original)):
         original.seek(position)
-        for at in range(position, unit.start, _COPIED):
-            out.write(original.read(min(_COPIED, unit.start - at)))
+        for at in range(position, unit.start, _COPY_BYTES):
+            out.write(original.read(min(_COPY_BYTES, unit.start - at)))
         own = picture.planes[done : done + unit.plane_count]
         unit.rewrite(original, own, picture.floats, picture.history, out)
         position, done = unit.end, done + unit.plane_count
@@ -94,13 +94,13 @@ def declared_length(stream: BinaryIO, max_pixels: int) -> int:
         spare += _HEADER_COST * (unit.data_start - unit.start)
         spare += max(0, unit.length - 8 * count)
         gzipped.check_spare(spare)
-        if pixels > _UNITS_PER_PICTURE * max_pixels:
+        if pixels > _UNITS_PER_IMAGE * max_pixels:
             check_pixels(pixels, max_pixels)
     return end
 
 
 def compress(data: bytes) -> bytes:
-    """With its pictures in compressed tiles, as fpack would have them."""
+    """Return the file with its images tile-compressed, as fpack does."""
     stream, parts, position = io.BytesIO(data), [], 0
     for unit in units.images(units.scan(stream)):
         if not unit.compressed:
@@ -113,7 +113,7 @@ def compress(data: bytes) -> bytes:
 
 
 def decompress(data: bytes) -> bytes:
-    """With every tile-compressed unit as a plain image, as funpack would have it."""
+    """Return the file with every tile-compressed unit as a plain image, as funpack does."""
     stream, parts, position = io.BytesIO(data), [], 0
     primary, *extensions = units.scan(stream)
     bare = not primary.length and set(primary.header) <= _BARE_PRIMARY
@@ -141,7 +141,10 @@ def _created(picture: Picture) -> Iterator[bytes]:
 
 
 def _create(picture: Picture) -> bytes:
-    """One array if the planes are alike, else a unit for each. Colour becomes a third axis."""
+    """Encode one array if the planes are alike, and else a unit for each.
+
+    Colour is a third axis.
+    """
     arrays = [plane.colour()[:, ::-1] for plane in picture.planes]
     arrays = [array[0] if len(array) == 1 else array for array in arrays]
     arrays = [array.astype(np.float32) if array.dtype == np.float16 else array for array in arrays]

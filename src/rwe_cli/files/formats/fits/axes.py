@@ -22,7 +22,7 @@ def axes_of(header: Any, stack: tuple[int, ...]) -> Axes:
 
 
 def _name(header: Any, number: int) -> str:
-    """A hyphen leads from the type to the algorithm, as in VOPT-F2W."""
+    """Return the axis name for a CTYPE. A hyphen separates type and algorithm, as in VOPT-F2W."""
     with suppress(fits.VerifyError):
         code = str(header.get(f"CTYPE{number}", "")).partition("-")[0]
         return _NAMES.get(code.strip().upper(), UNNAMED)

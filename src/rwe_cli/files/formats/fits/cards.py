@@ -21,7 +21,7 @@ _WCS = re.compile(
 
 
 def edited(header: bytes, values: dict[str, float | None], history: str | None = None) -> bytes:
-    """With new values in the cards that it has, those of None removed, and `history` added."""
+    """Return the header with `values` updated, cards of None removed, and `history` added."""
     cards = []
     marked = b""  # how each card of an earlier mark starts, while its cards go on
     for at in range(0, len(header), CARD):
@@ -50,7 +50,10 @@ def edited(header: bytes, values: dict[str, float | None], history: str | None =
 
 
 def statistics(planes: Sequence[Plane], header: fits.Header) -> dict[str, float | None]:
-    """What becomes of the cards that describe the samples: extremes are renewed, the rest go."""
+    """Return new values for the statistics cards.
+
+    Extremes are recomputed, and the rest are None.
+    """
     values: dict[str, float | None] = dict.fromkeys(_STATISTICS.split())
     for keyword, extreme in _EXTREMES.items():
         if keyword in header:
@@ -60,7 +63,7 @@ def statistics(planes: Sequence[Plane], header: fits.Header) -> dict[str, float 
 
 
 def coordinates(header: fits.Header) -> bytes:
-    """The cards of the world coordinate system, with those of SIP distortion."""
+    """Return the cards of the world coordinate system, with those of SIP distortion."""
     found = []
     for card in header.cards:
         if _WCS.fullmatch(card.keyword):
@@ -70,7 +73,10 @@ def coordinates(header: fits.Header) -> bytes:
 
 
 def _history_cards(history: str) -> list[bytes]:
-    """Every card starts with the name and version, so that a later run finds them all."""
+    """Return HISTORY cards.
+
+    Each starts with rwe's name and version, so that a later run finds it.
+    """
     name, version, action = history.split(" ", 2)
     start = f"HISTORY {name} {version} "
     lines = textwrap.wrap(action, CARD, initial_indent=start, subsequent_indent=start)

@@ -1,7 +1,7 @@
 """The FITS checksum convention, computed by astropy.
 
-Astropy would reprint the header, moving and mending cards. So it works on a stand-in with the same
-sum, and only the two values change in the file's own header.
+Astropy would reprint the header, moving and correcting cards. So it works on a stand-in with the
+same sum, and only the two values change in the file's own header.
 """
 
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ _ZEROS = "0" * 16
 
 
 def updated(header: bytes, data: Iterable[bytes]) -> bytes:
-    """The header with its DATASUM and CHECKSUM cards, if any, made true of these whole blocks."""
+    """Return the header with its DATASUM and CHECKSUM cards, if any, recomputed for this data."""
     if _find(header, b"DATASUM ") is None and _find(header, b"CHECKSUM") is None:
         return header
     data_sum = _sum(np.array([_sum(part) for part in data], ">u4").tobytes())

@@ -16,7 +16,7 @@ _IMAGES = re.compile(
 
 
 def is_companion(name: str) -> bool:
-    """Whether the name is that of an array that describes an image."""
+    """Return whether the name is that of an array that describes an image."""
     return bool(_COMPANIONS.search(name))
 
 

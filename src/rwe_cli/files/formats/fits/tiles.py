@@ -15,11 +15,11 @@ from rwe_cli.files.errors import damaged
 _WIDTHS = {"B": 1, "I": 2, "J": 4, "E": 4, "K": 8, "D": 8, "P": 8, "Q": 16}
 _HCOMPRESS = struct.Struct(">2xII12x3B")  # how such a tile begins
 _WRONG_SIZE = "a tile is not of the size that its header says"
-_TIME = slice(4, 8)  # in a gzip stream
+_TIMESTAMP = slice(4, 8)  # in a gzip stream
 
 
 def check(header: fits.Header, data: bytes, shape: tuple[int, ...]) -> None:
-    """Astropy inflates a tile whole before it compares its size, and trusts HCOMPRESS's own."""
+    """Refuse tiles that unpack to the wrong size. Astropy would allocate before it checks."""
     sides = [
         header.get(f"ZTILE{axis}", 1 if axis > 1 else shape[-1])
         for axis in range(len(shape), 0, -1)
@@ -38,7 +38,7 @@ def check(header: fits.Header, data: bytes, shape: tuple[int, ...]) -> None:
 
 
 def _tile_size(row: int, sides: list[int], shape: tuple[int, ...]) -> int:
-    """The last tile along each axis may be cut short."""
+    """Return the number of values in a tile. The last tile along each axis may be smaller."""
     size = 1
     for side, length in zip(sides[::-1], shape[::-1], strict=True):
         row, index = divmod(row, -(-length // side))
@@ -53,16 +53,16 @@ def _check_hcompress(stream: bytes, size: int) -> None:
 
 
 def without_times(header: fits.Header, data: bytes) -> bytes:
-    """Astropy's gzip notes the time of day in each tile, so no two runs would agree."""
+    """Clear the gzip timestamp of each tile, so that two runs give the same bytes."""
     result = bytearray(data)
     for _, _, place in _places(header, data):
         if header["ZCMPTYPE"].startswith("GZIP") and data.startswith(gzipped.MAGIC, place.start):
-            memoryview(result)[place][_TIME] = bytes(4)
+            memoryview(result)[place][_TIMESTAMP] = bytes(4)
     return bytes(result)
 
 
 def _places(header: fits.Header, data: bytes) -> Iterator[tuple[str, int, slice]]:
-    """The column, the row and the place of each array in the heap."""
+    """Yield the column, the row and the position of each array in the heap."""
     rows, width, at = header["NAXIS2"], header["NAXIS1"], 0
     heap = header.get("THEAP", rows * width)
     for number in range(1, header["TFIELDS"] + 1):

@@ -1,4 +1,4 @@
-"""The header-and-data units of a FITS file: where they are, and which of them are pictures."""
+"""The header-and-data units of a FITS file: where they are, and which of them are images."""
 
 import io
 import math
@@ -21,9 +21,9 @@ from rwe_cli.lazy import Lazy
 warnings.filterwarnings("ignore", module=r"astropy\.|rwe_cli\.files\.formats\.fits")
 
 _BLOCK, _CARD = cards.BLOCK, cards.CARD
-_LONGEST_HEADER = 1 << 24  # bytes: 200,000 cards
-_SUMMED = 4096 * _BLOCK  # bytes at a time
-_MOST_COLUMNS = 999  # as the standard has it
+_MAX_HEADER_BYTES = 1 << 24  # bytes: 200,000 cards
+_CHECKSUM_READ_BYTES = 4096 * _BLOCK  # bytes at a time
+_MAX_COLUMNS = 999  # as the standard has it
 _UNSCALED: dict[str, float | None] = dict.fromkeys(("BSCALE", "BZERO", "BLANK", "ZBLANK"))
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 
@@ -106,14 +106,14 @@ class Unit:
         return None
 
     def read(self, stream: BinaryIO) -> Array:
-        """The values as stored, before BSCALE and BZERO."""
+        """Return the values as stored, before BSCALE and BZERO."""
         if self.compressed:
             return np.asarray(self._unpacked(stream).data, self.scaling.dtype)
         stream.seek(self.data_start)
         return np.frombuffer(take(stream, self.length), self.scaling.dtype).reshape(self.shape)
 
     def planes(self, stream: BinaryIO) -> Sequence[Array]:
-        """The same as (height, width) arrays, which are read on demand unless compressed."""
+        """Return the stored (height, width) arrays, which are read on demand unless compressed."""
         size, dtype, count = self.shape[-2:], self.scaling.dtype, self.plane_count
         if self.compressed:
             return list(self.read(stream).reshape(-1, *size))
@@ -153,7 +153,7 @@ class Unit:
         out.writelines(parts)
         out.write(bytes(-(out.tell() - start) % _BLOCK))
         out.seek(start + len(header))
-        header = checksums.updated(header, iter(lambda: out.read(_SUMMED), b""))
+        header = checksums.updated(header, iter(lambda: out.read(_CHECKSUM_READ_BYTES), b""))
         out.seek(start)
         out.write(header)
         out.seek(0, io.SEEK_END)
@@ -169,7 +169,7 @@ class Unit:
         return fits.open(io.BytesIO(file), do_not_scale_image_data=True)[1]
 
     def decompress(self, stream: BinaryIO, *, first: bool) -> tuple[bytes, bytes]:
-        """The header and padded data of the plain unit. `first` makes it the primary one."""
+        """Return the header and padded data of the plain unit. `first` makes it the primary one."""
         stored, header = self.read(stream), self._unpacked(stream).header.copy()
         for keyword in "SIMPLE", "XTENSION", "PCOUNT", "GCOUNT", "EXTEND":
             header.remove(keyword, ignore_missing=True)
@@ -186,7 +186,10 @@ class Unit:
         return checksums.updated(header.tostring().encode(), [data]), data
 
     def compress(self, stream: BinaryIO, stored: Array) -> tuple[bytes, bytes]:
-        """The header and data of a tile-compressed unit, without loss: floats are not quantised."""
+        """Return the header and data of a tile-compressed unit, without loss.
+
+        Floats are not quantised.
+        """
         old: Any = self._unpacked(stream) if self.compressed else self
         rice = stored.dtype.kind != "f" and stored.itemsize <= 4
         new = fits.CompImageHDU(
@@ -211,13 +214,13 @@ class Unit:
 
 
 def _with_nan(plane: Plane) -> Array:
-    """Floats have no BLANK."""
+    """Return the values with NaN for no-data, since floats have no BLANK."""
     samples: Array = plane.samples[0]
     return samples if plane.hidden is None else np.where(plane.hidden, np.nan, samples)
 
 
 def walk(stream: BinaryIO, max_pixels: int) -> Iterator[Unit]:
-    """Each unit in turn. It only ever seeks forward, so the stream may be one that inflates."""
+    """Yield each unit. It only seeks forward, so the stream may be a gzip stream."""
     start = stream.seek(0)
     while (block := stream.read(_BLOCK)) and (not start or b"XTENSION".startswith(block[:8])):
         if len(block) < _BLOCK:
@@ -225,12 +228,12 @@ def walk(stream: BinaryIO, max_pixels: int) -> Iterator[Unit]:
         text = bytearray(block)
         while not any(block[at : at + 8] == b"END     " for at in range(0, _BLOCK, _CARD)):
             text += (block := take(stream, _BLOCK))
-            if len(text) > _LONGEST_HEADER:
+            if len(text) > _MAX_HEADER_BYTES:
                 raise damaged("a header has no end")
         unit = Unit(fits.Header.fromstring(text.decode("latin-1")), start, stream.tell())
         if unit.is_image:
             check_pixels(math.prod(unit.shape), max_pixels)
-        if unit.length < 0 or unit.header.get("TFIELDS", 0) > _MOST_COLUMNS:
+        if unit.length < 0 or unit.header.get("TFIELDS", 0) > _MAX_COLUMNS:
             raise damaged("a header gives an impossible size")
         yield unit
         start = unit.end
@@ -246,7 +249,7 @@ def scan(stream: BinaryIO, max_pixels: int = sys.maxsize) -> list[Unit]:
 
 
 def images(units: list[Unit]) -> list[Unit]:
-    """The units that are known to be images. A file of only masks or weights gives those."""
+    """Return the units that are known to be images, or else the masks and weights."""
     pictures = [unit for unit in units if unit.is_picture]
     chosen = names.image_names([unit.name for unit in pictures])
     return [it for it in pictures if it.name in chosen] or [it for it in units if it.is_image]

@@ -44,7 +44,7 @@ def read_header(stream: BinaryIO) -> Header:
 
 
 def read_chunks(stream: BinaryIO) -> list[Chunk]:
-    """The chunks between the header and the end mark."""
+    """Return the chunks between the header and the end mark."""
     return list(iter(lambda: _read_chunk(stream), Chunk(b"IEND", b"")))
 
 
@@ -60,7 +60,7 @@ def join(header: Header, chunks: Iterable[Chunk]) -> bytes:
 
 
 def palette(chunks: list[Chunk]) -> Array:
-    """(entries, 3) colours, or (entries, 4) if the file gives them alpha."""
+    """Return (entries, 3) colours, or (entries, 4) if the file gives them alpha."""
     colours = np.frombuffer(find(chunks, b"PLTE") or b"", np.uint8).reshape(-1, 3)
     alpha = find(chunks, b"tRNS")
     if not alpha:
@@ -70,7 +70,7 @@ def palette(chunks: list[Chunk]) -> Array:
 
 
 def colour_key(header: Header, chunks: list[Chunk]) -> Array | None:
-    """The one grey level or colour that is transparent, if there is one."""
+    """Return the one grey level or colour that is transparent, if there is one."""
     data = find(chunks, b"tRNS")
     if data is None or len(data) != {GREY: 2, RGB: 6}.get(header.colour):
         return None

@@ -27,7 +27,7 @@ _ADAM7 = (
 
 
 def decompress(header: Header, parts: list[bytes]) -> Array:
-    """(height, width, channels) values as stored: palette indices stay indices."""
+    """Return (height, width, channels) values as stored. Palette indices stay indices."""
     if header.colour == chunks.PALETTE:
         header = header._replace(colour=chunks.GREY)
     bare = chunks.join(header, (Chunk(b"IDAT", part) for part in parts))

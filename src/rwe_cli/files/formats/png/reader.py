@@ -38,7 +38,7 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
 
 
 def _images(found: list[Chunk]) -> tuple[list[bytes], list[tuple[bytes, list[bytes]]]]:
-    """The data of the image outside any animation, then each frame's control and data."""
+    """Return the data of the image outside any animation, then each frame's control and data."""
     animated = chunks.find(found, b"acTL") is not None
     still: list[bytes] = []
     frames: list[tuple[bytes, list[bytes]]] = []
@@ -71,7 +71,7 @@ def _whole_bytes(plane: Plane) -> Plane:
 def _frame(header: Header, control: bytes, parts: list[bytes], found: list[Chunk]) -> Frame:
     _, width, height, x, y, ticks, rate, disposal, over = chunks.FRAME_CONTROL.unpack(control)
     if x + width > header.width or y + height > header.height:
-        raise damaged("a frame lies outside the picture")
+        raise damaged("a frame lies outside the image")
     plane = _whole_bytes(_plane(header._replace(width=width, height=height), parts, found))
     duration = Fraction(ticks, rate or 100)
     return Frame(plane, x, y, bool(over), _DISPOSALS.get(disposal, "keep"), duration)

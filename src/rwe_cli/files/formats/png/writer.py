@@ -68,7 +68,7 @@ def _rework(
 
 
 def _retyped(found: list[Chunk], old: Header, new: Header) -> Iterator[Chunk]:
-    """The chunks that hold for the new colour type, with the background colour restated."""
+    """Yield the chunks that remain valid for the new colour type, and the converted background."""
     for name, data in found:
         if name == b"bKGD" and old.colour == chunks.PALETTE:
             for entry in chunks.palette(found)[data[0] : data[0] + 1, :3]:
@@ -105,7 +105,7 @@ def _image_chunks(picture: Picture, streams: list[bytes]) -> Iterator[Chunk]:
 
 
 def _delay(seconds: Fraction) -> tuple[int, int]:
-    """As a ratio of 16-bit numbers."""
+    """Return the delay as a ratio of 16-bit numbers."""
     if seconds.numerator > 65535:
         seconds = seconds.limit_denominator(max(1, int(65535 / (seconds + 1))))
     return seconds.as_integer_ratio()

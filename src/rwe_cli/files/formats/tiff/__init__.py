@@ -1,4 +1,4 @@
-"""TIFF. tifffile decodes the samples; the tags are copied as they are, known or not."""
+"""TIFF. tifffile decodes the values; the tags are copied as they are, known or not."""
 
 from rwe_cli.files.formats.tiff.amendments import mark_fields
 from rwe_cli.files.formats.tiff.reader import scan

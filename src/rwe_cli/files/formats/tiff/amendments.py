@@ -1,4 +1,4 @@
-"""The tags that change when the samples do: statistics go, and the mark comes."""
+"""The tags that change when the values do: statistics go, and the mark comes."""
 
 import re
 from typing import BinaryIO
@@ -16,7 +16,7 @@ _STATISTICS = re.compile(rb'[ \t]*<Item name="STATISTICS_[^>]*>[^<]*</Item>\n?')
 
 
 def drop_statistics(directory: ifd.Directory, layers: Array) -> None:
-    """MinSampleValue and MaxSampleValue stay where they give a camera's depth, such as 0..4095."""
+    """Remove the statistics tags, but keep limits that give a camera's depth, such as 0..4095."""
     directory.drop(*tags.SIGNED_RANGE)
     lowest, highest = (directory.integers(code) for code in tags.UNSIGNED_RANGE)
     if any(lowest):
@@ -29,7 +29,7 @@ def drop_statistics(directory: ifd.Directory, layers: Array) -> None:
 
 
 def mark(first: ifd.Directory, history: str | None) -> None:
-    """In place of an earlier mark, else in the first of its tags that is free."""
+    """Store the mark in place of an earlier one, or else in the first of its tags that is free."""
     if history:
         first.drop(*(code for code in _MARK_PLACES if is_mark(first.raw(code))))
         for code in [code for code in _MARK_PLACES if code not in first.tags][:1]:

@@ -15,7 +15,7 @@ from rwe_cli.files.formats.tiff.structure import Page, Structure
 from rwe_cli.files.picture import Array, Model, Plane
 
 _JPEG = (6, 7, 33007, 34892)
-_COUNT_BITS = 8  # min-is-white samples of so many bits may be counts; fewer are print
+_COUNT_BITS = 8  # min-is-white values of so many bits may be counts; fewer are print
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Layout:
         return 1 + len(self.spare)
 
     def planes(self, layers: Array, lost: Array | None = None) -> list[Plane]:
-        """`lost` is True for the samples that are missing whatever their values."""
+        """Return the page's planes. `lost` is True where data is missing, whatever its value."""
         split = len(layers) - self.extras
         lost = self._missing(layers, lost)
         alpha = None if self.alpha is None else layers[split + self.alpha].copy()
@@ -60,7 +60,7 @@ class Layout:
         return planes
 
     def stored(self, plane: Plane) -> Array:
-        """The inverse of `planes` for one plane's colour, short of any palette."""
+        """Return one plane's colour as it is stored, before any palette is applied."""
         colour = (self._band if plane.beside_colour else self)._flipped(plane.colour())
         if (
             self.no_colour is not None
@@ -145,7 +145,7 @@ def layout_of(page: Page, structure: Structure) -> Layout:
 
 
 def decodes_to_rgb(page: Page) -> bool:
-    """Whether the file says YCbCr but its JPEG decoder hands back RGB."""
+    """Return whether the file says YCbCr but its JPEG decoder hands back RGB."""
     info = page.info
     jpeg = info.compression in _JPEG and info.planarconfig == 1 and not info.extrasamples
     return jpeg and info.photometric == tags.YCBCR and info.samplesperpixel == 3
@@ -181,7 +181,7 @@ def _palette(page: Page) -> Array | None:
 
 
 def _white_sum(page: Page) -> int | None:
-    """The sum of the lowest and highest value, if the samples are min-is-white integers."""
+    """Return the sum of the lowest and highest value, if the values are min-is-white integers."""
     kind = np.dtype(page.info.dtype).kind
     # tifffile reports min-is-white for a missing tag too, but such files mean min-is-black.
     if page.directory.integer(tags.PHOTOMETRIC, -1) != tags.MIN_IS_WHITE or kind == "f":

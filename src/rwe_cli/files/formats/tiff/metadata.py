@@ -41,7 +41,7 @@ def read(structure: Structure, layout: Layout, planes: list[Plane]) -> Metadata:
 
 
 def stack_shape(structure: Structure, planes: int) -> tuple[int, ...]:
-    """The axes of a hyperstack, if its planes are the file's pages in their order."""
+    """Return the axes of a hyperstack, if its planes are the file's pages in their order."""
     file = structure.file
     if planes == 1 or not (file.is_imagej or file.is_ome or file.is_shaped):
         return ()
@@ -83,7 +83,7 @@ def describe_page(page: ifd.Directory, known: Metadata) -> None:
 
 
 def _grid(page: ifd.Directory) -> Grid | None:
-    """GeoTIFF's tags, as a TIFF structure of their own."""
+    """Return GeoTIFF's tags, as a TIFF structure of their own."""
     found = {code: page.tags[code] for code in _GEOTIFF if code in page.tags}
     if not found or exif.orientation(page) != 1:
         return None
@@ -91,7 +91,7 @@ def _grid(page: ifd.Directory) -> Grid | None:
 
 
 def _calibration(structure: Structure) -> tuple[float, float] | None:
-    """ImageJ's or OME's pixel size, as pixels per inch."""
+    """Return ImageJ's or OME's pixel size, as pixels per inch."""
     if structure.file.is_imagej:
         unit = (structure.file.imagej_metadata or {}).get("unit", "")
         return exif.resolution(structure.pages[0].directory, _PER_INCH.get(unit))

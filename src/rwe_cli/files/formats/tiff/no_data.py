@@ -1,4 +1,4 @@
-"""GDAL's no-data values: which samples they mark, and keeping results off them."""
+"""GDAL's no-data values: which pixels they mark, and how results avoid them."""
 
 import re
 from contextlib import suppress
@@ -12,11 +12,11 @@ from rwe_cli.files.formats.tiff import tags
 from rwe_cli.files.picture import Array
 
 _GDAL_TOLERANCE = 4 * float(np.finfo(np.float32).eps)  # relative, between floats
-_ASTRONOMICAL = 1e30  # a marker beyond this is the end of a float type, however few its digits
+_FLOAT_LIMIT = 1e30  # a marker beyond this is the end of a float type, however few its digits
 
 
 def value_of(directory: ifd.Directory, dtype: np.dtype[Any]) -> float | None:
-    """The value that marks a missing sample in any band, if `dtype` can hold it."""
+    """Return the value that marks a missing pixel in any band, if `dtype` can hold it."""
     text = (decode_text(directory.raw(tags.NO_DATA)) or "").replace(",", ".")
     try:
         value = int(text) if re.fullmatch(r"\s*-?\d{1,20}\s*", text) else float(text)
@@ -34,7 +34,7 @@ def value_of(directory: ifd.Directory, dtype: np.dtype[Any]) -> float | None:
 
 
 def colour_of(directory: ifd.Directory, bands: int) -> Array | None:
-    """NODATA_VALUES: a value for each band, which mark a missing pixel when all are met."""
+    """Return NODATA_VALUES, one for each band. A pixel is missing if all its bands match."""
     xml = directory.raw(tags.GDAL_METADATA) or b""
     if item := re.search(rb'<Item name="NODATA_VALUES"[^>]*>([^<]*)', xml):
         with suppress(ValueError):
@@ -43,19 +43,19 @@ def colour_of(directory: ifd.Directory, bands: int) -> Array | None:
 
 
 def matches(samples: Array, value: float) -> Array:
-    """The samples that are `value`, give or take the rounding of its text."""
+    """Return where the values equal `value`, allowing for the rounding of its text."""
     if samples.dtype.kind != "f" or not np.isfinite(value):
         return np.asarray(samples == value)
-    reach = abs(value) * (1e-2 if abs(value) > _ASTRONOMICAL else _GDAL_TOLERANCE)
+    reach = abs(value) * (1e-2 if abs(value) > _FLOAT_LIMIT else _GDAL_TOLERANCE)
     marker = samples.dtype.type(value)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(abs(samples - marker) <= reach)
 
 
 def avoided(samples: Array, value: float, missing: Array, top: float) -> Array:
-    """Move off `value`, by the least that shows, the measured samples that have landed on it."""
+    """Move valid pixels that equal `value` away from it, by the smallest visible step."""
     hits = matches(samples, value) & ~missing
-    if not hits.any() or not abs(value) < _ASTRONOMICAL:
+    if not hits.any() or not abs(value) < _FLOAT_LIMIT:
         return samples
     if samples.dtype.kind == "f":
         info = np.finfo(samples.dtype)

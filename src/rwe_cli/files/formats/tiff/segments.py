@@ -40,7 +40,7 @@ def encode(directory: ifd.Directory, layers: Array, bits: int) -> list[bytes]:
 
 
 def locators(directory: ifd.Directory) -> tuple[int, int]:
-    """The tags that hold the segments' offsets and sizes."""
+    """Return the tags that hold the segments' offsets and sizes."""
     if tags.TILE_WIDTH in directory.tags:
         return tags.TILE_OFFSETS, tags.TILE_SIZES
     return tags.STRIP_OFFSETS, tags.STRIP_SIZES
@@ -77,7 +77,7 @@ def _compressed(directory: ifd.Directory, block: Array, bits: int) -> bytes:
 
 
 def _fax(block: Array) -> bytes:
-    """Group 4 coding, borrowed from the one strip of a file that Pillow writes."""
+    """Return Group 4 coding, taken from the single strip of a file that Pillow writes."""
     from rwe_cli.files.common.pillow import bilevel_fax
 
     reader = ifd.Reader(io.BytesIO(bilevel_fax(block)))

@@ -40,7 +40,7 @@ class Page:
         return [] if self.info.is_contiguous else found
 
     def window(self, index: int) -> tuple[slice, slice, slice]:
-        """Where a strip or tile lies among the layers."""
+        """Return where a strip or tile lies among the layers."""
         _, (layer, _, top, left, _), (_, rows, columns, count) = self.info.decode(None, index)
         return np.s_[layer : layer + count, top : top + rows, left : left + columns]
 
@@ -91,7 +91,7 @@ class Structure:
         ]
 
     def layers(self, page: Page) -> Array:
-        """The page's (samples per pixel, height, width) values as stored."""
+        """Return the page's (samples per pixel, height, width) values as stored."""
         info = page.info
         self.check_decodable(info)
         limits.check_codestreams(info, self.reader)
@@ -110,7 +110,10 @@ class Structure:
         return layers
 
     def missing(self, page: Page) -> Array | None:
-        """Like the layers, True under the page's mask and in its absent strips or tiles."""
+        """Return a mask like the layers.
+
+        True under the page's mask and in absent strips or tiles.
+        """
         if page.mask is None and not page.absent:
             return None
         lost = np.zeros((page.info.samplesperpixel, *page.size), bool)
@@ -121,7 +124,7 @@ class Structure:
         return lost
 
     def _restore_nan(self, page: Page, layers: Array) -> None:
-        """LERC keeps NaN in a mask of its own, which tifffile does not ask for."""
+        """Put NaN back. LERC keeps it in a separate mask, which tifffile does not read."""
         places = zip(page.info.dataoffsets, page.info.databytecounts, strict=False)
         for index, place in enumerate(places):
             if all(place):
@@ -131,7 +134,10 @@ class Structure:
                     np.copyto(part, np.nan, where=~valid[..., : part.shape[1], : part.shape[2]])
 
     def _attach_masks(self) -> None:
-        """GDAL puts a page's mask, of the same size, somewhere before the next page."""
+        """Give each page its mask.
+
+        GDAL stores it, in the same size, somewhere before the next page.
+        """
         pages, page = {each.directory: each for each in self.pages}, None
         for directory in self.directories:
             page = pages.get(directory, page)
@@ -145,7 +151,7 @@ class Structure:
         return Page(directory, tifffile.TiffPage(self.file, index=0))
 
     def _planes_in_one_directory(self) -> int:
-        """ImageJ, MetaMorph and tifffile may follow one page with the bare samples of others."""
+        """Count the planes. ImageJ, MetaMorph and tifffile may append some without tags."""
         info, count = self.pages[0].info, 1
         if self.file.is_imagej:
             count = int((self.file.imagej_metadata or {}).get("images", 1))
@@ -189,7 +195,7 @@ def _is_mask(directory: ifd.Directory) -> bool:
 
 
 def _is_reduced(directory: ifd.Directory, page: Page) -> bool:
-    """Whether it is a smaller copy of the page with the same kind of samples."""
+    """Return whether it is a smaller copy of the page with the same kind of values."""
     height, width = directory.integer(tags.HEIGHT), directory.integer(tags.WIDTH)
     full_height, full_width = page.size
     kind = (tags.BITS, tags.PHOTOMETRIC, tags.SAMPLES_PER_PIXEL, tags.SAMPLE_FORMAT)

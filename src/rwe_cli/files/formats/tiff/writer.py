@@ -1,7 +1,7 @@
 """Encode a TIFF file.
 
-An uncompressed original gets its new samples in place, so that even private structures with
-offsets into the file stay valid. Any other is laid out afresh from its own directories.
+An uncompressed original gets its new values in place, so that even private structures with
+offsets into the file stay valid. Any other is laid out from scratch from its own directories.
 """
 
 import itertools
@@ -22,8 +22,10 @@ from rwe_cli.files.picture import Array, Picture, Plane
 from rwe_cli.files.provenance import is_mark
 
 _STRIP_BYTES = 1 << 18
-_BIG = 2**32 - 2**27  # beyond this much data, 32-bit offsets may not reach the directories
-_MAX_GROWTH = 2  # of the samples, by LZW on noise and by pyramid levels
+_MAX_CLASSIC_BYTES = (
+    2**32 - 2**27
+)  # beyond this much data, 32-bit offsets may not reach the directories
+_MAX_GROWTH = 2  # of the values, by LZW on noise and by pyramid levels
 _PHOTOMETRIC = {"rgb": tags.RGB, "cmyk": tags.INKS}
 
 
@@ -34,7 +36,7 @@ class _Update(NamedTuple):
 
 
 class _Assembler:
-    """Lays a file out anew: all samples back to back, as ImageJ expects, then the directories."""
+    """Writes a new file: all pixel data back to back, as ImageJ expects, then the directories."""
 
     def __init__(self, order: ifd.Order, big: bool, out: BinaryIO) -> None:
         self._writer = ifd.Writer(order, big, out)
@@ -64,7 +66,7 @@ def write(picture: Picture, original: BinaryIO | None, out: BinaryIO) -> None:
 
 
 def _overwrite(picture: Picture, structure: Structure, out: BinaryIO) -> bool:
-    """Copy the file and put the new samples in place. Return False if they do not fit there."""
+    """Copy the file and put the new values in place. Return False if they do not fit there."""
     reader, writer = structure.reader, None
     before = {each: dict(each.tags) for each in _with_sub_images(structure.directories)}
     if any(page.info.compression != tags.UNCOMPRESSED for page in structure.pages):
@@ -89,7 +91,9 @@ def _rebuild(picture: Picture, structure: Structure, out: BinaryIO) -> None:
     reader, length = structure.reader, structure.file.filehandle.size
     compressed = structure.pages[0].info.compression != tags.UNCOMPRESSED
     growth = _MAX_GROWTH if compressed or structure.pages[0].reduced else 1
-    assembler = _Assembler(reader.order, reader.big or growth * picture.nbytes > _BIG, out)
+    assembler = _Assembler(
+        reader.order, reader.big or growth * picture.nbytes > _MAX_CLASSIC_BYTES, out
+    )
     for update in _updates(structure, iter(picture.planes), picture.floats):
         assembler.add(update.page.directory, update.segments)
     for directory in _with_sub_images(structure.directories):
@@ -107,7 +111,7 @@ def _mark(structure: Structure, picture: Picture) -> None:
 def _create(picture: Picture, out: BinaryIO) -> None:
     first = exif.descriptive(exif.parse(picture.metadata.exif))
     directories = [first, *(ifd.Directory(first.order) for _ in range(len(picture.planes) - 1))]
-    assembler = _Assembler(first.order, picture.nbytes > _BIG, out)
+    assembler = _Assembler(first.order, picture.nbytes > _MAX_CLASSIC_BYTES, out)
     for directory, plane in zip(directories, picture.planes, strict=True):
         layers = np.moveaxis(plane.pixels(), 2, 0)
         packed = plane.limits and layers.dtype.kind == "u"
@@ -197,7 +201,10 @@ def _with_extras(
 def _from_palette(
     structure: Structure, page: Page, layout: Layout, plane: Plane, palette: Array
 ) -> tuple[Array, int]:
-    """The layers and bits of a palette page: indices, as long as its colours allow."""
+    """Return the layers and bits of a palette page.
+
+    They stay indices if the palette has the colours.
+    """
     bits, whole = page.info.bitspersample, plane.samples.dtype.kind != "f"
     indices = find_indices(replace(plane, alpha=None), palette) if whole else None
     if indices is None:
@@ -232,7 +239,7 @@ def _leave_palette(page: Page, plane: Plane, extras: int) -> Array:
 
 
 def _shrunk(full: Plane, small: Plane) -> Plane:
-    """`small` with the means of `full` over its pixels, wherever none of those is missing."""
+    """Return `small` with the means of `full` over its pixels, where none of those is missing."""
     sums, lost = full.colour(), full.missing
     area = np.ones((1, 1))
     for axis in (-2, -1):
