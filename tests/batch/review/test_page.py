@@ -164,6 +164,7 @@ def test_in_chromium_names_stay_text_and_the_keys_move_the_slider(reviewed, brow
     assert browser.value(f"{focus}.closest('article').firstChild.textContent") == headings[2]
     after = f"{focus}.previousSibling"
     wait_until(lambda: browser.value(f"{after}.naturalWidth") == 80)
+    assert browser.value(f"{focus}.parentNode.offsetWidth") == 80  # so the line is on the split
     for key, code, split in ("ArrowRight", 39, "55%"), ("End", 35, "100%"):
         browser.press(key, code)
         assert browser.value(f"getComputedStyle({after}).clipPath") == f"inset(0px 0px 0px {split})"

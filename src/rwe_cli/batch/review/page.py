@@ -39,7 +39,7 @@ img, input { display: block }
 .pair img + img { position: absolute; top: 0; clip-path: inset(0 0 0 var(--split)) }
 .pair::after { content: ""; position: absolute; inset: 0 auto 1.4rem var(--split);
   border-left: 1px solid #fc0 }
-input { width: 100%; height: 1.4rem; margin: 0 }
+input { width: 0; min-width: 100%; height: 1.4rem; margin: 0 }
 """
 _SCRIPT = """
 addEventListener("input", ({target}) =>
@@ -148,7 +148,7 @@ def _views(preview: "Preview") -> Iterator[str]:
         notes.append("Stretched from {:.5g} to {:.5g}.".format(*preview.stretch))
     yield f'<p>{" ".join(notes)}</p><div class="views">'
     if "after" in preview.images:
-        removed = f"Removed, amplified {preview.gain:.0f} times"
+        removed = "Removed" + f", amplified {preview.gain:.0f} times" * (preview.gain >= 1.5)
         place = "Most changed part at 1:1, from x {}, y {}".format(*preview.corner)
         yield figure("whole", pair("", "whole image"), "Before on the left, after on the right")
         yield figure("crop", pair("crop ", "crop"), place)
