@@ -84,7 +84,7 @@ def test_what_cannot_be_compared_is_refused(grey, colour):
         psnr(grey, grey[:1])
     with pytest.raises(ValueError, match="channel_axis"):
         ssim(colour, colour)
-    with pytest.raises(ValueError, match="no finite sample"):
+    with pytest.raises(ValueError, match="no finite value"):
         psnr([[np.nan]], [[0.5]])
 
 

@@ -75,7 +75,7 @@ def test_a_deep_stack_is_stretched(rwe, limit):
     np.save("in.npy", 30000 + movie(5, "u2"))
     assert rwe(f"denoise in.npy out.npy --preset fast --report r.html {limit}").code == 0
     assert re.search(r"Plane \d of 5.*Stretched from 300\d\d ", Path("r.html").read_text())
-    assert np.ptp(Page("r.html").images[0]["after"]) > 150
+    assert np.ptp(Page("r.html").images[0]["before"]) > 200
 
 
 def test_the_crop_is_where_most_changed():

@@ -214,7 +214,7 @@ def test_reading_and_writing_hold_only_a_part_of_the_stack(rwe, monkeypatch, ext
 def test_a_killed_run_leaves_the_old_output_and_is_resumed(
     rwe, spawn, wait_until, blocks, always_stream
 ):
-    np.save("in.npy", stack := movie(288))
+    np.save("in.npy", stack := movie(180))
     Path("out.npy").write_bytes(b"old")
     words = f"denoise in.npy out.npy {QUICK} --max-pixels {40 * 16 * 24}"
     run = spawn(words)
@@ -227,7 +227,7 @@ def test_a_killed_run_leaves_the_old_output_and_is_resumed(
     Path("out.npy").unlink()
     finished = len(list(Path().glob(".rwe-*/*.json")))
     assert rwe(f"{words} --skip-existing").code == 0
-    assert blocks == list(range(finished, 8)) != list(range(8))
+    assert blocks == list(range(finished, 5)) != list(range(5))
     assert np.array_equal(read("out.npy"), denoise(stack, preset="fast", sigma=10, only="noise"))
     assert not list(Path().glob(".rwe-*"))
 

@@ -102,7 +102,7 @@ def test_a_picture_that_cannot_be_kept_is_not_replaced(rwe, tree, pictures):
     name = "b" * (os.pathconf(".", "PC_NAME_MAX") - 4) + ".png"
     os.rename("b.png", name)
     before = tree()
-    assert "cannot be kept" in rwe(f"denoise a.png {name}").error(1)
+    assert "cannot be backed up" in rwe(f"denoise a.png {name}").error(1)
     assert tree() == before
 
 

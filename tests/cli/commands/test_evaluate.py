@@ -59,7 +59,7 @@ def test_images_of_different_size_are_refused(rwe, put, grey):
 def test_different_depths_get_a_warning(rwe, put, grey):
     put("a.png", grey)
     put("b.png", grey.astype(np.uint16) * 257)
-    assert "uint16 samples but the reference uint8" in rwe("evaluate a.png b.png").err
+    assert "uint16 values but the reference uint8" in rwe("evaluate a.png b.png").err
 
 
 def test_alpha_and_what_it_hides_are_left_out(rwe, put, colour):

@@ -77,7 +77,7 @@ def test_the_result_is_upright_and_names_its_camera(orientation):
 def test_losses_are_those_of_the_developed_image():
     picture = files.read(dng(noise((36, 48), "u2", 4095)))
     assert files.check_conversion(picture, "TIFF") == []
-    assert "16-bit samples are scaled" in files.check_conversion(picture, "JPEG")[0]
+    assert "16-bit values are scaled" in files.check_conversion(picture, "JPEG")[0]
     with pytest.raises(files.FileError, match="cannot hold colour"):
         files.check_conversion(picture, "PGM")
 

@@ -31,7 +31,7 @@ def check_conversion(picture: Picture, format: str) -> list[str]:
     picture, format = outline(picture.head()), contents(format)
     check_floats(picture, format)
     content = picture.metadata.not_image
-    warnings = [f"it holds {content}, which is not denoised; it is copied"] if content else []
+    warnings = [f"it holds {content}, and no image to denoise, so it is copied"] if content else []
     if format == "GIF" and any(len(plane.samples) > 1 for plane in picture.planes):
         warnings.append("GIF holds 256 colours a frame, so colours are rounded; PNG keeps them all")
     if stays_in_format(picture, format):
@@ -81,6 +81,8 @@ def _check_pages(picture: Picture, format: str) -> None:
     if target.pages == "one" or (target.pages == "animation" and not picture.animated):
         noun = "frames" if picture.animated else "pages"
         raise FileError(f"{format} would lose all but one of the {count} {noun}; write TIFF")
+    if format == "NIfTI" and 1 in picture.planes[0].size:
+        raise FileError("NIfTI cannot tell planes of one row or column from a slice; write TIFF")
     turned = must_turn(picture, target)
     kinds = {
         (plane.size[:: -1 if turned and plane.orientation > 4 else 1], plane.samples.dtype)

@@ -199,10 +199,9 @@ def _temporary(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
     temporary = target.with_name(f".rwe-{zlib.crc32(os.fsencode(target.name)):08x}.part")
     with ExitStack() as cleanup:
         stream = cleanup.enter_context(_create(temporary))
+        cleanup.callback(_in_flight.discard, temporary)
         if sys.platform != "win32":  # the lock must outlast closing the stream
             cleanup.callback(os.close, os.dup(stream.fileno()))
-        cleanup.callback(_in_flight.discard, temporary)
-        _in_flight.add(temporary)
         try:
             yield temporary, stream
         except BaseException:
@@ -214,13 +213,20 @@ def _temporary(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
 
 def _create(temporary: Path) -> BinaryIO:
     while True:
-        try:
-            stream = open(temporary, "x+b")  # noqa: SIM115
-        except FileExistsError:
+        if os.path.lexists(temporary):
             _remove_leftover(temporary)
             continue
+        _in_flight.add(temporary)  # first, so that a signal cannot come between the two steps
+        try:
+            stream = open(temporary, "x+b")  # noqa: SIM115
+        except OSError as error:
+            _in_flight.discard(temporary)
+            if isinstance(error, FileExistsError):
+                continue
+            raise
         if _lock(stream, temporary):
             return stream
+        _in_flight.discard(temporary)
         stream.close()
 
 

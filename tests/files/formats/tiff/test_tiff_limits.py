@@ -29,7 +29,10 @@ def by_hand(data, tags, wide=()):
 
 def claims():
     data, dot = zlib.compress(bytes(256)), noise((16, 16))
-    yield by_hand(data, {322: 40000, 323: 40000, 324: 8, 325: len(data)}), "dwarf"
+    yield (
+        by_hand(data, {322: 40000, 323: 40000, 324: 8, 325: len(data)}),
+        "far larger than the image",
+    )
     yield by_hand(b"", {256: 160, 257: 160, 262: 2, 273: 0, 277: 60000}), "60,000 samples"
     yield by_hand(data, {256: 1000, 257: 1000, 262: 2, 277: 1000}), "--max-pixels"
     yield by_hand(b"", {256: 20000, 257: 20000, 273: 0}), "missing"

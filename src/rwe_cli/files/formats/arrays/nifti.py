@@ -95,8 +95,9 @@ def _check_size(header: Header, max_pixels: int) -> None:
 
 
 def _shape(header: Header) -> tuple[int, ...]:
-    """Return the shape, with the slowest axis first."""
-    axes = [int(length) for length in header.get_data_shape()[::-1] if length != 1]
+    """Return the shape, slowest axis first. A volume loses its axes of length 1."""
+    shape = header.get_data_shape()[::-1]
+    axes = [int(length) for length in shape if length != 1 or len(shape) == 2]
     return (*[1] * (2 - len(axes)), *axes)
 
 
