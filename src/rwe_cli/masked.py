@@ -9,7 +9,7 @@ from rwe_cli.engine.arrays import Mask, Samples
 
 
 def unmasked(image: ArrayLike) -> tuple[Samples, Mask | None]:
-    """The plain samples, and which of them are masked if any is."""
+    """Return the plain values, and which of them are masked if any is."""
     if not isinstance(image, np.ma.MaskedArray):
         return np.asarray(image), None
     gaps = np.ma.getmaskarray(image)
@@ -17,15 +17,10 @@ def unmasked(image: ArrayLike) -> tuple[Samples, Mask | None]:
 
 
 def masked_like(image: ArrayLike, result: Samples) -> Samples:
-    """`result` under a copy of the mask of `image`, if that is a masked array."""
+    """Return `result` with a copy of the mask of `image`, if that is a masked array."""
     if not isinstance(image, np.ma.MaskedArray):
         return result
     masked = np.ma.MaskedArray(result, np.ma.getmaskarray(image).copy(), hard_mask=image.hardmask)
     with suppress(TypeError, OverflowError):  # NumPy's default, 999999, fits no small type
         masked.fill_value = image.fill_value
     return masked
-
-
-def either(first: Mask | None, second: Mask | None) -> Mask | None:
-    """The union of two masks, where None is an empty one."""
-    return second if first is None else first if second is None else first | second

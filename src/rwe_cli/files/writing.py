@@ -1,4 +1,4 @@
-"""Writing a picture as bytes, or plane by plane into a stream or a Zarr folder."""
+"""Writing an image as bytes, or plane by plane into a stream or a Zarr folder."""
 
 import errno
 import io
@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rwe_cli.files import gzipped
-from rwe_cli.files.atomic import write_bytes
 from rwe_cli.files.codec import codec_of, is_packed_inside
-from rwe_cli.files.convert import convert, stays_in_format
+from rwe_cli.files.conversion.convert import convert, stays_in_format
+from rwe_cli.files.conversion.losses import check_floats, check_refusals
+from rwe_cli.files.disk.atomic import write_bytes
 from rwe_cli.files.errors import FileError
 from rwe_cli.files.formats import FORMATS, contents, is_lossy
-from rwe_cli.files.losses import check_floats, check_refusals
 from rwe_cli.files.picture import Picture
 from rwe_cli.memory import is_out_of_memory
 
@@ -22,7 +22,7 @@ _DISK_ERRORS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EACCES
 
 
 def encode(picture: Picture, format: str, *, quality: int | None = None) -> bytes:
-    """Return the bytes of a file. With no sample changed, they are those of the original."""
+    """Return the bytes of a file. With no value changed, they are those of the original."""
     inner, target = contents(format), FORMATS[format]
     if format == "Zarr":
         raise FileError("Zarr is a folder; name an output that ends in .zarr")

@@ -7,10 +7,10 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from PIL.BmpImagePlugin import BmpImageFile
 
-from rwe_cli.files import pillow
-from rwe_cli.files.convert import prefer_grey
+from rwe_cli.files.common import pillow
+from rwe_cli.files.common.packing import find_indices, look_up, pack_bits
+from rwe_cli.files.conversion.convert import prefer_grey
 from rwe_cli.files.errors import check_length, check_pixels, take, unsupported
-from rwe_cli.files.packing import find_indices, look_up, pack_bits
 from rwe_cli.files.picture import Array, Metadata, Picture, Plane
 
 _FILE_HEADER, _INFO = struct.Struct("<2sI4xI"), struct.Struct("<IiiHHIIiiI4x")
@@ -115,7 +115,7 @@ def _ramp(levels: int) -> Array:
 
 
 def _from_words(file: bytearray, header: _Header) -> Plane:
-    """The fourth byte is officially unused, but it is alpha wherever programs fill it."""
+    """Decode 32-bit pixels. The fourth byte is officially unused, but is alpha if it is filled."""
     shape = abs(header.height), header.width, 4
     data = np.frombuffer(file, np.uint8, shape[0] * shape[1] * 4, header.start).reshape(shape)
     pixels = data[:: -1 if header.height > 0 else 1]
@@ -132,7 +132,10 @@ def _from_indices(indices: Array, header: _Header) -> Plane:
 
 
 def _rows(plane: Plane, old: _Header | None) -> tuple[Array, int, Array]:
-    """Rows of bytes, bits per pixel and palette: the original's wherever the pixels fit it."""
+    """Return rows of bytes, bits per pixel and palette.
+
+    They are the original's if the pixels fit.
+    """
     if old and old.bits <= 8:
         grey = len(plane.samples) == 1
         shown = Plane(plane.samples * np.uint8(255 // plane.top), model="rgb")

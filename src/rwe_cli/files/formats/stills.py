@@ -1,6 +1,6 @@
-"""AVIF, TGA, QOI, PCX and SGI, through imageio's Pillow plugin. Only samples are kept.
+"""AVIF, TGA, QOI, PCX and SGI, through imageio's Pillow plugin. Only values are kept.
 
-imageio gets bytes, since it might take a name for a URL. Pillow cuts or shifts samples that are not
+imageio gets bytes, since it might take a name for a URL. Pillow cuts or shifts values that are not
 of 8 bits, so imagecodecs reads those, and writes AVIF.
 """
 
@@ -11,7 +11,7 @@ import imagecodecs
 import imageio.v3 as iio
 import numpy as np
 
-from rwe_cli.files import pillow  # noqa: F401  (`pillow` lifts Pillow's own limit)
+from rwe_cli.files.common import pillow  # noqa: F401  (`pillow` lifts Pillow's own limit)
 from rwe_cli.files.errors import check_pixels, unsupported
 from rwe_cli.files.formats import FORMATS, identify
 from rwe_cli.files.picture import ONLY_SAMPLES, Picture, Plane
@@ -60,7 +60,7 @@ def encode(picture: Picture, quality: int | None) -> bytes:
 
 
 def _depth(data: bytes, format: str) -> int:
-    """Bits per sample."""
+    """Return the bits per value."""
     if format == "AVIF":
         flags = data[data.index(b"av1C") + 6]
         return (12 if flags & 0x20 else 10) if flags & 0x40 else 8

@@ -7,9 +7,9 @@ import zlib
 import imagecodecs
 import numpy as np
 
+from rwe_cli.files.common.packing import pack_bits
 from rwe_cli.files.formats.png import chunks
 from rwe_cli.files.formats.png.chunks import Chunk, Header
-from rwe_cli.files.packing import pack_bits
 from rwe_cli.files.picture import Array
 
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
@@ -27,7 +27,7 @@ _ADAM7 = (
 
 
 def decompress(header: Header, parts: list[bytes]) -> Array:
-    """(height, width, channels) values as stored: palette indices stay indices."""
+    """Return (height, width, channels) values as stored. Palette indices stay indices."""
     if header.colour == chunks.PALETTE:
         header = header._replace(colour=chunks.GREY)
     bare = chunks.join(header, (Chunk(b"IDAT", part) for part in parts))
