@@ -11,6 +11,7 @@ from tqdm import tqdm
 from rwe_cli.batch.task import Task
 from rwe_cli.engine.model.results import Step
 
+_COMPILING = "compiled {n} functions, {elapsed}"
 _FILES = "files {n}/{total} |{bar}| {elapsed}, {remaining} left"
 _OUTER = "{desc} |{bar}| {percentage:3.0f}% {elapsed}, {remaining} left"
 _INNER = "inner {n}/{total} |{bar}|"  # of the whole part: most outer iterations have just one
@@ -40,6 +41,8 @@ class Bars:
         tqdm.monitor_interval = 0
         self._files = _bar(_FILES, files) if files > 1 else None
         self._planes: dict[Task, _PlanesDone] = {}
+        self._compiling: tqdm[NoReturn] | None = None
+        self._closed = False
         self._followed: Task | None = None
         self._iterations: list[tqdm[NoReturn]] = []
 
@@ -47,6 +50,7 @@ class Bars:
         place = f"outer {step.outer}/{step.outers}"
         place += f", part {step.part}/{step.parts}" * (step.parts > 1)
         with self._lock:
+            self._end_compiling()
             done = self._planes.setdefault(task, _PlanesDone()).after(plane, step.fraction)
             place += f", plane {min(math.ceil(done), planes)}/{planes}" * (planes > 1)
             fraction = done / planes
@@ -65,6 +69,14 @@ class Bars:
                 if fraction >= 1:
                     self._unfollow()
 
+    def compiled(self) -> None:
+        """Count one more compiled function. The count goes once the first iteration is done."""
+        with self._lock:
+            if not self._planes and not self._closed:
+                if self._compiling is None:
+                    self._compiling = _bar(_COMPILING, math.inf)
+                self._compiling.update()
+
     def finish(self, task: Task) -> None:
         with self._lock:
             self._planes.pop(task, None)
@@ -79,9 +91,16 @@ class Bars:
 
     def close(self) -> None:
         with self._lock:
+            self._closed = True
+            self._end_compiling()
             self._unfollow()
             if self._files:
                 self._files.close()
+
+    def _end_compiling(self) -> None:
+        if self._compiling is not None:
+            self._compiling.close()
+        self._compiling = None
 
     def _unfollow(self) -> None:
         while self._iterations:

@@ -76,11 +76,19 @@ class Run:
         """Return the outcomes of a dry run."""
         return (self._count(settled(task) or Outcome(task, "planned")) for task in self.plan.tasks)
 
-    def announce_compiling(self) -> None:
+    def announce_compiling(self, threads: int | None) -> None:
+        """If kernels are missing from the cache, say so, and compile them on all `threads`."""
         from rwe_cli.engine.kernels.jit import announce_compiling
 
-        message = "compiling for this machine; it can take a minute, but only this once"
-        announce_compiling(lambda: self.console.note(message))
+        def begin() -> None:
+            from rwe_cli.engine.warm_up import compile_in_parallel
+
+            self.console.note(
+                "compiling for this machine; it can take a minute, but only this once"
+            )
+            compile_in_parallel((threads or usable_cores()) - 1)
+
+        announce_compiling(begin, lambda: self._bars and self._bars.compiled())
 
     def warn(self, task: Task, warning: str) -> None:
         message = f"{task.source or 'standard input'}: {warning}"

@@ -19,7 +19,7 @@ from rwe_cli.engine.pipeline import repaired, states_of
 from rwe_cli.engine.stacks.matching import Stacking
 from rwe_cli.engine.tiles import Part
 
-_MAX_TILE_VALUES = 24 * 520**2  # in all planes and channels; this bounds the working memory
+_MAX_TILE_VALUES = 3 << 20  # in all planes and channels; this bounds the working memory
 
 
 def parts_of(diagnosis: Diagnosis, planes: int) -> list[Part]:

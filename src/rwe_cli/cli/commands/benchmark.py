@@ -148,7 +148,7 @@ def benchmark(
     from rwe_cli.batch.jobs.benchmark import Benchmark
 
     with Run(Console(quiet), plan, rounds=len(settings)) as run:
-        run.announce_compiling()
+        run.announce_compiling(threads)
         rows = Rows(run.console, _columns(repeats > 1, bool(programs)), style)
         usable = list(plan.tasks)
         for (sigma, spin, rvin), (name, rule) in settings:

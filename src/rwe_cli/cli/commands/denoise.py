@@ -235,7 +235,7 @@ def _start(
 
     if scheduler is not None:
         return run.on_cluster(Denoise(settings), threads, scheduler)
-    run.announce_compiling()
+    run.announce_compiling(threads)
     if sequence and run.plan.many and not all(task.done for task in run.plan.tasks):
         job = DenoiseSequence(settings, run.plan.tasks, threads)
         return run.here(job, threads, job.tasks)

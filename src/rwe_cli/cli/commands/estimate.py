@@ -67,7 +67,7 @@ def estimate(
         Column("channels", "channels", lambda values: " ".join(map(number, values))),
     ]
     with Run(Console(quiet), plan) as run:
-        run.announce_compiling()
+        run.announce_compiling(threads)
         rows = Rows(run.console, columns, style)
         for outcome in run.here(Estimate(options, max_pixels, masks, dataset), threads):
             rows.add(record(outcome, {"input": label(outcome.task.source)}, ESTIMATE_KEYS))

@@ -82,7 +82,7 @@ def _evident(
     stated = options.sigma is not None and (options.spin, options.rvin) != (None, None)
     colours: tuple[float, ...] = ()
     if not stated:
-        if image.deep and options.preset != "fast" and options.sigma is None:
+        if image.deep and options.sigma is None:
             return None
         usable = outside_flat_regions(image.y, image.known, image.blank.low, image.blank.high)
         if not is_white_and_even(image.y, usable, channels):

@@ -103,6 +103,8 @@ def _corrected(
     noise, options = stack.whole.descriptions[channels.start], stack.whole.options
     if noise.impulses or options.only == "impulses" or noise.limits[0] == noise.limits[1]:
         return noise, AlongStack()  # the fit of the mixture stands, which allows for impulses
+    if not (options.strength or stack.whole.joint):
+        return noise, AlongStack()  # only colour noise is to go, and there is none
     stated = (options.sigma, options.gain, options.read_noise) != (None, None, None)
     windows = (_window(stack, plane, channels) for plane in range(0 if stated else stack.planes))
     field, levels = noise.field, levels_of([finest_energy(*window) for window in windows])

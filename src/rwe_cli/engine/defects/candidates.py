@@ -13,8 +13,8 @@ from rwe_cli.engine.kernels.filters import box_sum
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.nets.runtime import run_net
 
-LEVELS = 32  # of activity; 0 is noise-free ground, and each further one is half an octave
-_NOISE_LEVEL = 10  # where the local spread equals the noise
+LEVELS = 48  # of activity; 0 is noise-free ground, and each further one is half an octave
+_NOISE_LEVEL = 6  # where the local spread equals the image's `min_sigma`
 _STRIDE = 4  # the net takes sides that are multiples of this
 _MIN_ODDS = -1.0  # log odds from which a pixel belongs to a group
 # Noise alone reaches so many sigma. A lower pixel may be part of a defect, but makes none itself.
@@ -40,13 +40,13 @@ class Candidates(NamedTuple):
     sharp_stars: int = 0  # sources that are too narrow to tell from hits
 
 
-def _activity(view: View) -> Samples:
-    """Return how busy the scene is around each pixel, by texture or edges, as a level."""
+def _activity(view: View, unit: float) -> Samples:
+    """Return how busy the scene is around each pixel, by noise, texture or edges, as a level."""
     wide = np.pad(view.ground[::2, ::2], 2, "edge")
     edges = abs(wide[4:, 2:-2] - wide[:-4, 2:-2]) + abs(wide[2:-2, 4:] - wide[2:-2, :-4])
-    spread, sigma = view.spread[::2, ::2], view.sigma[::2, ::2]
+    spread = view.spread[::2, ::2]
     with np.errstate(divide="ignore"):
-        levels = _NOISE_LEVEL + 2 * (np.log2(np.maximum(spread, edges / 3)) - np.log2(sigma))
+        levels = _NOISE_LEVEL + 2 * (np.log2(np.maximum(spread, edges / 3)) - np.log2(unit or 1))
     coarse: Samples = np.clip(levels, 1, LEVELS - 1).astype(np.uint8) * (spread > 0)
     return coarse.repeat(2, 0).repeat(2, 1)[: len(view.near), : view.near.shape[1]]
 
@@ -56,13 +56,15 @@ def candidates_in(
 ) -> Candidates:
     """Run the net on a window, if it has an outlier of over `limit` local standard deviations."""
     inner = window.inner
-    levels = _activity(view)[inner]
+    levels = _activity(view, image.min_sigma)[inner]
     areas = np.bincount(levels[view.known[inner]], minlength=LEVELS)
     if not (view.known & (abs(view.pixels - view.near) > limit * view.scale)).any():
         return Candidates(areas)
+    defect, star, lookalike = _odds(image, context, window, view)[:, *inner]
+    if max(defect.max(), lookalike.max()) <= 0:
+        return Candidates(areas, sharp_stars=int(np.sum(star > 0)))
     from scipy.ndimage import binary_propagation, label  # slow to import, and seldom needed
 
-    defect, star, lookalike = _odds(image, context, window, view)[:, *inner]
     labels, count = label(defect > _MIN_ODDS, np.ones((3, 3)))
     inside, groups = labels > 0, np.zeros(count, GROUP)
     index, groups["odds"], groups["activity"] = labels[inside] - 1, _MIN_ODDS, LEVELS
@@ -90,7 +92,9 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     odds = np.where(possible, odds[0, :, :height, :width], np.float32(-np.inf))
     faint = heights < (_MIN_PEAK + _PEAK_PER_SKEWNESS * image.skewness) * sigma
     odds[::2] = np.where(faint, np.minimum(odds[::2], _MAX_FAINT_ODDS), odds[::2])
-    if not image.soft:
+    if image.soft:  # no sharp dark detail belongs to such an image
+        odds[::2] += _PENALTY * (view.near - view.pixels > 2 * _MIN_PEAK * view.scale)
+    elif not image.bilevel:
         odds[0] -= _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
         odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image
         odds[0, 1:-1, [0, -1]] -= _PENALTY

@@ -45,7 +45,7 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     rates = np.sum([count_peaks(v) for v in views], 0) / max(sum(v.known.sum() for v in views), 1)
     context = Context(image.relief(), rates, image.deep, image.mosaic, options.psf_fwhm)
     soft = not image.bilevel and is_soft(views)
-    judge = partial(candidates_in, replace(image, soft=soft or image.bilevel), context)
+    judge = partial(candidates_in, replace(image, soft=soft), context)
     limit = 0 if image.bilevel else _OUTLIER  # among two values only its shape tells a speck
     found = workers.map(lambda pair: judge(limit, *pair), zip(sample, views, strict=True))
     drawn = not (image.deep or image.bilevel)

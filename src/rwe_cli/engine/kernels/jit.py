@@ -33,8 +33,10 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(**options, **_FLAGS, **_NO_C_WRAPPER)(function))
 
 
-def announce_compiling(callback: Callable[[], object]) -> None:
-    """Call `callback` once, when a kernel is first missing from the cache."""
+def announce_compiling(
+    callback: Callable[[], object], progress: Callable[[], object] = lambda: None
+) -> None:
+    """Call `callback` when a kernel is first missing from the cache, and `progress` after each."""
     pending = [callback]
 
     class Announcer(event.Listener):  # type: ignore[misc]
@@ -43,6 +45,6 @@ def announce_compiling(callback: Callable[[], object]) -> None:
                 pending.pop()()
 
         def on_end(self, _: object) -> None:
-            """Nothing follows a compilation."""
+            progress()
 
     event.register("numba:compile", Announcer())

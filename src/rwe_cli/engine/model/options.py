@@ -195,7 +195,7 @@ class Options:
         model, law = self.noise_model, "gain" if self.gain is not None else "read_noise"
         has_law = getattr(self, law) is not None
         keeps_noise, keeps_impulses = self.only == "impulses", self.only == "noise"
-        noise_stays = "has no use when only impulses are mended"
+        noise_stays = "has no use when only impulses are repaired"
         impulses_stay = "has no use when only noise is removed"
         return [
             (
@@ -217,7 +217,11 @@ class Options:
             (keeps_noise and self.strength != 1, "strength", noise_stays),
             (keeps_noise and self.color_strength is not None, "color_strength", noise_stays),
             (keeps_noise and self.stripes is not None, "stripes", noise_stays),
-            (keeps_impulses and self.sigma == 0, "sigma", "0 mends only impulses, not only noise"),
+            (
+                keeps_impulses and self.sigma == 0,
+                "sigma",
+                "0 repairs only impulses, not only noise",
+            ),
             (keeps_impulses and bool(self.spin), "spin", impulses_stay),
             (keeps_impulses and bool(self.rvin), "rvin", impulses_stay),
             (keeps_impulses and self.psf_fwhm is not None, "psf_fwhm", impulses_stay),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from rwe_cli.engine.arrays import Samples
 
 MAX_PLANES, MIN_PLANES = 40, 10  # in a block, with its margins
-MAX_VALUES = 16 << 20  # in a block of more than `MIN_PLANES`; this bounds the memory
+MAX_VALUES = 10 << 20  # in a block of more than `MIN_PLANES`; this bounds the memory
 
 
 class Block(NamedTuple):
