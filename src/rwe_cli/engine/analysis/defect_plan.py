@@ -70,10 +70,10 @@ def without_impulses(found: Description) -> Description:
 
 
 def _is_for_the_solver(found: Description) -> bool:
-    """Return whether the image has salt and pepper, or so much RVIN that no search is needed."""
+    """Return whether no search is needed, as under salt and pepper or dense RVIN."""
     mixture = found.mixture
     salted = min(mixture.salt, mixture.pepper) > max(mixture.rvin, _MIN_COMMON_SHARE / 2)
-    return salted or mixture.intact < 1 - _MAX_RARE or not np.ptp(found.limits)
+    return salted or mixture.intact < 1 - _MAX_RARE or found.constant or found.printed
 
 
 def _without_defects(found: Description, detector: Detector) -> Description:

@@ -16,13 +16,13 @@ from rwe_cli.engine.analysis.noise_field import NoiseField
 from rwe_cli.engine.analysis.stabilisers import MAX_IMBALANCE, Stabilised, balanced, stabilised
 from rwe_cli.engine.analysis.survey import Survey
 from rwe_cli.engine.arrays import Mask, Samples
-from rwe_cli.engine.frames.flat_regions import outside_flat_regions
+from rwe_cli.engine.frames.flat_regions import in_runs, is_print, outside_flat_regions
 from rwe_cli.engine.frames.sampling import collage
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.mixture.estimate import Estimate
 from rwe_cli.engine.model.bands import cell_means, variance_of
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.problem import Mixture
+from rwe_cli.engine.model.problem import UNBOUNDED, Mixture
 from rwe_cli.engine.model.results import Noise
 from rwe_cli.engine.transforms.anscombe import Anscombe
 from rwe_cli.engine.transforms.balance import Balance
@@ -39,6 +39,7 @@ _CLARITIES = 0.3, 0.7  # between which that allowance fades
 # Sigma over the mean light, from which local totals are kept:
 _MIN_CONTRAST_IF_EVEN, _MIN_CONTRAST_IF_GROWING = 0.35, 0.1
 _MAX_COUNTS = 25.0  # in a typical pixel; rounding more to whole ones costs under 2%
+_MIN_CONSTANT_GROUND = 0.2  # of the pixels of print; noise would leave none in a run of equal ones
 _SPECKLE_POWER = 1.5  # the variance of photon noise has a power of 1, and that of speckle 2
 
 
@@ -61,7 +62,38 @@ def describe(
     samples, known = collage(planes[seen], None if missing is None else missing[seen])
     known &= ~np.isin(samples, image.lost_values)
     survey = Survey.of(image.scale.forward(samples), known, image.blank.step)
-    return _with_the_net(image, survey, options, workers, raw)
+    printed = not (raw or image.deep) and is_print(image.y, image.blank.step)
+    seen_plain = survey.probabilities.noisy < MIN_NOISY or survey.probabilities.plain > 0.5
+    if printed and seen_plain and options.noise_model == "auto":
+        return _of_print(image, options, workers)
+    found = _with_the_net(image, survey, options, workers, raw, printed)
+    return _without_aliasing(found, image, workers) if raw and options.sigma is None else found
+
+
+def _of_print(image: Measurements, options: Options, workers: Workers) -> Description:
+    """In dense print the net sees little but ink, and the fit measures between the strokes."""
+    noise = _above_grain(image.fit(workers), image)
+    if options.sigma is None and in_runs(image.y).mean() > _MIN_CONSTANT_GROUND:
+        noise = replace(noise, sigma=0.0)
+    return replace(_described(image, Stabilised(image), noise, options), printed=True)
+
+
+def _without_aliasing(found: Description, image: Measurements, workers: Workers) -> Description:
+    """Lower a mosaic's sigma by the texture that looks like noise in each colour's plane.
+
+    Red plus blue minus both greens cancels most of that texture, and none of the noise.
+    """
+    if not found.sigma or found.impulses or found.report.gain:
+        return found
+    y, known = (a.reshape(4, -1, *a.shape[1:]) for a in (image.y, image.known))
+    y, blank = found.stabiliser.forward(y), replace(image.blank, low=-UNBOUNDED, high=UNBOUNDED)
+    greens, checker = (
+        replace(image, y=plane, known=known.all(0), blank=blank).fit(workers).noise.sigma
+        for plane in (y[1], (y[0] + y[2] - y[1] - y[3]) / 2)
+    )
+    factor = checker / greens if 0 < checker < greens else 1.0
+    report = replace(found.report, sigma=found.report.sigma * factor)
+    return replace(found, sigma=found.sigma * factor, report=report)
 
 
 def _by_the_paper(image: Measurements, options: Options, workers: Workers) -> Description:
@@ -100,11 +132,16 @@ def _evident(
 
 
 def _with_the_net(
-    image: Measurements, survey: Survey, options: Options, workers: Workers, raw: bool
+    image: Measurements,
+    survey: Survey,
+    options: Options,
+    workers: Workers,
+    raw: bool,
+    printed: bool,
 ) -> Description:
     stated = options.noise_model == "gaussian" or options.gain is not None
     stated = stated or (options.sigma is not None and options.noise_model == "auto")
-    survey, impulses = find_impulses(image, survey, options, stated or raw, workers)
+    survey, impulses = find_impulses(image, survey, options, stated or raw or printed, workers)
     found, linear = impulses.found, survey
     noisy = survey.probabilities.noisy > MIN_NOISY or impulses.dense_smears > 0
     if found and impulses.sharp and (survey.probabilities.white > 0.5 or not noisy):
@@ -209,7 +246,7 @@ def _named(report: Noise, field: NoiseField | None, image: Measurements) -> Nois
         return replace(report, model="correlated")
     ends = np.quantile(cell_means(field.survey.y).mean(0), [0.1, 0.9]).astype(np.float32)
     (dark, bright), variances = image.scale.inverse(ends), field.level_at(ends) * report.sigma**2
-    if variances[1] <= 1.5 * variances[0]:
+    if variances[1] <= 1.5 * variances[0] or bright <= dark:
         return report
     if field.law.power > _SPECKLE_POWER:
         return replace(report, model="speckle")

@@ -42,12 +42,18 @@ class Description:
     outliers: float = 0.0  # the fitted rate of pixels that stand out, and are not SPIN or RVIN
     step: float = 1.0  # between neighbouring values, in working units
     deep: bool = False  # whether the file has more than 8 bits' worth of values
+    printed: bool = False  # whether it shows marks on a level ground, whose dots are no defects
     colours: tuple[float, ...] = ()  # the sigmas of red, green and blue, over the reported one
 
     @property
     def impulses(self) -> bool:
         """Whether the solver is to weigh each pixel."""
         return bool(self.mixture.spin or self.mixture.rvin)
+
+    @property
+    def constant(self) -> bool:
+        """Whether all measured samples are equal."""
+        return self.limits[0] == self.limits[1]
 
     def channel_sigmas(self, channels: int) -> list[float]:
         """Return the sigma of each channel. A mosaic's fourth is its second green."""

@@ -47,7 +47,7 @@ class Diagnosis:
         """The reason to give if no pixel has changed."""
         reasons = {
             "dithered (give --sigma to force)": self.frame.dither is not None,
-            "no two measured samples differ": all(np.ptp(d.limits) == 0 for d in self.descriptions),
+            "no two measured samples differ": all(d.constant for d in self.descriptions),
             "no colour, and the strength is 0": not (self.joint or self.options.strength),
             "no impulses or defects found": self.options.only == "impulses",
             "the noise is too faint to change a sample (give --sigma to force)": any(

@@ -101,7 +101,7 @@ def _corrected(
 ) -> tuple[Description, AlongStack]:
     """Return the description of these channels, corrected by the differences between planes."""
     noise, options = stack.whole.descriptions[channels.start], stack.whole.options
-    if noise.impulses or options.only == "impulses" or noise.limits[0] == noise.limits[1]:
+    if noise.impulses or options.only == "impulses" or noise.constant:
         return noise, AlongStack()  # the fit of the mixture stands, which allows for impulses
     if not (options.strength or stack.whole.joint):
         return noise, AlongStack()  # only colour noise is to go, and there is none
@@ -124,13 +124,16 @@ def _corrected(
     found = measure_differences(samples, looks_white, workers)
     if found is None:
         return noise, AlongStack(None if field else levels)
+    representative = samples[0][0].usable.mean() > _MIN_COMPARED
     if found.white and options.noise_model == "auto":
-        noise = _as_white(noise, found.even and samples[0][0].usable.mean() > _MIN_COMPARED)
+        noise = _as_white(noise, bool(found.even and representative))
     variance, correlation = found.noise(noise.sigma**2)
     independent = found.far >= _MIN_OWN_NOISE * noise.sigma**2
     along = AlongStack(None if noise.field else levels, correlation, independent)
     sigma = math.sqrt(variance)
-    if stated or not (noise.sigma or sigma >= _MIN_OVERLOOKED):
+    if stated or (noise.field and not representative):
+        return noise, along
+    if not (noise.sigma or sigma >= _MIN_OVERLOOKED):
         return noise, along
     reported = noise.report.sigma * sigma / noise.sigma if noise.sigma else sigma * noise.scale.unit
     blend = noise.blend and not found.steady  # the net is there for a description that may be wrong

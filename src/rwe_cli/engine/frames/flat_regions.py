@@ -8,9 +8,9 @@ from rwe_cli.engine.kernels.filters import correlate
 from rwe_cli.engine.kernels.workers import Workers
 
 _BLOCK = 16
-_MIN_CONSTANT_FRACTION = (
-    0.42  # a block is level if this much of it, salt and pepper aside, has one value
-)
+# A block is level if this much of it, salt and pepper aside, has one value.
+_MIN_CONSTANT_FRACTION = 0.42
+_MIN_INK, _MIN_INK_CONTRAST = 0.05, 10  # a fraction of a block, and times the spread of its ground
 _MIN_GRAPHIC_FRACTION = 0.65
 _MIN_RUN = 12  # so many equal pixels in a line are no accident
 
@@ -97,6 +97,19 @@ def outside_flat_regions(squares: Floats, known: Mask, low: float, high: float) 
     )
     noisy = known & ~_widened(runs | level[:, rows][:, :, columns])
     return noisy if noisy.sum() >= 0.1 * busy.sum() * size else known
+
+
+def is_print(squares: Floats, step: float) -> bool:
+    """Return whether most blocks with any contrast are marks on a level ground, noisy or not."""
+    if min(squares.shape[1:]) < _BLOCK + 2:
+        return False
+    above, middle, below = squares[:, :-2], squares[:, 1:-1], squares[:, 2:]
+    strokes = middle.clip(np.minimum(above, below), np.maximum(above, below))  # without impulses
+    ranked = np.sort(blocks(strokes, _BLOCK))
+    ground, marks = (int(_BLOCK**2 * share) for share in (_MIN_CONSTANT_FRACTION, _MIN_INK))
+    noise = (ranked[..., ground:] - ranked[..., :-ground]).min(-1) + step
+    marked = ranked[..., -marks] - ranked[..., marks] > _MIN_INK_CONTRAST * noise
+    return bool(2 * marked.sum() > np.count_nonzero(ranked[..., 0] < ranked[..., -1]))
 
 
 def _widened(mask: Mask) -> Mask:
