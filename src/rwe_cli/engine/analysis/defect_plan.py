@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from rwe_cli.engine.analysis.description import Description
 from rwe_cli.engine.arrays import Mask
 from rwe_cli.engine.defects.detector import Detector

@@ -24,6 +24,7 @@ _TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this te
 _SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
 _ABOVE_TEXTURE = 4.0, 10.0  # heights over the texture, between which the penalty fades
 _PENALTY, _MAX_PENALTY = 4.0, 8.0  # log odds for each factor of e above that, and at most
+_MIN_BESIDE = 2.5  # a high pixel with more defects than this around it belongs to them
 _MIN_SHARED = 0.5  # the fraction of a group's flux from which another plane shows it too
 _MAX_FIXED_CHANGE = 0.2  # the fraction by which a fixed defect's pixels vary between planes
 GROUP = np.dtype([("odds", "f4"), ("activity", "u1"), ("shared", "?")])
@@ -94,6 +95,9 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     odds[::2] = np.where(faint, np.minimum(odds[::2], _MAX_FAINT_ODDS), odds[::2])
     if image.soft:  # no sharp dark detail belongs to such an image
         odds[::2] += _PENALTY * (view.near - view.pixels > 2 * _MIN_PEAK * view.scale)
+        enclosed = box_sum((odds[0] > 0).astype(np.float32), 3) > _MIN_BESIDE  # a gap in a track
+        enclosed &= view.known & (view.pixels - view.ground > 2 * _MIN_PEAK * view.sigma)
+        odds[::2, enclosed] = np.maximum(odds[::2, enclosed], 0)
     elif not image.bilevel:
         odds[0] -= _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
         odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image

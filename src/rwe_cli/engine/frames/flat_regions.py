@@ -10,7 +10,7 @@ from rwe_cli.engine.kernels.workers import Workers
 _BLOCK = 16
 # A block is level if this much of it, salt and pepper aside, has one value.
 _MIN_CONSTANT_FRACTION = 0.42
-_MIN_INK, _MIN_INK_CONTRAST = 0.05, 10  # a fraction of a block, and times the spread of its ground
+_MIN_INK, _MIN_INK_CONTRAST = 0.05, 6  # a fraction of a block, and times the spread of its ground
 _MIN_GRAPHIC_FRACTION = 0.65
 _MIN_RUN = 12  # so many equal pixels in a line are no accident
 

@@ -1,4 +1,4 @@
-"""The schedules for stacks. Fractions come from `benchmarks/tune.py --stacks`.
+"""The schedules for stacks. `benchmarks/tune.py --stacks` found the first passes' fractions.
 
 Short tubes suit motion, and long ones suit still scenes and spectral bands. So they take turns.
 """
