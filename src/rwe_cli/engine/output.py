@@ -114,14 +114,17 @@ def _avoid(result: Samples, values: Samples, free: Mask, nodata: tuple[float, ..
         return
     start, whole = result[landed], result.dtype.kind != "f"
     limits = np.iinfo(result.dtype) if whole else np.finfo(result.dtype)
-    up = ((values[landed] >= start) | (start == limits.min)) & (start != limits.max)
-    for _ in nodata:
-        if whole:
-            beside = np.where(up, start + 1, start - 1)
-        else:
-            beside = np.nextafter(start, np.where(up, limits.max, limits.min).astype(start.dtype))
-        start = np.where(equal_to(start, nodata), beside, start)  # type: ignore[arg-type]
-    result[landed] = start
+    sides = []
+    for step, end in (-1, limits.min), (1, limits.max):
+        side = start
+        for _ in nodata:
+            moving = (side != end) & equal_to(side, nodata)  # type: ignore[operator]
+            beside = side.astype(object) + step if whole else np.nextafter(side, end)
+            side = np.where(moving, beside, side).astype(start.dtype)
+        blocked = equal_to(side, nodata)
+        sides.append((side, np.where(blocked, np.inf, abs(side - values[landed]))))  # type: ignore[arg-type]
+    (below, to_below), (above, to_above) = sides
+    result[landed] = np.where(to_below < to_above, below, above)
 
 
 def _stored(samples: Samples, values: Samples, where: Mask, limits: tuple[float, float]) -> Samples:

@@ -15,6 +15,7 @@ from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.transforms.logarithm import Logarithm
 
 _MAX_FLIP_RATE = 0.12  # of SPIN in print of two values; more hides the shapes, and is the solver's
+_MIN_RELATIVE_SPAN = 1e-4  # of values over their offset; float32 resolves a smaller one coarsely
 _MAX_RARE = 0.01  # a rate of RVIN up to which each impulse is sought as a defect first
 _MIN_COMMON_SHARE = 1e-3  # of defects, from which there are fainter ones than the net finds
 
@@ -36,6 +37,7 @@ def plan_defects(
     solvers = all(_is_for_the_solver(description) for description in found)
     if not (asked or printed) and (solvers or not (deep or has_spikes(planes, first.report.sigma))):
         return found, Detector()
+    low, high = min(d.limits[0] for d in found), max(d.limits[1] for d in found)
     image = Image(
         planes,
         frame.ignored,
@@ -44,6 +46,7 @@ def plan_defects(
         mosaic=bool(frame.mosaic),
         bilevel=printed,
         skewness=first.light.rate**-0.5 if first.light else 0.0,
+        origin=low if high - low < _MIN_RELATIVE_SPAN * abs(low) else 0.0,
         protected=frame.protected,
         neighbour=frame.neighbour,
     )

@@ -16,10 +16,11 @@ from rwe_cli.engine.analysis.noise_field import NoiseField
 from rwe_cli.engine.analysis.stabilisers import MAX_IMBALANCE, Stabilised, balanced, stabilised
 from rwe_cli.engine.analysis.survey import Survey
 from rwe_cli.engine.arrays import Mask, Samples
-from rwe_cli.engine.frames.flat_regions import in_runs, is_print, outside_flat_regions
+from rwe_cli.engine.frames.flat_regions import in_runs, is_pixel_art, is_print, outside_flat_regions
 from rwe_cli.engine.frames.sampling import collage
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.mixture.estimate import Estimate
+from rwe_cli.engine.mixture.expectation_maximisation import Given
 from rwe_cli.engine.model.bands import cell_means, variance_of
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture
@@ -66,8 +67,17 @@ def describe(
     seen_plain = survey.probabilities.noisy < MIN_NOISY or survey.probabilities.plain > 0.5
     if printed and seen_plain and options.noise_model == "auto":
         return _of_print(image, options, workers)
+    if _is_drawn(image, survey, options):
+        return replace(_described(image, Stabilised(image), image.blank, options), printed=True)
     found = _with_the_net(image, survey, options, workers, raw, printed)
     return _without_aliasing(found, image, workers) if raw and options.sigma is None else found
+
+
+def _is_drawn(image: Measurements, survey: Survey, options: Options) -> bool:
+    """Return whether neighbours are too often equal for noise as strong as the net has found."""
+    unasked = options.noise_model == "auto" and image.given == Given()
+    strong = survey.sigma > _GRAIN_SIGMA and survey.probabilities.white < _FADE_PROBABILITIES[0]
+    return unasked and strong and is_pixel_art(image.y, image.blank.low, image.blank.high)
 
 
 def _of_print(image: Measurements, options: Options, workers: Workers) -> Description:
@@ -114,8 +124,6 @@ def _evident(
     stated = options.sigma is not None and (options.spin, options.rvin) != (None, None)
     colours: tuple[float, ...] = ()
     if not stated:
-        if image.deep and options.sigma is None:
-            return None
         usable = outside_flat_regions(image.y, image.known, image.blank.low, image.blank.high)
         if not is_white_and_even(image.y, usable, channels):
             return None
@@ -125,7 +133,8 @@ def _evident(
                 return None
     noise = (found := image.fit(workers)).noise
     salted = min(noise.salt, noise.pepper) > max(_EVIDENT_RATE, noise.spin / 3)
-    if not (stated or ((salted or noise.intact == 1) and not may_hide_grain(noise))):
+    simple = not image.deep or options.preset == "fast" or options.sigma is not None
+    if not (stated or ((salted or (simple and noise.intact == 1)) and not may_hide_grain(noise))):
         return None
     result = _described(image, Stabilised(image), _above_grain(found, image), options)
     return replace(result, colours=colours)
@@ -163,16 +172,17 @@ def _with_the_net(
         survey = Survey.of(stable.curve.forward(survey.y), survey.known, step)
 
     probabilities = survey.probabilities._replace(noisy=linear.probabilities.noisy)
-    evenness = float(np.interp(probabilities.plain, _FADE_PROBABILITIES, (0, 1)))
+    filled_white = impulses.sharp and probabilities.white > 0.5  # filling hides that it is plain
+    evenness = max(float(np.interp(probabilities.plain, _FADE_PROBABILITIES, (0, 1))), filled_white)
     evenness = min(evenness, float(np.interp(survey.spread, _SPREADS, (1, 0))))
     whiteness = max(float(np.interp(probabilities.white, _FADE_PROBABILITIES, (0, 1))), evenness)
+    whiteness = max(whiteness, float(filled_white))
     if stated or (impulses.sharp and (probabilities.plain > 0.5 or not noisy)):
         whiteness = evenness = 1.0
     if options.noise_model == "correlated":
         whiteness = evenness = 0.0
-    fitted = (
-        1 / stable.curve.unit if stable.white and isinstance(stable.curve, Anscombe) else np.inf
-    )
+    fitted = 1 / stable.curve.unit if isinstance(stable.curve, Anscombe) else np.inf
+    fitted *= 1 if stable.white else _MAX_OVER_MODEL
     survey = survey.presuming_noise() if wanted and not noisy else survey
     survey = survey.corrected(whiteness * noisy, _MAX_OVER_MODEL * fitted, impulses.photons)
     field = NoiseField.of(survey, whiteness, evenness) if wanted and evenness < 1 else None
@@ -245,13 +255,14 @@ def _named(report: Noise, field: NoiseField | None, image: Measurements) -> Nois
     if field.whiteness < 0.5:
         return replace(report, model="correlated")
     ends = np.quantile(cell_means(field.survey.y).mean(0), [0.1, 0.9]).astype(np.float32)
-    (dark, bright), variances = image.scale.inverse(ends), field.level_at(ends) * report.sigma**2
+    dark, bright = map(float, image.scale.inverse(ends))
+    variances = [level * report.sigma * report.sigma for level in field.level_at(ends).tolist()]
     if variances[1] <= 1.5 * variances[0] or bright <= dark:
         return report
     if field.law.power > _SPECKLE_POWER:
         return replace(report, model="speckle")
-    gain = float((variances[1] - variances[0]) / (bright - dark))
-    return replace(report, model="poisson", gain=gain, offset=float(variances[0] - gain * dark))
+    gain = (variances[1] - variances[0]) / (bright - dark)
+    return replace(report, model="poisson", gain=gain, offset=variances[0] - gain * dark)
 
 
 def _above_grain(found: Estimate, image: Measurements) -> Mixture:

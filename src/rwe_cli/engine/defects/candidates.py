@@ -17,6 +17,7 @@ LEVELS = 48  # of activity; 0 is noise-free ground, and each further one is half
 _NOISE_LEVEL = 6  # where the local spread equals the image's `min_sigma`
 _STRIDE = 4  # the net takes sides that are multiples of this
 _MIN_ODDS = -1.0  # log odds from which a pixel belongs to a group
+_DENSE_RATE, _MIN_DENSE_ODDS = 0.01, 0.5  # among so many, a star touches one by chance
 # Noise alone reaches so many sigma. A lower pixel may be part of a defect, but makes none itself.
 _MIN_PEAK, _PEAK_PER_SKEWNESS, _MAX_FAINT_ODDS = 4.0, 5.0, -0.6
 _MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds is no defect
@@ -24,7 +25,6 @@ _TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this te
 _SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
 _ABOVE_TEXTURE = 4.0, 10.0  # heights over the texture, between which the penalty fades
 _PENALTY, _MAX_PENALTY = 4.0, 8.0  # log odds for each factor of e above that, and at most
-_MIN_BESIDE = 2.5  # a high pixel with more defects than this around it belongs to them
 _MIN_SHARED = 0.5  # the fraction of a group's flux from which another plane shows it too
 _MAX_FIXED_CHANGE = 0.2  # the fraction by which a fixed defect's pixels vary between planes
 GROUP = np.dtype([("odds", "f4"), ("activity", "u1"), ("shared", "?")])
@@ -66,6 +66,9 @@ def candidates_in(
         return Candidates(areas, sharp_stars=int(np.sum(star > 0)))
     from scipy.ndimage import binary_propagation, label  # slow to import, and seldom needed
 
+    if image.soft and context.peak_rates[0] > _DENSE_RATE:
+        on_star = (view.near - view.ground > view.pixels - view.near)[inner]
+        defect[on_star & (defect < _MIN_DENSE_ODDS)] = -np.inf
     labels, count = label(defect > _MIN_ODDS, np.ones((3, 3)))
     inside, groups = labels > 0, np.zeros(count, GROUP)
     index, groups["odds"], groups["activity"] = labels[inside] - 1, _MIN_ODDS, LEVELS
@@ -88,6 +91,8 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     padding = (0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)
     odds: Floats = run_net("defects", x=np.pad(features(view, others, context), padding)[None])[0]
     heights = np.maximum(abs(view.pixels - view.near), abs(view.pixels - view.ground))
+    if image.soft:  # in a corner, a track can be most of both backgrounds
+        heights[odds[0, 0, :height, :width] > _SURE_ODDS] = np.inf
     sigma = np.minimum(view.sigma, view.scale) * (not image.bilevel)
     possible = view.known & (heights > _MIN_HEIGHT * sigma)
     odds = np.where(possible, odds[0, :, :height, :width], np.float32(-np.inf))
@@ -95,9 +100,6 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     odds[::2] = np.where(faint, np.minimum(odds[::2], _MAX_FAINT_ODDS), odds[::2])
     if image.soft:  # no sharp dark detail belongs to such an image
         odds[::2] += _PENALTY * (view.near - view.pixels > 2 * _MIN_PEAK * view.scale)
-        enclosed = box_sum((odds[0] > 0).astype(np.float32), 3) > _MIN_BESIDE  # a gap in a track
-        enclosed &= view.known & (view.pixels - view.ground > 2 * _MIN_PEAK * view.sigma)
-        odds[::2, enclosed] = np.maximum(odds[::2, enclosed], 0)
     elif not image.bilevel:
         odds[0] -= _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
         odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image

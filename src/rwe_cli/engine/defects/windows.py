@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from typing import NamedTuple, Self
 
@@ -35,13 +34,14 @@ class Image:
 
     planes: Samples
     missing: Mask | None
-    sigma_at: Callable[[int, Floats], Samples | float]  # of a channel's noise, at these values
+    sigma_at: Callable[[int, Samples], Samples | float]  # of a channel's noise, at these values
     deep: bool = True  # finely graded, as a detector's own frame is
     mosaic: bool = False  # the planes are a colour mosaic's sites
     bilevel: bool = False  # print of two values
     protected: Mask | None = None  # never defects
     neighbour: Samples | None = None  # the next image of a stack
     skewness: float = 0.0  # of the noise, which few photons make heavy-tailed
+    origin: float = 0.0  # is taken off the values, where float32 would lose their differences
     min_sigma: float = 0.0
     soft: bool = False  # it has no sharp texture; see `flux.is_soft`
 
@@ -60,6 +60,8 @@ class Image:
         known = np.isfinite(part)
         if self.missing is not None:
             known &= ~np.broadcast_to(self.missing, self.planes.shape)[at]
+        if self.origin:
+            part = part - self.origin
         if part.dtype.kind == "f" and part.itemsize > 2:
             part = np.clip(part, -_MAX_VALUE, _MAX_VALUE)
         return np.where(known, part, 0).astype(np.float32), known
@@ -71,7 +73,10 @@ class Image:
 
     def view(self, window: Window) -> View:
         """Read and measure a window."""
-        sigma_at = partial(self.sigma_at, window.channel)
+
+        def sigma_at(values: Floats) -> Samples | float:
+            return self.sigma_at(window.channel, values + np.float64(self.origin))
+
         return view_of(*self.cut(window.channel, *window.seen), sigma_at, self.min_sigma)
 
     def relief(self) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.kernels.filters import local_mean
 from rwe_cli.engine.kernels.pyramid import halved
+from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.kernels.workers import Workers
 
 f32 = np.float32
@@ -47,6 +48,9 @@ class Signature:
             roughness = float(steps.mean())
             grey = np.where(known, (grey - grey[known].mean()) / roughness, 0)
         image, spectra = np.nan_to_num(grey[None]).clip(-1e9, 1e9).astype(f32), []
+        near = square_median(image)
+        limit = np.median(abs(image - near)) + f32(1e-3)  # impulses would drown the detail
+        image = near + (image - near).clip(-limit, limit)
         shares = known[None].astype(f32)
         while min(image.shape[1:]) >= _MIN_SIDE:
             if image.size <= _MAX_PIXELS or min(image.shape[1:]) < 2 * _MIN_SIDE:
