@@ -32,26 +32,27 @@ def plan_defects(
     if options.preset == "paper" or stated or min(planes.shape[1:]) < 8:
         return found, Detector()
     deep = any(description.deep for description in found)
-    printed = options.spin is None and first.mixture.spin < _MAX_FLIP_RATE and not first.light
-    printed = printed and is_bilevel(planes, frame.ignored)
+    bilevel = options.spin is None and first.mixture.spin < _MAX_FLIP_RATE and not first.light
+    bilevel = bilevel and is_bilevel(planes, frame.ignored)
     solvers = all(_is_for_the_solver(description) for description in found)
-    if not (asked or printed) and (solvers or not (deep or has_spikes(planes, first.report.sigma))):
+    if not (asked or bilevel) and (solvers or not (deep or has_spikes(planes, first.report.sigma))):
         return found, Detector()
     low, high = min(d.limits[0] for d in found), max(d.limits[1] for d in found)
     image = Image(
         planes,
         frame.ignored,
         lambda channel, values: found[channel * len(found) // len(planes)].sigma_at(values),
-        deep=deep and not printed,
+        deep=deep and not bilevel,
         mosaic=bool(frame.mosaic),
-        bilevel=printed,
+        bilevel=bilevel,
+        printed=first.printed,
         skewness=first.light.rate**-0.5 if first.light else 0.0,
         origin=low if high - low < _MIN_RELATIVE_SPAN * abs(low) else 0.0,
         protected=frame.protected,
         neighbour=frame.neighbour,
     )
     detector = find_defects(image, options, workers)
-    if printed and (detector.flips or options.sigma is None):
+    if bilevel and (detector.flips or options.sigma is None):
         mixture = replace(first.mixture, sigma=0.0, pepper=0.0, salt=0.0, rvin=0.0)
         return [replace(d, mixture=mixture, sigma=0.0, smear_odds=None) for d in found], detector
     if detector.sharp_stars and options.noise_model == "auto" and any(d.field for d in found):
@@ -74,13 +75,16 @@ def _is_for_the_solver(found: Description) -> bool:
     """Return whether no search is needed, as under salt and pepper or dense RVIN."""
     mixture = found.mixture
     salted = min(mixture.salt, mixture.pepper) > max(mixture.rvin, _MIN_COMMON_SHARE / 2)
-    return salted or mixture.intact < 1 - _MAX_RARE or found.constant or found.printed
+    spotless = found.constant or (found.printed and mixture.intact == 1)
+    return salted or mixture.intact < 1 - _MAX_RARE or spotless
 
 
 def _without_defects(found: Description, detector: Detector) -> Description:
     """Return the remaining noise. The solver gets the faint defects, unless they may be stars."""
     mixture, share = found.mixture, detector.share
     rvin = mixture.rvin or (0.0 if detector.soft or share < _MIN_COMMON_SHARE else found.outliers)
+    if found.printed and share:  # the solver would take full stops for further specks
+        mixture, rvin = replace(mixture, pepper=0.0, salt=0.0), 0.0
     mixture = replace(mixture, rvin=rvin, holes=mixture.holes + (1 - mixture.holes) * share)
     report = replace(found.report, rvin=max(share, found.report.rvin))
     return replace(found, mixture=mixture, report=report)

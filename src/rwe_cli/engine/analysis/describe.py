@@ -82,10 +82,11 @@ def _is_drawn(image: Measurements, survey: Survey, options: Options) -> bool:
 
 def _of_print(image: Measurements, options: Options, workers: Workers) -> Description:
     """In dense print the net sees little but ink, and the fit measures between the strokes."""
-    noise = _above_grain(image.fit(workers), image)
+    found = image.fit(workers)
+    noise, measured = _above_grain(found, image), found.noise.sigma
     if options.sigma is None and in_runs(image.y).mean() > _MIN_CONSTANT_GROUND:
-        noise = replace(noise, sigma=0.0)
-    return replace(_described(image, Stabilised(image), noise, options), printed=True)
+        noise, measured = replace(noise, sigma=0.0), 0.0
+    return replace(_described(image, Stabilised(image), noise, options, measured), printed=True)
 
 
 def _without_aliasing(found: Description, image: Measurements, workers: Workers) -> Description:

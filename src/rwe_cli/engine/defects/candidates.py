@@ -23,6 +23,8 @@ _MIN_PEAK, _PEAK_PER_SKEWNESS, _MAX_FAINT_ODDS = 4.0, 5.0, -0.6
 _MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds is no defect
 _TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this texture, in sigma
 _SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
+_PRINT_PENALTY = 1.5  # log odds; a full stop looks much like a speck
+_TRUSTED_ODDS = 0.0, 3.0  # between which the penalty fades in a deep grey image
 _ABOVE_TEXTURE = 4.0, 10.0  # heights over the texture, between which the penalty fades
 _PENALTY, _MAX_PENALTY = 4.0, 8.0  # log odds for each factor of e above that, and at most
 _MIN_SHARED = 0.5  # the fraction of a group's flux from which another plane shows it too
@@ -101,9 +103,15 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     if image.soft:  # no sharp dark detail belongs to such an image
         odds[::2] += _PENALTY * (view.near - view.pixels > 2 * _MIN_PEAK * view.scale)
     elif not image.bilevel:
-        odds[0] -= _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
+        penalty = _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
+        penalty += _PRINT_PENALTY * image.printed
+        # A detector's frame has hits on its lines and edges. Dense ones are left to the solver.
+        hits = image.deep and len(image.planes) == 1 and context.peak_rates[0] < _DENSE_RATE
+        members = hits & (odds[0] > 0)
+        odds[0] -= penalty * np.interp(odds[0], _TRUSTED_ODDS, (1, 0)) if hits else penalty
         odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image
         odds[0, 1:-1, [0, -1]] -= _PENALTY
+        odds[0, members] = np.maximum(odds[0, members], _MAX_FAINT_ODDS)  # these join a group
     return odds
 
 

@@ -12,7 +12,7 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.problem import Problem
 
 _RADIUS = 4  # of the aperture whose flux is kept, and of the ring that is its background
-_MIN_HEIGHT = 1.2  # of a star in the denoised image, in units of sigma
+_MIN_HEIGHT = 1.5  # of a star in the denoised image, in units of sigma
 # The ring varies by at most this fraction of the height, unlike one on an edge.
 _MAX_RING_VARIATION = 0.3
 _BLUR_WIDTH = 1.0  # of the blur that keeps most of the noise out of what is given back

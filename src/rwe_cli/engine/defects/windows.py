@@ -38,6 +38,7 @@ class Image:
     deep: bool = True  # finely graded, as a detector's own frame is
     mosaic: bool = False  # the planes are a colour mosaic's sites
     bilevel: bool = False  # print of two values
+    printed: bool = False  # print of any values
     protected: Mask | None = None  # never defects
     neighbour: Samples | None = None  # the next image of a stack
     skewness: float = 0.0  # of the noise, which few photons make heavy-tailed
