@@ -183,15 +183,83 @@ FAST = replace(
     first_level=2.48,
     taper=0.531,
 )
-BEST = replace(
-    DEFAULT,
-    impulse_stage=replace(_IMPULSES, outer=7, strides=(4, 5, 6)),
-    refinement_stages=(
-        _STRUCTURE,
-        replace(_REWEIGH, outer=2, patches=(8, 5), strides=(6, 4), group=48),
-        _searching(replace(_STRUCTURE, patches=(7, 10, 13)), 64, 23, 0.16),
-        _searching(_DETAIL, 48, 19),
-        _FILTER,
-        replace(_FINISH, outer=2, strides=(6, 4), group=48, radius=23),
+
+# With the fractions of `default`, `best` would lose over 0.1 dB under heavy noise.
+_WIDE_STRUCTURE = replace(_STRUCTURE, distrust=0.0, reach=3.02)
+_WIDE_FINISH = replace(_FINISH, outer=2, strides=(6, 4), group=48, radius=23)
+BEST = SplitBregman(
+    weighting=Weighting(
+        window=(2.14, 2.46),
+        discount=(0.115, 0.653),
+        floor=0.123,
+        gamma=12.0,
+        tail_share=0.0114,
+        tail_scale=4.56,
+        least_error=0.207,
     ),
+    impulse_stage=replace(
+        _IMPULSES,
+        outer=7,
+        strides=(4, 5, 6),
+        rule=Cutoff(1.7, 0.454, 1, 1.22),
+        chroma=2.16,
+        error_share=0.559,
+        guide=0.412,
+    ),
+    refinement_stages=(
+        replace(
+            _WIDE_STRUCTURE,
+            rule=Cutoff(1.54, 0.0, 2, 6.55),
+            chroma=4.04,
+            error_share=0.234,
+            guide=0.35,
+            step=0.526,
+        ),
+        replace(
+            _WIDE_FINISH,
+            radius=15,
+            model=PatchModel(gain=1.33, own=0.175, smoothness=3.39, colour=0.419),
+            ridge=(0.00441, 1.04),
+            discount=0.944,
+            blend=1.0,
+        ),
+        replace(
+            _searching(replace(_WIDE_STRUCTURE, patches=(7, 10, 13)), 64, 23, 0.16),
+            rule=Cutoff(1.23, 0.0, 2, 5.94),
+            guide=0.181,
+        ),
+        replace(
+            _searching(_DETAIL, 48, 19),
+            rule=Cutoff(11.1, 0.0, 2, 11.0),
+            chroma=4.05,
+            distrust=0.0,
+            reach=4.26,
+            error_share=0.192,
+            step=0.105,
+        ),
+        replace(_FILTER, rule=Wiener(0.248, 0.581), distrust=0.0, reach=2.15, blend=0.169),
+        replace(
+            _WIDE_FINISH,
+            outer=1,
+            patches=(10, 6),
+            strides=(8, 5),
+            group=64,
+            model=PatchModel(gain=2.51, own=0.563, smoothness=28.5, colour=0.878),
+            ridge=(0.0107, 0.331),
+            discount=2.49,
+            tail_share=0.264,
+            blend=0.151,
+        ),
+        replace(
+            _WIDE_FINISH,
+            model=PatchModel(gain=1.79, own=0.765, smoothness=7.84, colour=0.274),
+            ridge=(0.00515, 0.0692),
+            tail_share=0.283,
+            blend=0.297,
+        ),
+    ),
+    start_blur=1.55,
+    first_level=7.25,
+    leverage=1.05,
+    taper=0.587,
 )
