@@ -183,7 +183,6 @@ def _with_the_net(
     if options.noise_model == "correlated":
         whiteness = evenness = 0.0
     fitted = 1 / stable.curve.unit if isinstance(stable.curve, Anscombe) else np.inf
-    fitted *= 1 if stable.white else _MAX_OVER_MODEL
     survey = survey.presuming_noise() if wanted and not noisy else survey
     survey = survey.corrected(whiteness * noisy, _MAX_OVER_MODEL * fitted, impulses.photons)
     field = NoiseField.of(survey, whiteness, evenness) if wanted and evenness < 1 else None

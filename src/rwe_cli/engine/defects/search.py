@@ -26,6 +26,7 @@ from rwe_cli.engine.model.options import Options
 
 _SAMPLED_WINDOWS = 24
 _OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
+_MAX_LOOKALIKES = 15  # for each defect; among more, the defects are only the sharpest of the scene
 _MAX_NOISE_STEP = 9.0  # in sigma; noise alone makes such a step once in five thousand million
 
 
@@ -61,6 +62,8 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
         mask, left = (
             (mask | left, left & False) if flips or everything else (left & False, mask | left)
         )
+    elif np.count_nonzero(left) > _MAX_LOOKALIKES * np.count_nonzero(mask) and not everything:
+        mask, left = mask & False, mask | left
     suspects = np.count_nonzero(left if image.mosaic else left.any(0) & ~mask.any(0))
     share = np.count_nonzero(mask) / area
     stars = bool(too_sharp and suspects)
