@@ -87,4 +87,6 @@ def _without_defects(found: Description, detector: Detector) -> Description:
         mixture, rvin = replace(mixture, pepper=0.0, salt=0.0), 0.0
     mixture = replace(mixture, rvin=rvin, holes=mixture.holes + (1 - mixture.holes) * share)
     report = replace(found.report, rvin=max(share, found.report.rvin))
-    return replace(found, mixture=mixture, report=report)
+    white = not found.field or found.field.whiteness == 1  # as for any white noise with impulses
+    blend = found.blend and not (rvin and white)
+    return replace(found, mixture=mixture, report=report, blend=blend)

@@ -67,5 +67,6 @@ class Description:
             return np.sqrt(np.maximum(report.gain * values + report.offset, report.gain**2))
         if not self.field:
             return np.full(values.shape, report.sigma)
-        result: Samples = report.sigma * np.sqrt(self.field.level_at(self.scale.forward(values)))
+        levels = self.field.level_at(self.scale.forward(values))
+        result: Samples = report.sigma * np.sqrt(levels, dtype=float)
         return result

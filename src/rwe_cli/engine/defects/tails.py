@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask
-from rwe_cli.engine.defects.view import View
+from rwe_cli.engine.defects.view import MAX_HEIGHT, View
 from rwe_cli.engine.kernels.filters import box_sum
 from rwe_cli.engine.kernels.square_median import square_median
 
@@ -59,8 +59,10 @@ def _heights(y: Floats, sigma: float) -> tuple[Floats, Floats]:
     """Of each pixel on level ground, or else 0; and the mean of its four neighbours."""
     near = square_median(y)
     ground = square_median(near, 3)
-    rise = np.clip((y - ground) / f32(sigma), -_MIN_HEIGHT, _MIN_HEIGHT)
+    with np.errstate(over="ignore"):
+        heights = np.clip((y - ground) / f32(sigma), -MAX_HEIGHT, MAX_HEIGHT)
+    rise = np.clip(heights, -_MIN_HEIGHT, _MIN_HEIGHT)
     rise = np.pad(rise, ((0, 0), (1, 1), (1, 1)), "reflect")
     around = rise[:, :-2, 1:-1] + rise[:, 2:, 1:-1] + rise[:, 1:-1, :-2] + rise[:, 1:-1, 2:]
     level = box_sum(abs(near - ground), _PATCH) < _MAX_BACKGROUND_STEP * sigma * _PATCH**2
-    return np.where(level, (y - ground) / f32(sigma), f32(0)), around / 4
+    return np.where(level, heights, f32(0)), around / 4

@@ -44,7 +44,8 @@ def view_of(
         pixels = np.where(known, pixels, inpaint(square_median(inpaint(pixels, known)), known))
     near = square_median(pixels)
     ground = square_median(near, 3)
-    sigma = np.fmax(sigma_at(near), np.full(near.shape, max(min_sigma, 1e-30), f32), dtype=f32)
+    least = np.full(near.shape, max(min_sigma, 1e-30), f32)
+    sigma = np.fmax(np.minimum(sigma_at(near), 1e30), least).astype(f32)
     spread = square_median(square_median(abs(pixels - ground)[::2, ::2]), 3) / f32(MAD_PER_SIGMA)
     spread = spread.repeat(2, 0).repeat(2, 1)[: len(near), : near.shape[1]]
     return View(pixels, known, unit, near, ground, sigma, spread)
@@ -74,6 +75,7 @@ def count_peaks(view: View) -> Samples:
     rise, limit = view.pixels - view.ground, f32(_MIN_PEAK_HEIGHT) * view.scale
     i, j = np.nonzero(rise[1:-1, 1:-1] > limit[1:-1, 1:-1])
     peak, sides = rise[i + 1, j + 1], rise[[i, i + 2, i + 1, i + 1], [j + 1, j + 1, j, j + 2]]
+    sides, peak = sides.astype(float), peak.astype(float)
     spill = (np.minimum(sides[0] + sides[1], sides[2] + sides[3]) / peak)[peak >= sides.max(0)]
     counts = np.histogram(np.maximum(spill, 0), [*_SPILL_CLASSES, np.inf])[0]
     return np.append(counts, np.count_nonzero(view.near - view.pixels > limit))
