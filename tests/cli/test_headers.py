@@ -66,6 +66,14 @@ def test_a_fits_mask_may_be_named_as_one(rwe, noisy):
     assert fits.getdata("m.fits")[bad > 0].all()
 
 
+def test_the_mask_of_a_volume_is_saved_as_nifti(rwe, noisy):
+    affine = np.diag([2.0, 3, 4, 1])
+    nibabel.Nifti1Image(np.dstack([noisy, noisy[::-1]]).astype("f4"), affine).to_filename("in.nii")
+    assert rwe(f"denoise in.nii out.nii --save-mask m.nii {FAST}").code == 0
+    mask = nibabel.load("m.nii")
+    assert (mask.shape, mask.affine.tolist()) == ((32, 40, 2), affine.tolist())
+
+
 def test_a_saved_mask_lies_on_its_image(rwe, noisy):
     affine, place = np.diag([2.0, 3, 4, 1]), rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)
     header = nibabel.Nifti1Header(endianness=">")

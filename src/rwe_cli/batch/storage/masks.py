@@ -61,7 +61,7 @@ class Masks:
         """Raise now what `write` would raise after the work."""
         if target := self.target_of(task):
             picture = picture.head()
-            corners = [np.zeros((len(plane.samples), 1, 1), bool) for plane in picture.planes]
+            corners = [np.zeros_like(plane.samples[:, :2, :2], bool) for plane in picture.planes]
             with blame(target):
                 files.check_conversion(_drawn(corners, picture), files.format_for(target.name))
                 prepare_target(target, in_folder=self.is_folder)
