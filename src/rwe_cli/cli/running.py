@@ -88,7 +88,11 @@ class Run:
             )
             compile_in_parallel((threads or usable_cores()) - 1)
 
-        announce_compiling(begin, lambda: self._bars and self._bars.compiled())
+        def count() -> None:
+            if self._bars:
+                self._bars.compiled()
+
+        announce_compiling(begin, count)
 
     def warn(self, task: Task, warning: str) -> None:
         message = f"{task.source or 'standard input'}: {warning}"

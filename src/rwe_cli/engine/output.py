@@ -118,7 +118,7 @@ def _avoid(result: Samples, values: Samples, free: Mask, nodata: tuple[float, ..
     for step, end in (-1, limits.min), (1, limits.max):
         side = start
         for _ in nodata:
-            moving = (side != end) & equal_to(side, nodata)  # type: ignore[operator]
+            moving = (side != end) & equal_to(side, nodata)
             beside = side.astype(object) + step if whole else np.nextafter(side, end)
             side = np.where(moving, beside, side).astype(start.dtype)
         blocked = equal_to(side, nodata)
