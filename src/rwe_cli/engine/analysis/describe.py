@@ -99,7 +99,9 @@ def _without_aliasing(found: Description, image: Measurements, workers: Workers)
     y, known = (a.reshape(4, -1, *a.shape[1:]) for a in (image.y, image.known))
     y, blank = found.stabiliser.forward(y), replace(image.blank, low=-UNBOUNDED, high=UNBOUNDED)
     greens, checker = (
-        replace(image, y=plane, known=np.asarray(known.all(0)), blank=blank).fit(workers).noise.sigma
+        replace(image, y=plane, known=np.asarray(known.all(0)), blank=blank)
+        .fit(workers)
+        .noise.sigma
         for plane in (y[1], (y[0] + y[2] - y[1] - y[3]) / 2)
     )
     factor = checker / greens if 0 < checker < greens else 1.0
