@@ -1,5 +1,7 @@
 """A helper process is of use only if it compiles for the types that a real run has."""
 
+from unittest.mock import Mock
+
 import pytest
 from pictures import camera
 
@@ -22,3 +24,11 @@ def test_a_part_needs_no_kernel_that_a_run_does_not(part):
     before = list(KERNELS[part].signatures)
     warm_up.run_part(part)
     assert KERNELS[part].signatures == before != []
+
+
+def test_helpers_are_started_once_in_a_process(monkeypatch):
+    monkeypatch.setattr(warm_up, "_helpers", [])
+    monkeypatch.setattr(warm_up.subprocess, "Popen", start := Mock())
+    for _ in range(3):
+        warm_up.compile_in_parallel(2)
+    assert start.call_count == 2

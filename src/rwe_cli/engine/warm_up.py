@@ -10,15 +10,19 @@ import sys
 from contextlib import suppress
 
 _PARTS = "shrinkage", "matching", "refinement", "medians"  # the most useful first
+_helpers: list[subprocess.Popen[bytes]] = []
 
 
 def compile_in_parallel(processes: int) -> None:
-    """Start at most this many helper processes. They are stopped when this process ends."""
+    """Start at most this many helpers, once. They are stopped when this process ends."""
+    if _helpers:
+        return
     count, quiet = min(processes, len(_PARTS)), subprocess.DEVNULL
     for first in range(count):
         command = [sys.executable, "-P", "-m", __name__, *_PARTS[first::count]]
         with suppress(OSError):  # the run then compiles everything itself
-            atexit.register(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet).kill)
+            _helpers.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+            atexit.register(_helpers[-1].kill)
 
 
 def run_part(name: str) -> None:

@@ -33,6 +33,9 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(**options, **_FLAGS, **_NO_C_WRAPPER)(function))
 
 
+_announcers: list[object] = []
+
+
 def announce_compiling(
     callback: Callable[[], object], progress: Callable[[], object] = lambda: None
 ) -> None:
@@ -47,4 +50,7 @@ def announce_compiling(
         def on_end(self, _: object) -> None:
             progress()
 
-    event.register("numba:compile", Announcer())
+    while _announcers:  # those of earlier runs in this process
+        event.unregister("numba:compile", _announcers.pop())
+    _announcers.append(Announcer())
+    event.register("numba:compile", _announcers[0])
