@@ -17,7 +17,7 @@ LEVELS = 48  # of activity; 0 is noise-free ground, and each further one is half
 _NOISE_LEVEL = 6  # where the local spread equals the image's `min_sigma`
 _STRIDE = 4  # the net takes sides that are multiples of this
 _MIN_ODDS = -1.0  # log odds from which a pixel belongs to a group
-_DENSE_RATE, _MIN_DENSE_ODDS = 0.01, 0.5  # among so many, a star touches one by chance
+DENSE_RATE, _MIN_DENSE_ODDS = 0.01, 0.5  # among so many, a star touches one by chance
 # Noise alone reaches so many sigma. A lower pixel may be part of a defect, but makes none itself.
 _MIN_PEAK, _PEAK_PER_SKEWNESS, _MAX_FAINT_ODDS = 4.0, 5.0, -0.6
 _MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds is no defect
@@ -68,7 +68,7 @@ def candidates_in(
         return Candidates(areas, sharp_stars=int(np.sum(star > 0)))
     from scipy.ndimage import binary_propagation, label  # slow to import, and seldom needed
 
-    if image.soft and context.peak_rates[0] > _DENSE_RATE:
+    if image.soft and context.peak_rates[0] > DENSE_RATE:
         on_star = (view.near - view.ground > view.pixels - view.near)[inner]
         defect[on_star & (defect < _MIN_DENSE_ODDS)] = -np.inf
     labels, count = label(defect > _MIN_ODDS, np.ones((3, 3)))
@@ -106,7 +106,7 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
         penalty = _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
         penalty += _PRINT_PENALTY * image.printed
         # A detector's frame has hits on its lines and edges. Dense ones are left to the solver.
-        hits = image.deep and len(image.planes) == 1 and context.peak_rates[0] < _DENSE_RATE
+        hits = image.deep and len(image.planes) == 1 and context.peak_rates[0] < DENSE_RATE
         members = hits & (odds[0] > 0)
         odds[0] -= penalty * np.interp(odds[0], _TRUSTED_ODDS, (1, 0)) if hits else penalty
         odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image
