@@ -183,3 +183,12 @@ def test_print_with_impulses_that_was_saved_as_jpeg_gets_no_worse(kind):
 def test_a_saturated_colour_loses_its_impulses():
     clean = logo()[..., :3]
     assert np.mean(np.abs(cleaned(corrupt(clean, 0, 0.01)) - clean.astype(int)) > 40) < 1e-4
+
+
+@pytest.mark.xfail(reason="a regular screen of white dots passes for salt", strict=True)
+def test_a_fine_screen_is_not_repaired_as_salt():
+    frame = corrupt(photograph(192) / 2 + 30, 5, 0.05)
+    frame[::3, ::3][:32, :32] = 255
+    result = denoise(frame)
+    assert np.median(result[3:90:3, 3:90:3]) > 240
+    assert (result[150:] == 255).mean() < 0.001
