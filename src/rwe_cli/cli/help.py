@@ -2,6 +2,7 @@
 
 import click
 
+from rwe_cli.cli.command_line import ARGUMENTS
 from rwe_cli.cli.console import wrap
 
 GROUPS = {
@@ -22,6 +23,10 @@ _INDENT, _MARGIN = 2, 26  # columns before a flag, and before what is said of it
 
 class Command(click.Command):
     """A command with grouped help. A flag in no group, such as --help, comes last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[ARGUMENTS] = tuple(args)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         title = None

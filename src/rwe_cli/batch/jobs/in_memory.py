@@ -43,10 +43,7 @@ def denoise_picture(
     if settings.preview_bytes:
         from rwe_cli.batch.review.previews import preview_of
 
-        changes = [record.change for record in records]
-        fields[PREVIEW] = preview_of(
-            picture.planes, planes, repaired, changes, settings.preview_bytes
-        )
+        fields[PREVIEW] = preview_of(picture, planes, repaired, records, settings.preview_bytes)
     return fields | backup_fields(*backups) | inspector.finish(results, fields["summary"])
 
 

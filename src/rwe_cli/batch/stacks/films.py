@@ -71,7 +71,7 @@ class _Film:
         self._settings, self._work = settings, work
         self.records: list[PlaneRecord] = []
         self.preview: Fields = {}
-        self._largest_change = -1.0
+        self._shown_importance: tuple[float, ...] = ()
 
     def video(self, stream: BinaryIO) -> Iterator[bytes]:
         """Yield the parts of a YUV4MPEG2 stream."""
@@ -121,12 +121,13 @@ class _Film:
             changed = sum(record.changed for record in records)
             values = sum(record.values for record in records)
             self.records.append(replace(records[0], changed=changed, values=values))
-            if settings.preview_bytes and records[0].change > self._largest_change:
-                from rwe_cli.batch.review.previews import preview_of
+            if settings.preview_bytes:
+                from rwe_cli.batch.review.previews import importance, preview_of
 
-                shown = frames[index].planes[:1], planes[:1], [results[0][index].mended]
-                self.preview = {PREVIEW: preview_of(*shown, [0], settings.preview_bytes)}
-                self._largest_change = records[0].change
+                if importance(records[0]) > self._shown_importance:
+                    shown = frames[index], planes, [results[0][index].mended], records[:1]
+                    self.preview = {PREVIEW: preview_of(*shown, settings.preview_bytes)}
+                    self._shown_importance = importance(records[0])
             words = denoise_fields(records, settings.options, self._work)["summary"]
             frame = replace(frames[index], planes=planes, changed=bool(changed))
             yield frame.with_history(f"denoised: {words}")

@@ -90,8 +90,8 @@ def denoise_by_block(
         if budget := settings.preview_bytes:
             from rwe_cli.batch.review.previews import preview_of
 
-            changes = [plane.record.change for plane in spooled]
-            fields[PREVIEW] = preview_of(picture.planes, planes, repaired, changes, budget)
+            records = [plane.record for plane in spooled]
+            fields[PREVIEW] = preview_of(picture, planes, repaired, records, budget)
     return fields | backup_fields(*backups)
 
 

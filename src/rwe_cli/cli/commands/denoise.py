@@ -2,12 +2,13 @@
 
 import os
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from rwe_cli.cli import flags
+from rwe_cli.cli import command_line, flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
 from rwe_cli.engine.model.options import (
@@ -202,7 +203,11 @@ def denoise(
     masks = plan_masks(plan, mask, save_mask, protect)
     refuse_clashes(plan, inspection, masks, page)
     masks.check(max_pixels)
-    review = ReviewPage(page, plan) if page and not dry_run else None
+    review = None
+    if page and not dry_run:
+        ctx = click.get_current_context()
+        suggest = partial(command_line.suggestions, ctx)
+        review = ReviewPage(page, plan, command_line.as_typed(ctx), suggest, skip_existing)
     with Run(Console(quiet), plan) as run:
         if dry_run:
             outcomes = run.dry_run()
@@ -221,9 +226,10 @@ def denoise(
             if "iterations" in outcome.fields and not as_json:
                 show_iterations(run.console, outcome)
             if review:
-                review.outcomes.append(outcome)
+                review.add(outcome)
     if review:
         review.write()
+        run.console.note(f"the review page is {review.path}; open it in a browser")
     return run.finish()
 
 

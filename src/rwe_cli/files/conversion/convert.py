@@ -128,7 +128,7 @@ def _fit(plane: Plane, target: Format, span: Range | None, icc: bytes | None) ->
     if target.premultiplied:
         plane = _multiplied(plane)
     if plane.model == "cmyk" and "cmyk" not in target.models:
-        plane = _cmyk_to_rgb(plane, icc)
+        plane = cmyk_to_rgb(plane, icc)
     if plane.alpha is not None and not target.alpha:
         plane = _on_white(plane, plane.alpha)
     if plane.model not in target.models:  # grey, stored as RGB or the other way round
@@ -192,7 +192,7 @@ def _on_white(plane: Plane, alpha: Array) -> Plane:
     return replace(plane, samples=samples, alpha=None, hidden=None)
 
 
-def _cmyk_to_rgb(plane: Plane, icc: bytes | None) -> Plane:
+def cmyk_to_rgb(plane: Plane, icc: bytes | None) -> Plane:
     dtype = plane.samples.dtype
     if icc:
         from rwe_cli.files.common.pillow import cmyk_to_srgb

@@ -1,0 +1,65 @@
+"""Commands for the review page to show: the one that was run, and those for a doubtful file."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Container, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+if TYPE_CHECKING:
+    from rwe_cli.batch.task import Outcome
+
+ARGUMENTS = "rwe.arguments"  # the key in Click's `meta` of the words after the command's name
+
+# Flags about the run as a whole, or about files that a second try would replace.
+_OF_THE_RUN = """output recursive skip_existing dry_run sequence scheduler report reference
+save_mask save_weights save_removed as_json quiet threads"""
+_GENTLER = 0.5  # the share of the strength that is suggested
+
+
+def as_typed(ctx: click.Context) -> str:
+    return _joined([str(ctx.info_name), *ctx.meta[ARGUMENTS]])
+
+
+def suggestions(ctx: click.Context, outcome: "Outcome") -> dict[str, str]:
+    """Return commands for one doubtful file of `rwe denoise`, by what they are for."""
+    source, target = outcome.task.source, outcome.task.target
+    if not (source and target):
+        return {}
+    paths, dropped = [_name(source), _name(target)], _OF_THE_RUN.split()
+    strength = f"{_GENTLER * ctx.params['strength']:g}"
+    kept = _flags(ctx, [*dropped, "strength"])
+    return {"To remove less": _joined(["denoise", *paths, *kept, "--strength", strength])}
+
+
+def _flags(ctx: click.Context, dropped: Container[str | None]) -> Iterator[str]:
+    """Yield the words of the flags that were given, except those whose names are `dropped`."""
+    for option in ctx.command.params:
+        value, name = ctx.params.get(str(option.name)), max(option.opts, key=len)
+        given = ctx.get_parameter_source(str(option.name)) not in (None, ParameterSource.DEFAULT)
+        if not (isinstance(option, click.Option) and given) or option.name in dropped:
+            continue
+        if option.is_flag:
+            yield from [name] if value else option.secondary_opts[:1]
+        elif value is not None:
+            for each in value if option.multiple else [value]:
+                words = each if option.nargs > 1 else [each]
+                yield from (name, *(_word(word) for word in words))
+
+
+def _word(value: object) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _name(path: Path) -> str:
+    """Return a path that cannot be taken for a flag."""
+    return f".{os.sep}" * str(path).startswith("-") + str(path)
+
+
+def _joined(words: Sequence[str]) -> str:
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return join(["rwe", *words])
