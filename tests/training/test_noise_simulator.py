@@ -6,7 +6,7 @@ from skimage import data
 
 from rwe_cli.engine.model.bands import BANDS
 from rwe_cli.engine.nets.inputs import CONTEXT, STATISTICS
-from training.noise import sensors
+from training.noise import damage, graphics, sensors
 from training.noise.continuum import any_exposure
 from training.noise.examples import noise_example, smear_example
 from training.noise.simulator import KINDS, shoot
@@ -33,14 +33,14 @@ def test_every_kind_gives_finite_planes_and_the_same_for_a_seed(name):
 
 
 def test_a_clean_picture_has_no_noise_even_as_a_jpeg():
-    kind = replace(KINDS["clean"], jpeg=1, impulses=0, sharp=0)
+    kind = replace(KINDS["clean"], jpeg=1, impulses=0, sharp=0, dropouts=0)
     shot = shoot(np.random.default_rng(0), PICTURES, kind, 32)
     assert not shot.noise.any()
     assert not shot.smears.any()
 
 
 def test_sharp_impulses_are_marked_and_are_no_part_of_the_noise():
-    kind = replace(KINDS["clean"], impulses=0, sharp=1)
+    kind = replace(KINDS["clean"], impulses=0, sharp=1, dropouts=0)
     shot = shoot(np.random.default_rng(0), PICTURES, kind, 64)
     error = abs(shot.noisy - shot.clean)
     assert not shot.noise.any()
@@ -62,6 +62,39 @@ def test_photon_noise_grows_with_the_light():
     steps = np.repeat(np.float32([0.0, 0.2, 0.8]), 64)[:, None, None].repeat(64, 1)
     noise = sensors.photon_counter(np.random.default_rng(3), steps, False)[0] - steps
     assert noise[128:].var() / noise[64:128].var() == pytest.approx(4, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_grain_of_over_three_levels_is_noise_and_fainter_grain_is_not(seed):
+    fine, coarse = (
+        255 * np.std(film(np.random.default_rng(seed), PICTURES[0], False)[0] - PICTURES[0])
+        for film in (sensors.fine_film, sensors.coarse_film)
+    )
+    assert 0 < fine <= 3 < coarse
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_dropouts_come_in_runs_and_are_marked_and_are_no_part_of_the_noise(seed):
+    rng = np.random.default_rng(seed)
+    lost = damage.dropouts(rng, 64)
+    runs = max((lost[1:] & lost[:-1]).sum(), (lost[:, 1:] & lost[:, :-1]).sum())
+    assert runs >= 0.45 * lost.sum() > 0
+    intact = shoot(rng, PICTURES, replace(KINDS["clean"], impulses=0, sharp=0, dropouts=0), 64)
+    shot = damage.with_dropouts(rng, intact)
+    assert shot.smeared
+    assert not shot.noise.any()
+    assert np.all(shot.smears[abs(shot.noisy - shot.clean) > 30] > 0.9)
+    assert not shot.smears[shot.noisy == shot.clean].any()
+
+
+@pytest.mark.parametrize("name", ["lettered", "ruled", "repeated", "striped", "screened"])
+def test_graphics_change_a_scene_and_keep_its_shape_and_range(name):
+    scene = PICTURES[0][:64, :64]
+    for seed in range(10):
+        drawn = getattr(graphics, name)(np.random.default_rng(seed), scene)
+        assert (drawn.shape, drawn.dtype) == (scene.shape, scene.dtype)
+        assert -1e-6 <= drawn.min() < drawn.max() <= 1 + 1e-6
+        assert not np.array_equal(drawn, scene)
 
 
 def test_the_continuum_calls_only_white_and_even_noise_plain():

@@ -12,8 +12,9 @@ from numpy.random import Generator
 from scipy.fft import irfft2, rfft2
 
 from rwe_cli.engine.arrays import Floats
-from training.noise.imaging import blur, grey_of, region, resize
-from training.noise.scenes import crowded_sky, overlay, scene
+from training.noise.graphics import overlay
+from training.noise.imaging import blur, field, grey_of, region, resize
+from training.noise.scenes import crowded_sky, scene
 from training.pictures import log_uniform
 
 f32 = np.float32
@@ -75,6 +76,8 @@ def _light(
     if rng.random() < 0.15:  # an object on a dark ground
         body = region(rng, side, rng.uniform(0.2, 0.9), log_uniform(rng, 10, 500))
         light = light * (body + log_uniform(rng, 1e-3, 0.1))
+    if linear and rng.random() < 0.08:  # a high dynamic range
+        light = light * log_uniform(rng, 10, 1000) ** field(rng, side, int(rng.integers(2, 6)))
     light = (light + f32(1e-4)) / (light.mean() + f32(1e-4))
     if linear and rng.random() < 0.15:  # a window or a lamp
         window = region(rng, side, rng.uniform(0.05, 0.5), log_uniform(rng, 20, 3000))
@@ -101,7 +104,10 @@ def _response(rng: Generator, side: int) -> Floats | None:
         np.maximum(down, across) < wide,  # interpolation by zero filling
         np.sqrt(radius + 0.01) * np.exp(-((radius / wide) ** 4)),  # filtered back projection
         (1 + np.square(2 * radius / cutoff)) ** -rng.uniform(0.3, 1),  # a power law
-    )[rng.integers(4)].astype(f32)
+    )[rng.choice(4, p=[0.25, 0.2, 0.33, 0.22])].astype(f32)
+    if rng.random() < 0.3:  # streaks that follow a direction, as across the body in CT
+        angles = np.arctan2(np.fft.fftfreq(side)[:, None], across) - rng.uniform(0, np.pi)
+        shape *= np.exp(log_uniform(rng, 0.5, 3) * (np.cos(2 * angles) - 1) / 2)
     shape += (rng.random() < 0.3) * log_uniform(rng, 0.03, 0.4) * shape.max()
     result: Floats = (shape / np.sqrt(np.mean(shape**2)))[..., None]
     return result

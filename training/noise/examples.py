@@ -10,15 +10,18 @@ from rwe_cli.engine.arrays import Floats
 from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, unevenness
 from rwe_cli.engine.model.bases import to_opponent
 from rwe_cli.engine.nets.inputs import CONTEXT, FLOOR, gain_for, noise_inputs, smear_input
-from training.noise.simulator import KINDS, any_kind, mended, shoot
+from training.noise.damage import filled, gaps
+from training.noise.simulator import KINDS, any_kind, shoot
 
 f32 = np.float32
 _NOISE_SIDE, _SMEAR_SIDE = 128, 64
 _NOTICEABLE = 1.0  # levels: the standard deviation from which an image counts as noisy ...
 _DOMINANT = 0.4  # ... as it does from this multiple of the scene's own
 _WHITE = 1.45  # the most by which the energy of white noise differs between bands, by chance
-_MENDED = 0.3  # the fraction of images with impulses that are shown once those are filled
+_FILLED = 0.3  # the fraction of images with impulses that are shown once those are filled
+_WITH_GAPS = 0.06  # the fraction of the others that have missing areas, which are filled too
 _SMEARED_KINDS = ["resaved"] * 5 + ["camera", "smoothed", "gritty"] * 2 + ["clean", "instrument"]
+_DROPOUTS = 0.3  # the fraction of the smear net's examples that are about dropouts
 UNKNOWN = -1.0  # an answer that the loss ignores
 
 
@@ -27,8 +30,11 @@ def noise_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, .
     kind = any_kind(rng)
     shot = shoot(rng, pictures, kind, _NOISE_SIDE)
     had_impulses, original = shot.impulses, shot.noise
-    if rng.random() < _MENDED and shot.smears.any():
-        shot = mended(shot, rng.uniform(0.4, 0.9))
+    if rng.random() < _FILLED and shot.smears.any():
+        shot = filled(shot, shot.smears >= rng.uniform(0.4, 0.9))
+    elif rng.random() < _WITH_GAPS and not shot.smears.any():
+        missing = gaps(rng, _NOISE_SIDE)
+        shot = replace(filled(shot, missing), noise=np.where(missing, f32(0), shot.noise))
     gain = gain_for(shot.noisy, shot.step)
     noise = to_opponent(shot.noise) * f32(gain)
     cells = _NOISE_SIDE // CELL
@@ -50,5 +56,7 @@ def noise_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, .
 def smear_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, ...]:
     """Return the smear net's input, and how much of each pixel is corrupted."""
     kind = replace(KINDS[str(rng.choice(_SMEARED_KINDS))], impulses=0.75, sharp=0.08)
+    if rng.random() < _DROPOUTS:
+        kind = replace(any_kind(rng), impulses=0.0, sharp=0.03, dropouts=0.7)
     shot = shoot(rng, pictures, kind, _SMEAR_SIDE)
     return smear_input(shot.noisy), np.broadcast_to(shot.smears, (3, *shot.smears.shape[1:]))

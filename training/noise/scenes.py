@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rwe_cli.engine.arrays import Floats
+from training.noise import graphics
 from training.noise.imaging import blur, field, grey_of, region, resize
 from training.pictures import log_uniform
 
@@ -16,20 +17,30 @@ f32 = np.float32
 def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, lab: float) -> Floats:
     """`soft` is the chance of a large sensor's softness, and `lab` that of a laboratory's scene."""
     if rng.random() < lab:
-        maker = (specimen, star_field, terrain, phantom)[rng.choice(4, p=[0.5, 0.2, 0.14, 0.16])]
-        return maker(rng, pictures, side)
-    if rng.random() < 0.05 * (1 - soft):  # a page, whose paper lies at a clipping limit
-        page = lettered(rng, np.ones((side, side, 3), f32))
-        page = (page - page.min()) / (np.ptp(page) + f32(1e-6))
-        return page if rng.random() < 0.8 else 1 - page
+        makers = specimen, star_field, terrain, phantom, particles
+        return makers[rng.choice(5, p=[0.44, 0.17, 0.14, 0.14, 0.11])](rng, pictures, side)
+    if rng.random() < 0.1 * (1 - soft):
+        return (graphics.page, graphics.drawing)[rng.integers(2)](rng, side)
+    if rng.random() < 0.03:
+        return mosaic_planes(rng, photograph(rng, pictures, 2 * side, log_uniform(rng, 0.5, 1.2)))
+    picture = _photographic(rng, pictures, side, soft)
+    if rng.random() < 0.08 * (1 - soft):
+        changes = graphics.repeated, graphics.repeated, graphics.screened, graphics.ruled
+        return changes[rng.integers(4)](rng, picture)
+    return picture
+
+
+def _photographic(rng: Generator, pictures: Sequence[Floats], side: int, soft: float) -> Floats:
     zoom = log_uniform(rng, 0.2, 1) if rng.random() < soft else max(log_uniform(rng, 0.6, 3.5), 1)
     picture = photograph(rng, pictures, side, zoom)
     if rng.random() < 0.17:
         picture = textured(rng, picture)
     elif rng.random() < 0.05:
         picture = ridged(rng, picture)
+    elif rng.random() < 0.12:
+        picture = graphics.striped(rng, picture)
     if rng.random() < 0.07:
-        picture = lettered(rng, picture)
+        picture = graphics.lettered(rng, picture)
     if rng.random() < soft * 0.7:
         picture = blur(picture, log_uniform(rng, 0.5, 3))
     elif rng.random() < 0.45:
@@ -44,7 +55,7 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
 
 def photograph(rng: Generator, pictures: Sequence[Floats], side: int, zoom: float) -> Floats:
     """Return a crop that is reduced by `zoom`, or a patchwork of four crops of one image."""
-    picture, aliased = pictures[rng.integers(len(pictures))], rng.random() < 0.4
+    picture, aliased = pictures[int(rng.integers(len(pictures)))], rng.random() < 0.4
 
     def crop(size: int) -> Floats:
         cut = min(max(round(size * zoom), 4), *picture.shape[:2])
@@ -61,6 +72,14 @@ def photograph(rng: Generator, pictures: Sequence[Floats], side: int, zoom: floa
         whole = crop(side)
     turned = np.rot90(whole[:side, :side], int(rng.integers(4)))
     return np.ascontiguousarray(turned[..., rng.permutation(3)] if rng.random() < 0.5 else turned)
+
+
+def mosaic_planes(rng: Generator, picture: Floats) -> Floats:
+    """Return the red, green and blue sites of a raw mosaic, which are aliased and out of step."""
+    sites = picture[::2, ::2, 0], picture[::2, 1::2, 1], picture[1::2, 1::2, 2]
+    gains = np.array([rng.uniform(0.4, 1), 1, rng.uniform(0.4, 1)], f32)
+    result: Floats = np.dstack(sites).clip(0, 1) ** rng.uniform(1, 2.2) * gains
+    return result
 
 
 def textured(rng: Generator, picture: Floats) -> Floats:
@@ -123,18 +142,6 @@ def ridged(rng: Generator, picture: Floats) -> Floats:
     return result
 
 
-def lettered(rng: Generator, picture: Floats) -> Floats:
-    """Lines of print, on the image or on paper."""
-    side, size = len(picture), log_uniform(rng, 0.25, 1.2)
-    ink = np.zeros((side, side), np.uint8)
-    for top in range(int(rng.integers(30)), side, int(36 * size)):
-        text = "".join(map(chr, rng.choice([*range(97, 123), 32, 32, 32, 46], 40)))
-        font, edge = int(rng.integers(4)), cv2.LINE_AA if size < 0.8 else cv2.LINE_8
-        cv2.putText(ink, text, (0, top), font, size, (255,), 1 + (size > 0.7), edge)
-    paper = picture if rng.random() < 0.4 else np.full_like(picture, rng.uniform(0.7, 1))
-    return paper + ink[..., None] / f32(255) * (rng.uniform(0, 0.3) - paper)
-
-
 def specimen(rng: Generator, pictures: Sequence[Floats], side: int) -> Floats:
     """Fluorescence or an organ: filaments, vesicles and bodies that glow on a dark ground."""
     white = rng.standard_normal((side, side, 1), f32)
@@ -160,12 +167,30 @@ def star_field(rng: Generator, pictures: Sequence[Floats], side: int) -> Floats:
     return np.clip(blur(stars, log_uniform(rng, 0.55, 1.6)) + sky + rng.uniform(0, 0.15), 0, 1)
 
 
+def particles(rng: Generator, _: Sequence[Floats], side: int) -> Floats:
+    """Tracers in a flow, or a speckle pattern: many small spots of one size on a dark ground."""
+    count, fine = (
+        int(side**2 * log_uniform(rng, 0.004, 0.12)),
+        np.zeros((2 * side, 2 * side, 1), f32),
+    )
+    width = log_uniform(rng, 0.45, 1.4)
+    fine[tuple(rng.integers(2 * side, size=(2, count)))] = rng.lognormal(0, 0.8, (count, 1))
+    spots = resize(blur(fine, 2 * width), side) * f32(8 * np.pi * width**2)
+    spots *= log_uniform(rng, 0.1, 0.9) * (0.4 + field(rng, side, 3).clip(0))
+    ground = log_uniform(rng, 0.005, 0.25) * (0.5 + field(rng, side, 4))
+    return np.repeat((spots + ground).clip(0, 1), 3, 2)
+
+
 def terrain(rng: Generator, _: Sequence[Floats], side: int) -> Floats:
     """Heights, clouds or a simulated field: rough at every scale, and more so at the larger."""
     ratio, heights = log_uniform(rng, 1.7, 4), np.zeros((side, side, 1), f32)
     for octave in range(int(rng.integers(4, 8))):
         layer = field(rng, side, min(3 * 2**octave, side)) - f32(0.5)
         heights += (abs(layer) if rng.random() < 0.3 else layer) * ratio**-octave
+    if rng.random() < 0.35:  # a surface model, with roofs and rough trees
+        trees = region(rng, side, rng.uniform(0.02, 0.4), 100) * field(rng, side, side // 2 + 1)
+        built = grey_of(graphics.drawing(rng, side)) + trees * rng.uniform(0, 0.6)
+        heights = heights * log_uniform(rng, 0.02, 0.5) + built
     heights = (heights - heights.min()) / (np.ptp(heights) + f32(1e-6))
     return np.repeat(heights * log_uniform(rng, 0.3, 1), 3, 2)
 
@@ -188,22 +213,3 @@ def crowded_sky(rng: Generator, side: int) -> Floats:
     stars = stars * (0.3 + field(rng, side, 4).clip(0))
     light = stars / np.quantile(stars[::2, ::2], 0.9).clip(1e-3) + log_uniform(rng, 0.05, 1)
     return np.asarray(light / np.median(light), f32)
-
-
-def overlay(rng: Generator, side: int) -> Floats:
-    """Return the figures, traces, rings and ticks that an instrument draws, as (side, side, 1)."""
-    ink, edge = np.zeros((side, side), np.uint8), int(rng.choice([cv2.LINE_AA, cv2.LINE_8]))
-    for _ in range(rng.integers(1, 5)):
-        x, y, other_x, other_y = map(int, rng.integers(side, size=4))
-        if (kind := rng.integers(4)) == 0:
-            text = "".join(rng.choice(list("0123456789ABCMIHz.. "), 8))
-            cv2.putText(ink, text, (x - 20, y), 0, log_uniform(rng, 0.3, 0.7), (255,), 1, edge)
-        elif kind == 1:
-            cv2.line(ink, (x, y), (other_x, other_y), (255,), 1, edge)
-        elif kind == 2:
-            cv2.circle(ink, (x, y), int(rng.integers(2, 14)), (255,), 1, edge)
-        else:
-            size, pitch = int(rng.integers(1, 4)), int(rng.integers(5, 14))
-            for left in range(x % pitch, side, pitch):
-                ink[y : y + size, left : left + size] = 255
-    return ink[..., None] / f32(255)

@@ -15,24 +15,36 @@ Sensor = Callable[[Generator, Floats, bool], tuple[Floats, Floats]]
 f32 = np.float32
 _DEMOSAICS = cv2.COLOR_BayerBG2RGB, cv2.COLOR_BayerBG2RGB_EA
 _GAMMA = 2.2
+_VISIBLE_GRAIN = 3.0  # levels; stronger grain is noise
 
 
 def perfect(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
     """No noise at all."""
-    return clean, struck(rng, clean) if impulses else clean
+    return clean, corrupted(rng, clean) if impulses else clean
 
 
 def fine_film(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
     """Return the grain of a sharp, well exposed photograph, which its owner calls clean."""
+    detail = float(np.quantile(blur(abs(clean - blur(clean, 1.5)), 3), 0.7))
+    grainy = _grained(rng, clean, 0.7, min(rng.uniform(1, _VISIBLE_GRAIN) / 255, 1.3 * detail))
+    return grainy, grainy
+
+
+def coarse_film(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
+    """Return grain that is plain to see, and so is noise."""
+    grainy = _grained(rng, clean, 1.1, log_uniform(rng, 1.15 * _VISIBLE_GRAIN, 14) / 255)
+    return grainy, grainy
+
+
+def _grained(rng: Generator, clean: Floats, widest: float, deviation: float) -> Floats:
     white = rng.standard_normal((*clean.shape[:2], 1), f32)
     if clean.shape[2] == 3:
         white = white + 1.2 * rng.random() ** 2 * rng.standard_normal(clean.shape, f32)
-    grain = blur(white, *(log_uniform(rng, 0.25, 0.7) for _ in "xy"))
-    detail = float(np.quantile(blur(abs(clean - blur(clean, 1.5)), 3), 0.7))
-    deviation = min(rng.uniform(1, 5.5) / 255, 1.3 * detail)
+    width = log_uniform(rng, 0.25, widest)
+    grain = blur(white, width, width * log_uniform(rng, 0.7, 1.4))
     tones = 1 + rng.random() * (np.sqrt(4 * clean * (1 - clean) + f32(0.05)) - 1)
-    grainy: Floats = clean + grain * tones * f32(deviation / grain.std())
-    return grainy, grainy
+    result: Floats = clean + grain * tones * f32(deviation / grain.std())
+    return result
 
 
 def camera(
@@ -105,7 +117,7 @@ def photon_counter(rng: Generator, clean: Floats, impulses: bool) -> tuple[Float
     counts = np.maximum(counts + white[0] * np.sqrt(counts * rng.uniform(0, 0.5)), 0)
     noise = (counts - rate) * unit + white[1] * log_uniform(rng, 0.2, 3) / 255
     noisy = clean + blur(noise, log_uniform(rng, 0.25, 1.0), 0.1)
-    return noisy, struck(rng, noisy) if impulses else noisy
+    return noisy, corrupted(rng, noisy) if impulses else noisy
 
 
 def instrument(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
@@ -120,25 +132,25 @@ def instrument(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, F
         noise = noise - (rng.random() < 0.25) * rng.random() * blur(noise, 2 * width)
         noise = noise / noise.std() + (rng.random() < 0.3) * rng.random() * white[::-1]
         noise = noise.swapaxes(0, 1) if rng.random() < 0.3 else noise
-    noise, law = noise * log_uniform(rng, 1.5, 35) / 255, rng.random()
-    if law < 0.45:
+    noise, kind = noise * log_uniform(rng, 1.5, 35) / 255, rng.random()
+    if kind < 0.45:
         noise = noise * np.sqrt((clean + log_uniform(rng, 0.003, 0.3)) / 0.4)
-    elif law < 0.65:  # film is grainiest in its middle tones
+    elif kind < 0.65:  # film is grainiest in its middle tones
         noise = noise * np.sqrt(4 * clean * (1 - clean) + 0.05)
-    noisy = clean + noise
-    if law > 0.88:  # magnetic resonance shows the magnitude of two noisy parts
+    noisy = np.asarray(clean + noise, f32)
+    if kind > 0.88:  # magnetic resonance shows the magnitude of two noisy parts
         noisy = np.hypot(noisy, noise[::-1, ::-1])
         noisy += clean - np.sqrt(clean**2 + 1.4 * noise.var())
-    return noisy, struck(rng, noisy) if impulses else noisy
+    return noisy, corrupted(rng, noisy) if impulses else noisy
 
 
 def gaussian(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
     """Return the paper's noise."""
     noisy = clean + rng.standard_normal(clean.shape, f32) * log_uniform(rng, 4, 55) / 255
-    return noisy, struck(rng, noisy) if impulses else noisy
+    return noisy, corrupted(rng, noisy) if impulses else noisy
 
 
-def struck(rng: Generator, picture: Floats, most: float = 0.3) -> Floats:
+def corrupted(rng: Generator, picture: Floats, most: float = 0.3) -> Floats:
     """Salt and pepper, salt alone or random values, in each channel on its own or in all."""
     shape = picture.shape if rng.random() < 0.8 else (*picture.shape[:2], 1)
     hit = rng.random(shape, f32) < log_uniform(rng, 0.002 if rng.random() < 0.4 else 0.02, most)
