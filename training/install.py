@@ -3,25 +3,45 @@
 import argparse
 import json
 import shutil
+import sys
 from pathlib import Path
 
 from rwe_cli.engine.nets import runtime
-from training.run import SETTINGS, WEIGHTS
+from training.run import SETTINGS, WEIGHTS, RunError, file_checksum, write_json
 
 RECORDS = Path(__file__).with_name("shipped")
 
 
 def install(folder: Path, nets: Path = runtime.FOLDER, records: Path = RECORDS) -> str:
-    """Copy a run's weights into the package and its settings beside this file; return its net."""
-    name = str(json.loads((folder / SETTINGS).read_text())["net"])
+    """Copy a run's weights into the package and its settings beside this file; return its net.
+
+    A run that started from the shipped weights adds their steps to its `total_steps`.
+    """
+    if not (folder / SETTINGS).exists():
+        raise RunError(f"{folder} holds no run")
+    record = json.loads((folder / SETTINGS).read_text())
+    name, steps, done = str(record["net"]), record["steps"], record.pop("done")
+    if done < steps:
+        raise RunError(f"{folder} stopped at step {done} of {steps}; finish it with --resume")
+    if file_checksum(folder / WEIGHTS) != record["sha256"]:
+        raise RunError(f"{folder / WEIGHTS} is not the file that the run wrote")
+    weights, shipped = nets / f"{name}.onnx", records / f"{name}.json"
+    current = file_checksum(weights) if weights.exists() else ""
+    if current == record["sha256"]:
+        return name
+    if current == record["start_from_sha256"]:
+        steps += json.loads(shipped.read_text())["total_steps"]
     records.mkdir(exist_ok=True)
-    shutil.copyfile(folder / WEIGHTS, nets / f"{name}.onnx")
-    shutil.copyfile(folder / SETTINGS, records / f"{name}.json")
+    shutil.copyfile(folder / WEIGHTS, weights)
+    write_json(shipped, {"total_steps": steps} | record)
     return name
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Replace shipped weights by those of these runs.")
     parser.add_argument("folders", type=Path, nargs="+")
-    for run in parser.parse_args().folders:
-        print(f"installed the {install(run)} net")
+    try:
+        for run in parser.parse_args().folders:
+            print(f"installed the {install(run)} net")
+    except RunError as error:
+        sys.exit(str(error))

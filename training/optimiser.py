@@ -52,4 +52,5 @@ def _orthogonalised(gradient: torch.Tensor) -> torch.Tensor:
     for _ in range(5):
         gram = x @ x.T
         x = linear * x + (cubic * gram + quintic * gram @ gram) @ x
-    return (x.T if tall else x).float().reshape(gradient.shape)
+    result: torch.Tensor = (x.T if tall else x).float().reshape(gradient.shape)
+    return result

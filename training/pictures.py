@@ -23,6 +23,13 @@ class Pictures(NamedTuple):
     training: list[Floats]
     validation: list[Floats]
     listed: int  # how many of them are in the manifest
+    checksum: str  # of all their checksums
+
+
+def manifest() -> list[dict[str, str]]:
+    """Return a row for each image that the shipped nets learned from."""
+    with MANIFEST.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
 
 
 def checksum(pixels: Samples) -> str:
@@ -35,8 +42,7 @@ def load_pictures(folders: Sequence[Path]) -> Pictures:
 
     A file that has a name in the manifest must have the manifest's pixels.
     """
-    with MANIFEST.open(newline="", encoding="utf-8") as file:
-        expected = {row["name"]: row["sha256"] for row in csv.DictReader(file, delimiter="\t")}
+    expected = {row["name"]: row["sha256"] for row in manifest()}
     found, listed = {}, 0
     for path in (p for folder in folders for p in folder.iterdir()):
         if path.suffix.lower() in (".png", ".webp"):
@@ -51,7 +57,8 @@ def load_pictures(folders: Sequence[Path]) -> Pictures:
         raise ValueError(f"need two PNG or WebP files of {SMALLEST_SIDE} pixels a side or more")
     pictures = [found[digest].astype(np.float32) / np.float32(255) for digest in sorted(found)]
     held_out = -(-len(pictures) // _HELD_OUT)
-    return Pictures(pictures[held_out:], pictures[:held_out], listed)
+    whole = hashlib.sha256("".join(sorted(found)).encode()).hexdigest()
+    return Pictures(pictures[held_out:], pictures[:held_out], listed, whole)
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:

@@ -3,12 +3,28 @@
 import argparse
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 SETTINGS, CHECKPOINT, WEIGHTS = "settings.json", "checkpoint.pt", "net.onnx"
+
+
+class RunError(Exception):
+    """Going on would lose or spoil a run."""
+
+
+def file_checksum(path: Path) -> str:
+    """Return the SHA-256 of a file."""
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def write_json(path: Path, record: Mapping[str, Any]) -> None:
+    """Replace a file by this record, in one step."""
+    unfinished = path.with_suffix(".part")
+    unfinished.write_text(json.dumps(record, indent=2) + "\n")
+    unfinished.replace(path)
 
 
 @dataclass(frozen=True)
@@ -24,6 +40,7 @@ class Run:
     start_from: Path | None = None  # an ONNX file
     resume: bool = False
     stop_after: int | None = None  # steps
+    threads: int = 1
 
     @classmethod
     def from_arguments(cls, net: str, steps: int) -> Self:
@@ -38,11 +55,25 @@ class Run:
         add("--start-from", type=Path, help="an ONNX file whose weights are the first ones")
         add("--resume", action="store_true", help="go on from the folder's checkpoint")
         add("--stop-after", type=int, help="stop at this step, to be resumed later")
+        add("--threads", type=int, default=1)
         return cls(net, **vars(parser.parse_args()))
 
-    def write_settings(self, **results: Any) -> None:
-        """Record what it takes to repeat the run, and what it has reached."""
-        start = self.start_from and hashlib.sha256(self.start_from.read_bytes()).hexdigest()
-        settings = {name: getattr(self, name) for name in ("net", "steps", "rate", "seed")}
-        text = json.dumps(settings | {"start_from_sha256": start} | results, indent=2)
-        (self.folder / SETTINGS).write_text(text + "\n")
+    def check_folder(self) -> None:
+        """Raise RunError unless there is a checkpoint just if the run is to be resumed."""
+        if (exists := (self.folder / CHECKPOINT).exists()) and not self.resume:
+            raise RunError(f"{self.folder} holds a run; give --resume, or another --folder")
+        if self.resume and not exists:
+            raise RunError(f"{self.folder} holds no {CHECKPOINT} to resume")
+
+    def settings(self, **others: Any) -> dict[str, Any]:
+        """Return what decides the weights. It names no path, so it holds on any machine."""
+        own = {name: getattr(self, name) for name in ("net", "steps", "rate", "seed")}
+        start = self.start_from and file_checksum(self.start_from)
+        return own | {"start_from_sha256": start} | others
+
+
+def check_settings(given: Mapping[str, Any], stored: Mapping[str, Any]) -> None:
+    """Raise RunError if a resumed run differs from its checkpoint. It needs no first weights."""
+    for name, value in given.items():
+        if value is not None and value != stored.get(name):
+            raise RunError(f"the run began with {name} {stored.get(name)}, not {value}")

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +12,17 @@ from skimage import data
 
 from rwe_cli.engine.nets import runtime
 from training.install import install
-from training.run import CHECKPOINT, SETTINGS, WEIGHTS, Run
+from training.run import CHECKPOINT, SETTINGS, WEIGHTS, Run, RunError
 
 torch = pytest.importorskip("torch")
 pytest.importorskip("onnx")
 fit = importlib.import_module("training.fit").fit
-TRAINERS = {"noise": "noise.train_noise", "smears": "noise.train_smears", "blend": "blend.train"}
+TRAINERS = {
+    "noise": "noise.train_noise",
+    "smears": "noise.train_smears",
+    "blend": "blend.train",
+    "defects": "defects.train",
+}
 
 
 def recipe(net):
@@ -60,6 +66,39 @@ def test_a_stopped_run_goes_on_with_its_optimiser(run):
     state = torch.load(run.folder / CHECKPOINT)
     assert list(state["losses"]) == [3, 4]
     assert state["optimiser"]["adam"]["state"][0]["step"] == 4
+
+
+def test_a_run_that_moves_to_another_machine_gives_the_weights_of_an_unbroken_one(run, tmp_path):
+    run = replace(run, start_from=runtime.FOLDER / "smears.onnx")
+    unbroken, other = replace(run, folder=tmp_path / "unbroken"), tmp_path / "other"
+    fit(recipe("smears"), unbroken)
+    fit(recipe("smears"), replace(run, stop_after=2))
+    (other / "run").mkdir(parents=True)
+    shutil.copy(run.folder / CHECKPOINT, other / "run")
+    for number, path in enumerate(tmp_path.glob("*.png")):
+        path.rename(other / f"{number}.png")
+    fit(recipe("smears"), Run("smears", [other], other / "run", steps=4, resume=True))
+    assert (other / "run" / WEIGHTS).read_bytes() == (unbroken.folder / WEIGHTS).read_bytes()
+    assert json.loads((other / "run" / SETTINGS).read_text())["start_from_sha256"]
+
+
+@pytest.mark.parametrize("name", ["steps", "seed", "rate", "batch", "pictures"])
+def test_a_resumed_run_refuses_changed_settings(name, run, tmp_path):
+    fit(recipe("smears"), replace(run, stop_after=1))
+    before, changed, run = (
+        (run.folder / CHECKPOINT).read_bytes(),
+        recipe("smears"),
+        replace(run, resume=True),
+    )
+    if name == "batch":
+        changed = replace(changed, batch=3)
+    elif name == "pictures":
+        Image.fromarray(data.rocket()).save(tmp_path / "coffee.png")
+    else:
+        run = replace(run, **{name: 7})
+    with pytest.raises(RunError, match=f"began with {name}"):
+        fit(changed, run)
+    assert (run.folder / CHECKPOINT).read_bytes() == before
 
 
 def test_a_run_can_start_from_the_shipped_weights(run, tmp_path):

@@ -8,7 +8,8 @@ from PIL import Image
 
 from rwe_cli.engine.nets import runtime
 from training.install import RECORDS
-from training.pictures import MANIFEST, load_pictures
+from training.pictures import MANIFEST, checksum, load_pictures
+from training.rebuild import rebuild
 
 
 def write(path, seed):
@@ -39,6 +40,23 @@ def test_a_picture_that_differs_from_the_manifest_is_refused(tmp_path):
     write(tmp_path / "kodim01.png", 0)
     with pytest.raises(ValueError, match=r"kodim01\.png differs"):
         load_pictures([tmp_path])
+
+
+def test_pictures_are_rebuilt_from_the_originals_that_give_their_checksums(tmp_path):
+    small = np.random.default_rng(0).integers(256, size=(20, 30, 3), dtype=np.uint8)
+    for folder, pixels in ("a", 255 - small), ("b/c", small):
+        (tmp_path / folder).mkdir(parents=True)
+        Image.fromarray(pixels.repeat(2, 0).repeat(2, 1)).save(tmp_path / folder / "one.png")
+    (tmp_path / "one.png").write_text("no image")
+    row = {"original": "far/one.png", "reduce": "2", "x": "9", "y": "3", "size": "16"}
+    rows = [
+        row | {"name": "part", "sha256": checksum(small[3:19, 9:25])},
+        row | {"name": "all", "sha256": checksum(small), "size": "whole"},
+        row | {"name": "other", "sha256": checksum(small[:16, :16])},
+    ]
+    assert rebuild(rows, [tmp_path], tmp_path / "out") == rows[2:]
+    assert sorted(path.stem for path in (tmp_path / "out").iterdir()) == ["all", "part"]
+    assert np.array_equal(Image.open(tmp_path / "out" / "part.png"), small[3:19, 9:25])
 
 
 def test_every_shipped_net_has_the_record_of_a_finished_run():

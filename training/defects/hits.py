@@ -66,7 +66,7 @@ def clusters(rng: Generator, side: int, count: int, largest: int) -> Plane:
     for height in log_uniforms(rng, 0.5, 2, count):
         size = int(rng.integers(1, largest + 1))
         if chance(rng, 0.15):
-            cells = np.indices(rng.integers(1, int(largest**0.5) + 1, 2)).reshape(2, -1).T
+            cells = np.indices(rng.integers(1, int(largest**0.5) + 1, 2).tolist()).reshape(2, -1).T
         else:  # short walks from one seed
             arms = int(rng.integers(1, 4))
             walks = np.cumsum(moves[rng.integers(0, len(moves), (arms, size // arms))], 1)
@@ -122,7 +122,7 @@ def lone_hit(rng: Generator, side: int) -> Plane:
     if kind == 0:
         cells = np.zeros((2, 1), int)
     elif kind == 1:
-        cells = np.indices(rng.integers(1, 4, 2)).reshape(2, -1)
+        cells = np.indices(rng.integers(1, 4, 2).tolist()).reshape(2, -1)
     elif kind == 2:
         cells = np.array(np.nonzero(clusters(rng, 16, 1, 12)))
     else:
@@ -165,7 +165,7 @@ def defects(rng: Generator, light: Plane, deviation: float) -> Plane:
             dead = rng.random(light.shape) < log_uniform(rng, 1e-4, 0.02)
         else:
             dead = clusters(rng, side, int(log_uniform(rng, 1, 8)), 9) > 0
-        dead = at_border(rng, dead) if chance(rng, 0.25) else dead
+        dead = at_border(rng, dead.astype(np.float64)) > 0 if chance(rng, 0.25) else dead
         added -= dead * light * (1 if chance(rng, 0.6) else rng.uniform(0.2, 1, light.shape))
     if chance(rng, 0.1):  # the hot pixels of a dark frame that was subtracted
         added -= hot_pixels(rng, side, deviation * log_uniform(rng, 2, 40))

@@ -1,5 +1,7 @@
 """Images whose own detail looks like defects: overlays, anatomy, radar returns and renders."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.random import Generator
 from PIL import Image, ImageDraw
@@ -12,7 +14,7 @@ from training.defects.scenes import Pictures
 from training.pictures import log_uniform
 
 
-def _speckle(rng: Generator, side: int, looks: int, grain: tuple[float, float]) -> Plane:
+def _speckle(rng: Generator, side: int, looks: int, grain: Iterable[float]) -> Plane:
     """Intensity of mean 1, from coherent waves."""
     waves = gaussian_filter(rng.standard_normal((2 * looks, side, side)), (0, *grain))
     intensity: Plane = (waves**2).mean(0) / waves.var()
@@ -25,7 +27,11 @@ def _graphics(rng: Generator, side: int) -> Plane:
     draw = ImageDraw.Draw(sheet)
     draw.fontmode = "1" if chance(rng, 0.5) else "L"
     for _ in range(rng.integers(1, 5)):
-        (x, y), kind, size = rng.integers(0, side, 2).tolist(), rng.integers(6), rng.integers(1, 5)
+        (x, y), kind, size = (
+            rng.integers(0, side, 2).tolist(),
+            rng.integers(6),
+            int(rng.integers(1, 5)),
+        )
         angle = rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)])
         along = np.arange(-side, side)[:, None] * [np.cos(angle), np.sin(angle)] + [x, y]
         if kind < 2:
@@ -44,12 +50,14 @@ def _graphics(rng: Generator, side: int) -> Plane:
         else:
             trace = y + log_uniform(rng, 0.5, 6) * clouds(rng, side, rng.uniform(2, 9))[0] ** 3
             draw.line(list(enumerate(trace.clip(-side, 2 * side))), 255, 1 + size // 3)
-    return np.array(sheet) / 255
+    return np.array(sheet, np.float64) / 255
 
 
 def overlay(rng: Generator, side: int, pictures: Pictures) -> Frame:
     """Graphics drawn on a noise-free ground, on an ultrasound sector or on a photograph."""
-    ground = np.full((side, side), rng.choice([0, 0, 255, rng.integers(256)]), float)
+    ground: Plane = np.full(
+        (side, side), rng.choice([0, 0, 255, int(rng.integers(256))]), np.float64
+    )
     if chance(rng, 0.55):
         tissue = np.exp(clouds(rng, side, 25)) * _speckle(rng, side, 1, rng.uniform(0.7, 3, 2))
         inside = rng.uniform(10, 50) * np.log1p(log_uniform(rng, 0.3, 10) * tissue)

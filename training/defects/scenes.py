@@ -135,7 +135,7 @@ def spectrum(rng: Generator, side: int, _: Pictures) -> Scene:
         )
         sigma = fine * np.hypot(width, 0.68) / FWHM_PER_SIGMA
         table = gaussian_filter1d(spikes, sigma) * sigma * np.sqrt(2 * np.pi)
-        return np.interp((place + side) * fine, np.arange(len(table)), table)
+        return np.asarray(np.interp((place + side) * fine, np.arange(len(table)), table))
 
     tilt = rng.normal(0, rng.choice([0.003, 0.03, 0.15]), 2)
     along = x + tilt[0] * y + rng.normal(0, 2e-4) * (y - side / 2) ** 2
@@ -201,17 +201,17 @@ def blank(rng: Generator, side: int, _: Pictures) -> Scene:
 
 def crop(rng: Generator, side: int, pictures: Pictures) -> Plane:
     """Part of a photograph as (3, side, side), often reduced, which sharpens it."""
-    picture = pictures[rng.integers(len(pictures))]
+    picture = pictures[int(rng.integers(len(pictures)))]
     step = int(min(rng.choice([1, 1, 2, 2, 3]), min(picture.shape[:2]) // side))
     top, left = (rng.integers(n - side * step + 1) for n in picture.shape[:2])
     part = picture[top : top + side * step, left : left + side * step]
     shifts = list(np.ndindex(step, step))[: 1 if chance(rng, 0.2) else None]
-    mean = sum(part[i::step, j::step] for i, j in shifts) / len(shifts)
+    mean = np.mean([part[i::step, j::step] for i, j in shifts], 0)
     toned = (1 - mean if chance(rng, 0.15) else mean).clip(0) ** log_uniform(rng, 0.6, 1.6)
     for _wire in range(rng.integers(1, 5) * chance(rng, 0.25)):  # masts, cables, bright rims
         cover = rng.uniform(0.3, 1) * filament(rng, side, rng.uniform(0.5, 1.6))[..., None]
         toned = toned + cover * (rng.random() - toned)
-    return np.moveaxis(toned, 2, 0)[rng.permutation(3)].astype(np.float64)
+    return np.asarray(np.moveaxis(toned, 2, 0)[rng.permutation(3)], np.float64)
 
 
 def view(rng: Generator, side: int, pictures: Pictures) -> Scene:

@@ -70,7 +70,8 @@ def _other_colours(rng: Generator, light: Plane, deviation: Plane, added: Plane)
     others = light + 0.7 * deviation * rng.standard_normal(light.shape)
     if chance(rng, 0.4):  # they have hits of their own
         others += np.flip(added) / 2
-    return others * log_uniform(rng, 0.4, 2.5) + added * rng.choice([0, 0, 1])
+    result: Plane = others * log_uniform(rng, 0.4, 2.5) + added * rng.choice([0, 0, 1])
+    return result
 
 
 def _one_site(rng: Generator, scene: Scene) -> tuple[Scene, Plane]:
@@ -245,7 +246,7 @@ def scan(rng: Generator, side: int, _: Pictures) -> Frame:
         ink = (ink + ragged > rng.uniform(0.35, 0.6)).astype(np.float64)
     if size and chance(rng, 0.6 if size > 18 else 0.25):
         largest = int(np.clip(size / 9 * rng.uniform(0.5, 1.4), 1, 6))
-        specks = (hits.clusters(rng, side, int(log_uniform(rng, 3, 80)), largest) > 0) * 1.0
+        specks = np.sign(hits.clusters(rng, side, int(log_uniform(rng, 3, 80)), largest))
         specks *= 1 if one_bit or chance(rng, 0.6) else rng.uniform(0.4, 1, ink.shape)
     dusty = np.maximum(ink, specks)
     if specks.any() and chance(rng, 0.3):  # pinholes
@@ -319,7 +320,10 @@ def example(rng: Generator, pictures: Pictures, side: int = SIDE) -> tuple[Float
         damage, lookalike = damage * known, lookalike * known
         if chance(rng, 0.4):  # nobody said that they are missing
             samples, known = np.where(known, samples, samples.min() * rng.integers(2)), known | True
-    samples, sigma = samples.astype(np.float32), _estimated(rng, turned(frame.sigma))
+    samples, sigma = (
+        samples.astype(np.float32),
+        _estimated(rng, turned(frame.sigma).astype(np.float64)),
+    )
     min_sigma = noise_unit(samples, known) * log_uniform(rng, 0.1, 0.4)
     view = view_of(samples, known, lambda _: sigma, min_sigma)
     rates = _peak_rates(rng, view)
@@ -345,7 +349,7 @@ def example(rng: Generator, pictures: Pictures, side: int = SIDE) -> tuple[Float
         weights[0] *= 1 + (_ON_SOURCE - 1) * turned(frame.on_source)
     weights[0] *= (labels[0] > 0) | (damage < HARMLESS)
     weights[2] *= (labels[2] > 0) | (np.maximum(damage, lookalike) < HARMLESS)
-    weights *= known * np.float32([1, 0.5, 0.4])[:, None, None]
+    weights *= known * np.array([1, 0.5, 0.4], np.float32)[:, None, None]
     if chance(rng, 0.2):  # a window is padded with zeros to a multiple of the net's stride
         rows, columns = side - rng.integers(0, 4, 2)
         for planes in seen, weights:

@@ -4,12 +4,12 @@ from functools import partial
 
 from training.defects.net import Detector, loss
 from training.defects.simulator import example
-from training.fit import Recipe, fit
-from training.run import Run
+from training.fit import Recipe, main
+from training.replay import mirrored
 
 RECIPE = Recipe(
-    Detector, lambda pictures: partial(example, pictures=pictures), loss, fresh=0.4, mirrored=True
+    Detector, lambda pictures: partial(example, pictures=pictures), loss, fresh=0.4, varied=mirrored
 )
 
 if __name__ == "__main__":
-    fit(RECIPE, Run.from_arguments("defects", steps=7000))
+    main(RECIPE, "defects", steps=7000)

@@ -7,9 +7,8 @@ from torch import Tensor, nn
 
 from rwe_cli.engine.model.bands import BANDS, TERMS
 from rwe_cli.engine.nets.inputs import FLOOR, STATISTICS
-from training.fit import Recipe, fit
+from training.fit import Recipe, main
 from training.noise.examples import UNKNOWN, noise_example
-from training.run import Run
 
 _WIDTH = 96
 _LEAK = 0.05  # plain ReLU units die under Muon
@@ -109,11 +108,12 @@ RECIPE = Recipe(
     lambda pictures: partial(noise_example, pictures),
     loss,
     batch=16,
-    fresh=0.3,
+    fresh=0.35,
+    kept=4000,
     muon_rate=0.0035,
     inputs=("detail", "logs", "statistics", "context"),
     outputs=("noise", "verdicts", "summary"),
 )
 
 if __name__ == "__main__":
-    fit(RECIPE, Run.from_arguments("noise", steps=12000))
+    main(RECIPE, "noise", steps=12000)

@@ -4,9 +4,8 @@ from functools import partial
 
 from torch import Tensor, nn
 
-from training.fit import Recipe, fit
+from training.fit import Recipe, main
 from training.noise.examples import smear_example
-from training.run import Run
 
 _WIDTH = 32
 
@@ -36,4 +35,4 @@ RECIPE = Recipe(
 )
 
 if __name__ == "__main__":
-    fit(RECIPE, Run.from_arguments("smears", steps=8000))
+    main(RECIPE, "smears", steps=8000)
