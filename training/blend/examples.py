@@ -6,90 +6,101 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from rwe_cli.engine.analysis.describe import describe
-from rwe_cli.engine.arrays import Floats
-from rwe_cli.engine.defects.detector import Detector
-from rwe_cli.engine.defects.smears import find_smears
+from rwe_cli.engine.analysis.description import Description
+from rwe_cli.engine.analysis.diagnosis import analyse
+from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.denoising import Denoiser
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.nets.blend_net import COARSE
-from training.noise.simulator import KINDS, Shot, shoot
+from rwe_cli.engine.output import tile_of
+from rwe_cli.engine.pipeline import repaired
+from rwe_cli.engine.tiles import parts
+from training.noise import damage
+from training.noise.shot import Shot
+from training.noise.simulator import KINDS, shoot
 from training.pictures import log_uniform
+from training.replay import Example
 
 f32 = np.float32
 _SOLVED_SIDE, _SEEN_SIDE = 128, 96
 # The noise net errs more on real files than on the simulator that it learned from.
-_MISJUDGED = 0.4  # the fraction of the noisy images that get a wrong sigma and a lower probability
-_DRAWN = 0.2  # the fraction of the clean images that become pixel art
+_MISJUDGED = 0.35  # the fraction of the real noise that gets a wrong sigma and a lower probability
+_WITH_GAPS = 0.1  # the fraction of the images that have missing areas, or pixels known to be bad
+_LIGHT, _FULL = 0.2, 0.12  # fractions solved by `fast`, and with as many passes as `best` takes
+_CLEAN = "clean", "gritty", "grainy"  # kinds of which the owner wants nothing removed
 _SHARES = {
-    "clean": 0.05,
-    "gritty": 0.05,
-    "grainy": 0.02,
-    "camera": 0.15,
-    "smoothed": 0.24,
-    "photons": 0.07,
-    "instrument": 0.06,
-    "resaved": 0.08,
-    "gaussian": 0.06,
-    "continuum": 0.22,
+    "clean": 0.035,
+    "gritty": 0.03,
+    "grainy": 0.015,
+    "film": 0.02,
+    "camera": 0.11,
+    "smoothed": 0.17,
+    "photons": 0.05,
+    "instrument": 0.035,
+    "resaved": 0.055,
+    "gaussian": 0.35,
+    "continuum": 0.13,
 }
 
 
-def solved_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, ...]:
-    """Return the clean image, the input, the solver's result, the noise level and the hints."""
+def solved_example(pictures: Sequence[Floats], rng: Generator) -> Example:
+    """Return the clean image, the pixels that are scored, and then the `BlendInputs`."""
     while True:
         name = str(rng.choice(list(_SHARES), p=list(_SHARES.values())))
-        kind = replace(KINDS[name], sharp=0.0 if name == "gaussian" else KINDS[name].sharp / 2)
-        shot = shoot(rng, pictures, kind, _SOLVED_SIDE)
-        if name == "grainy":  # its owner calls it clean
-            shot = replace(shot, clean=shot.noisy) if not shot.impulses else shot
-        if name == "clean" and rng.random() < _DRAWN:
-            shot = _as_pixel_art(shot, rng)
-        if not shot.hot and (found := _solved(shot, rng, name in ("clean", "gritty", "grainy"))):
+        sharp = KINDS[name].sharp / (1 if name == "gaussian" else 2)
+        shot = shoot(rng, pictures, replace(KINDS[name], sharp=sharp, dropouts=0.0), _SOLVED_SIDE)
+        if name == "grainy":
+            shot = replace(shot, clean=shot.clean + shot.noise)
+        if found := _solved(shot, rng, name in _CLEAN):
             return found
 
 
-def _as_pixel_art(shot: Shot, rng: Generator) -> Shot:
-    """Return the image with a few levels and large square pixels, as an icon or a sprite has."""
-    zoom, step = int(rng.integers(2, 6)), 255 // int(rng.integers(1, 9))
-    small = np.rint(shot.clean[:, ::zoom, ::zoom].clip(0, 255) / step) * step
-    drawn = small.repeat(zoom, 1).repeat(zoom, 2)[:, :_SOLVED_SIDE, :_SOLVED_SIDE].clip(0, 255)
-    return replace(shot, clean=drawn.astype(f32), noisy=drawn.astype(f32), step=1.0)
-
-
-def _solved(shot: Shot, rng: Generator, clean: bool) -> tuple[Floats, ...] | None:
-    """Return a `clean` image is solved as if the noise net had taken it for a noisy one."""
+def _solved(shot: Shot, rng: Generator, clean: bool) -> Example | None:
+    """Send the file through the engine up to the blend. Return None if it has no noise to solve."""
     workers, whole = Workers(), shot.step == 1 and 0 <= shot.noisy.min() <= shot.noisy.max() <= 255
     planes = np.rint(shot.noisy).astype(np.uint8) if whole else shot.noisy
     model = "speckle" if not whole and rng.random() < 0.03 and planes.min() >= 0 else "auto"
-    options = Options(preset="fast" if rng.random() < 0.25 else "default", noise_model=model)
-    noise = describe(planes, None, options, workers)
-    if clean and noise.field and not (noise.blend or noise.impulses):
-        probabilities = noise.probabilities._replace(noisy=rng.triangular(0.3, 0.3, 0.9))
-        sigma = noise.field.survey.sigma * rng.uniform(1, 2.5)
-        noise = replace(noise, sigma=sigma, blend=True, probabilities=probabilities)
-    elif noise.field and not clean and rng.random() < _MISJUDGED:
-        doubted = noise.probabilities._replace(noisy=rng.uniform(0.35, 1))
-        noise = replace(
-            noise, sigma=noise.sigma * log_uniform(rng, 0.55, 1.3), probabilities=doubted
-        )
-    if shot.plain and noise.sigma and not noise.impulses:
-        noise = replace(noise, blend=True)
-    if not noise.blend:
+    preset = "fast" if rng.random() < _LIGHT else "default"
+    options = Options(preset=preset, noise_model=model, mosaic="none", blend=rng.random() > _FULL)
+    missing, bad = _gaps(rng)
+    diagnosis = analyse(planes, missing, options, workers, bad)
+    tile = tile_of(diagnosis, parts(planes.shape, diagnosis.joint)[0])
+    noise = _as_misjudged(tile.noise, rng, clean)
+    if not noise.sigma:
         return None
-    y, known = noise.scale.forward(planes), np.ones(planes.shape, bool)
-    lost = ~known if noise.smear_odds is None else find_smears(y, noise.smear_odds, workers)
-    y, known = Detector().repair(y, known, lost, np.s_[:, :, :])
+    y, trusted = repaired(tile, diagnosis, workers)
     denoiser = Denoiser.of(noise, options)
-    *_, finish = denoiser.solutions(y, known, Detector(), workers)
-    y, solved, sigma, hints = denoiser.blend_inputs(finish())
+    *_, finish = denoiser.solutions(y, trusted, diagnosis.detector, workers)
+    *inputs, hints = denoiser.blend_inputs(finish())
     told = np.array([len(y) == 3, *hints], f32).reshape(-1, 1, 1)
-    found = noise.scale.forward(shot.clean), y, solved, sigma, told
+    # A hot pixel that the search has left may be a star, so the net is not taught to remove it.
+    spots = (shot.smears[tile.place] > 0.5) & trusted & (shot.hot and not noise.impulses)
+    truth = noise.scale.forward(shot.clean[tile.place])
+    found = truth, (tile.known & ~spots).astype(f32), *inputs, told
     return found if all(np.isfinite(a).all() for a in found) else None
 
 
-def cropped(example: Sequence[Floats], rng: Generator) -> tuple[Floats, ...]:
+def _gaps(rng: Generator) -> tuple[Mask | None, Mask | None]:
+    """Return the pixels that are missing, and those that are to be repaired."""
+    if (chance := rng.random() / _WITH_GAPS) < 0.55:
+        return damage.gaps(rng, _SOLVED_SIDE), None
+    return None, damage.dropouts(rng, _SOLVED_SIDE) if chance < 1 else None
+
+
+def _as_misjudged(noise: Description, rng: Generator, clean: bool) -> Description:
+    """Return the noise with the errors that real files meet: clean ones are taken for noisy."""
+    if clean and not (noise.sigma or noise.impulses):
+        doubted = noise.probabilities._replace(noisy=rng.triangular(0.3, 0.3, 0.9))
+        return replace(noise, sigma=log_uniform(rng, 1.5, 10), probabilities=doubted)
+    if noise.field and not clean and rng.random() < _MISJUDGED:
+        doubted = noise.probabilities._replace(noisy=rng.uniform(0.35, 1))
+        sigma = noise.sigma * log_uniform(rng, 0.55, 1.3)
+        return replace(noise, sigma=sigma, probabilities=doubted)
+    return noise
+
+
+def cropped(example: Example, rng: Generator) -> Example:
     """Return part of a solved example, turned at random, as the net and its loss take it."""
     *planes, sigma, hints = example
     top, left = rng.integers((_SOLVED_SIDE - _SEEN_SIDE) // COARSE + 1, size=2)
@@ -100,7 +111,7 @@ def cropped(example: Sequence[Floats], rng: Generator) -> tuple[Floats, ...]:
         a = a[::order, top * unit :, left * unit :][:, :side, :side]
         return np.rot90(a, turns, (1, 2))[:, ::mirror]
 
-    clean, y, solved = (
+    clean, counted, y, solved, *weighed = (
         np.broadcast_to(part(a, COARSE), (3, _SEEN_SIDE, _SEEN_SIDE)) for a in planes
     )
-    return y, solved, part(sigma, 1), hints, clean, y, solved, hints[1:2]
+    return y, solved, *weighed, part(sigma, 1), hints, clean, y, solved, counted, hints[1:2]

@@ -10,7 +10,8 @@ from rwe_cli.engine.model.bases import OPPONENT
 from rwe_cli.engine.nets.blend_net import COARSE
 
 _WIDTHS = 32, 64, 96, 128  # at a half, a quarter, an eighth and a sixteenth of the resolution
-_INPUTS = 40  # 24 of detail, and 16 hints
+_INPUTS = 64  # 24 of detail, 16 hints, and 24 of the weights and what they rejected
+_NEAR_MISS = 6.0  # in units of the contrast; an impulse further off says nothing of the truth
 _REGION = 24  # pixels across the squares in which errors are compared
 _ROUNDING = 0.3  # squared levels; a smaller error is invisible in an 8-bit image
 
@@ -54,7 +55,7 @@ class Residual(nn.Module):
 
 
 class BlendNet(nn.Module):
-    """Its inputs are those of `blend_net.blend`, as RGB, with sides that are multiples of 16."""
+    """Its inputs are `blend_net.BlendInputs`, as RGB, with sides that are multiples of 16."""
 
     opponent: Tensor
 
@@ -70,15 +71,29 @@ class BlendNet(nn.Module):
         for values in self.last.parameters():
             values.data *= 0.02
 
-    def forward(self, y: Tensor, solved: Tensor, sigma: Tensor, hints: Tensor) -> Tensor:
+    def forward(
+        self,
+        y: Tensor,
+        solved: Tensor,
+        weights: Tensor,
+        rejected: Tensor,
+        sigma: Tensor,
+        hints: Tensor,
+    ) -> Tensor:
         with torch.autocast("cpu", enabled=False):
             y, solved = y.contiguous(), solved.contiguous()
             features, removed, unit = self._features(y, solved, sigma, hints)
+            missed = rejected.contiguous() / unit
+            missed = 0.5 * missed * (missed.square() * -(_NEAR_MISS**-2)).exp()
+            doubts = torch.cat([1 - weights.contiguous(), missed], 1)
+            features = torch.cat([features, functional.pixel_unshuffle(doubts, 2)], 1)
         out = self._trunk(features.contiguous(memory_format=torch.channels_last)).float()
         if out.requires_grad:
             out.register_hook(_levelled)  # type: ignore[no-untyped-call]
         with torch.autocast("cpu", enabled=False):
-            corrections, own, shared = functional.pixel_shuffle(out.contiguous(), 2).split(3, 1)
+            corrections, own, shared = torch.split(
+                functional.pixel_shuffle(out.contiguous(), 2), 3, 1
+            )
             gate = torch.sigmoid(2 * (own + shared) + 2)
             result: Tensor = y - _mixed(self.opponent.T, gate * (removed - corrections * unit))
         return result
@@ -127,13 +142,15 @@ class BlendNet(nn.Module):
         return result
 
 
-def loss(output: Tensor, clean: Tensor, y: Tensor, solved: Tensor, step: Tensor) -> Tensor:
-    """Return the error in decibels above the solver's.
+def loss(
+    output: Tensor, clean: Tensor, y: Tensor, solved: Tensor, counted: Tensor, step: Tensor
+) -> Tensor:
+    """Return the error of the `counted` pixels, in decibels above the solver's.
 
     Half of it is taken region by region, so that harm to a clean or a dark part counts in full.
     """
     before, solver, after = (
-        functional.avg_pool2d((x - clean).square().mean(1, keepdim=True), _REGION)
+        functional.avg_pool2d((counted * (x - clean)).square().mean(1, keepdim=True), _REGION)
         for x in (y, solved, output)
     )
     typical = before.flatten(1).median(1)[0].view(-1, 1, 1, 1)

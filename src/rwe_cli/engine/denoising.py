@@ -14,7 +14,7 @@ from rwe_cli.engine.defects.flux import with_flux_kept
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, State
-from rwe_cli.engine.nets.blend_net import COARSE, Hints, blend
+from rwe_cli.engine.nets.blend_net import COARSE, BlendInputs, Hints, blend
 from rwe_cli.engine.presets import choose_solver, impulse_solver
 from rwe_cli.engine.solvers.steps import between
 from rwe_cli.engine.stacks.matching import Stacking
@@ -35,7 +35,8 @@ class Solution:
 
     solved: Floats
     squared_weights: Floats
-    y: Floats  # the input, with its impulses replaced if the solver has weighed them out first
+    y: Floats  # the input, with its impulses weighed out
+    rejected: Floats | None  # what that took from it; None if there are no impulses
     levels: Floats | None = None
 
 
@@ -47,19 +48,22 @@ class Denoiser:
     options: Options
     mixture: Mixture  # as the last solver is told it
     solvers: tuple[Solver, ...]  # of two, the first only weighs out impulses
+    blended: bool  # whether the blend net weighs the last one's result
 
     @classmethod
     def of(
         cls, noise: Description, options: Options, stacking: Stacking | None = None
     ) -> "Denoiser":
         """Choose the solvers. A blended result is weakened afterwards, and not by a lower sigma."""
-        strength = max(options.strength, options.color_strength or 0, 1 if noise.blend else 0)
+        blended = noise.sigma > 0 and (noise.blend if options.blend is None else options.blend)
+        strength = max(options.strength, options.color_strength or 0, blended)
         mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, MAX_SIGMA))
-        if not (noise.field and noise.impulses):
-            return cls(noise, options, mixture, (choose_solver(options, mixture, stacking),))
-        mixture = replace(mixture, pepper=0.0, salt=0.0, rvin=0.0, holes=0.0)
-        solvers = impulse_solver(options, stacking), choose_solver(options, mixture, stacking)
-        return cls(noise, options, mixture, solvers)
+        first: tuple[Solver, ...] = ()
+        if noise.field and noise.impulses:
+            first = (impulse_solver(options, stacking),)
+            mixture = replace(mixture, pepper=0.0, salt=0.0, rvin=0.0, holes=0.0)
+        last = choose_solver(options, mixture, stacking)
+        return cls(noise, options, mixture, (*first, last), blended)
 
     @property
     def schedule(self) -> list[int]:
@@ -77,7 +81,7 @@ class Denoiser:
         """Yield, for each iteration, a function that gives the tile. The last one blends it."""
         last = sum(self.schedule)
         for done, finish in enumerate(self.solutions(y, known, detector, workers), 1):
-            blended = self.noise.blend and done == last
+            blended = self.blended and done == last
             yield partial(self._state, finish, blended, known, detector, workers)
 
     def solutions(
@@ -96,21 +100,23 @@ class Denoiser:
                 solved = _with_scatterers(solved, z, noise.sigma)
             solved = np.asarray(noise.stabiliser.inverse(solved), f32)
             found = state.squared_weights if weights is None else weights
-            return Solution(solved, found, y, problem.levels)
+            if not noise.impulses:
+                return Solution(solved, found, y, None, problem.levels)
+            rejected = np.asarray((y - solved) * (known - found), f32)
+            return Solution(solved, found, y - rejected, rejected, problem.levels)
 
         if len(self.solvers) > 1:
             problem = Problem(z, known, noise.mixture, self.options.init)
             for state in self.solvers[0].solve(problem, workers):
                 yield partial(solution, state, problem, Chain())
-            weights, filled = state.squared_weights, noise.stabiliser.inverse(state.image)
+            weights = state.squared_weights
             z = state.image + weights * (z - state.image)
-            y = np.asarray(filled + weights * (y - filled), f32)
         problem, whitening = self._whitened(z, known, workers)
         seen = problem if isinstance(whitening, Whitening) else detector.trim(problem)
         for state in self.solvers[-1].solve(seen, workers):
             yield partial(solution, state, problem, whitening)
 
-    def blend_inputs(self, solution: Solution) -> tuple[Floats, Floats, Floats, Hints]:
+    def blend_inputs(self, solution: Solution) -> BlendInputs:
         """Return what the blend net sees. Training makes its examples with the same code."""
         noise, coarse = self.noise, np.s_[:, ::COARSE, ::COARSE]
         levels = 1.0 if solution.levels is None else solution.levels[coarse].mean(0)
@@ -123,7 +129,9 @@ class Denoiser:
             noise.probabilities.white,
             noise.probabilities.plain,
         )
-        return solution.y, solution.solved, sigmas, hints
+        planes = solution.y, solution.solved, solution.squared_weights
+        rejected = np.zeros_like(solution.y) if solution.rejected is None else solution.rejected
+        return BlendInputs(*planes, rejected, sigmas, hints)
 
     def _whitened(self, z: Floats, known: Mask, workers: Workers) -> tuple[Problem, Transform]:
         """Return the problem with white noise, and the transform that led there."""
@@ -154,17 +162,15 @@ class Denoiser:
         solution, options = finish(), self.options
         image, strength = solution.solved, max(options.strength, options.color_strength or 0)
         if blended:
-            weighed = blend(*self.blend_inputs(solution), workers)
+            weighed = blend(self.blend_inputs(solution), workers)
             image = between(image, weighed, min(1 / strength**2, 1))
             image = between(solution.y, image, min(strength, 1))
         field = self.noise.field
         if detector.soft and self.mixture.sigma and (not field or field.whiteness > 0.5):
-            sigma = float(np.median(self.blend_inputs(solution)[2]))
+            sigma = float(np.median(self.blend_inputs(solution).sigma))
             image = with_flux_kept(Problem(solution.y, known, Mixture(sigma)), image, workers)
         if options.color_strength is not None and len(image) == 3:
             removed = solution.y - image
-            if self.noise.impulses and len(self.solvers) == 1:
-                removed *= solution.squared_weights  # impulses are not given back
             luma: Floats = np.tensordot(_LUMA, removed, 1)
             image = image + f32(1 - options.strength / strength) * luma
             image += f32(1 - options.color_strength / strength) * (removed - luma)

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter
 
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.nets import blend_net
-from rwe_cli.engine.nets.blend_net import COARSE, Hints, blend, clip_to_neighbours
+from rwe_cli.engine.nets.blend_net import COARSE, BlendInputs, Hints, blend, clip_to_neighbours
 
 shapes = st.tuples(st.sampled_from([1, 3]), st.integers(1, 40), st.integers(1, 40))
 
@@ -19,7 +19,8 @@ def bounds(low, high):
 def blended(y, solved, sigma, step=1.0):
     y, solved = np.asarray(y, "f4"), np.asarray(solved, "f4")
     sigmas = np.full_like(y[:1, ::COARSE, ::COARSE], sigma)
-    return blend(y, solved, sigmas, Hints(step, 1.0, 0.0, 0.0), Workers())
+    inputs = y, solved, np.ones_like(y), np.zeros_like(y), sigmas, Hints(step, 1.0, 0.0, 0.0)
+    return blend(BlendInputs(*inputs), Workers())
 
 
 @given(shapes)

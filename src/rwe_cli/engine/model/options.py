@@ -102,6 +102,7 @@ class Options:
     reconstructed: bool = False  # no flag: the header says MR, CT or the like
     strength: float = 1.0  # scales the noise that was found
     color_strength: float | None = None  # the same for colour noise
+    blend: bool | None = field(default=None, repr=False)  # whether a net may set output values
     gain: float | None = None  # file values per electron
     read_noise: float | None = None  # a standard deviation, in file values
     psf_fwhm: float | None = None  # pixels
@@ -187,6 +188,7 @@ class Options:
                 "needs the colours together; the paper preset and color separate take them apart",
             ),
             (paper and self.noise_model == "correlated", "noise_model", f"correlated {learned}"),
+            (paper and bool(self.blend), "blend", learned),
             (paper and self.psf_fwhm is not None, "psf_fwhm", learned),
             (paper and self.defects == "all", "defects", f"all {learned}"),
         ]

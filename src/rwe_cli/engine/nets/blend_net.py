@@ -1,7 +1,7 @@
 """Running the blend net, which weighs the solver's result against the input pixel by pixel."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -24,32 +24,45 @@ class Hints(NamedTuple):
     plain: float
 
 
-def blend(y: Floats, solved: Floats, sigma: Floats, hints: Hints, workers: Workers) -> Floats:
-    """Return the net's result for one or three planes in working units.
+class BlendInputs(NamedTuple):
+    """What the net sees of one or three planes, in working units."""
 
-    `sigma` is (1, rows, columns): the noise's standard deviation at every `COARSE`-th pixel. Each
-    value is clipped to the range of `y` and `solved` in the 3x3 pixels around it.
-    """
+    y: Floats  # the input, with its gaps filled and its impulses weighed out
+    solved: Floats
+    weights: Floats  # the solver's W^2, which is 0 in gaps
+    rejected: Floats  # what the weights took from the input
+    sigma: Floats  # (1, rows, columns): the noise's standard deviation at every `COARSE`-th pixel
+    hints: Hints
+
+
+def blend(inputs: BlendInputs, workers: Workers) -> Floats:
+    """Return the net's result, clipped to the range of `y` and `solved` in each 3x3 pixels."""
+    y, solved, *_, sigma, hints = inputs
     channels, height, width = y.shape
-    rims = (0, -height % _STRIDE), (0, -width % _STRIDE)
-    both = np.pad(np.stack([y, solved]), ((0, 0), (0, 0), *rims), "symmetric")
-    missing = np.array(both.shape[2:]) // COARSE - sigma.shape[1:]
-    sigma = np.pad(sigma, ((0, 0), (0, missing[0]), (0, missing[1])), "edge")
     told = np.array([channels == 3, *hints], np.float32).reshape(1, -1, 1, 1)
-    count, cells = -(-height // _STRIP), both.shape[2] // _STRIDE
+    count, cells = -(-height // _STRIP), -(-height // _STRIDE)
     edges = [cells * i // count * _STRIDE for i in range(count + 1)]
+    result = np.empty(y.shape, np.float32)
 
-    def of_strip(rows: tuple[int, int]) -> Floats:
+    def of_strip(rows: tuple[int, int]) -> None:
         first, last = max(rows[0] - _MARGIN, 0), rows[1] + _MARGIN
-        strip = both[:, None, :, first:last].repeat(3 // channels, 2)
-        levels = sigma[None, :, first // COARSE : last // COARSE]
-        out: Floats = run_net("blend", y=strip[0], solved=strip[1], sigma=levels, hints=told)[0][0]
-        out = out[:, rows[0] - first : rows[1] - first, :width]
-        return out if channels == 3 else np.asarray(out.mean(0, keepdims=True))
+        planes = {
+            name: np.broadcast_to(strip, (1, 3, *strip.shape[1:]))
+            for name, whole in zip(inputs._fields[:4], inputs[:4], strict=True)
+            for strip in [_padded(whole[:, first:last], _STRIDE, "symmetric")]
+        }
+        levels = _padded(sigma[:, first // COARSE : last // COARSE], _STRIDE // COARSE, "edge")
+        out = run_net("blend", **planes, sigma=levels[None], hints=told)[0][0]
+        out = out[:, rows[0] - first : min(rows[1], height) - first, :width]
+        result[:, rows[0] : rows[1]] = out if channels == 3 else out.mean(0)
 
-    result = np.ascontiguousarray(np.hstack(workers.map(of_strip, pairwise(edges)))[:, :height])
+    workers.map(of_strip, pairwise(edges))
     workers.rows(clip_to_neighbours, height, np.minimum(y, solved), np.maximum(y, solved), result)
     return result
+
+
+def _padded(planes: Floats, multiple: int, mode: Literal["symmetric", "edge"]) -> Floats:
+    return np.pad(planes, [(0, 0), *((0, -side % multiple) for side in planes.shape[1:])], mode)
 
 
 @kernel
