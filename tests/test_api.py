@@ -135,6 +135,18 @@ def test_channel_axis_stacks_and_alpha(colour):
     np.testing.assert_array_equal(with_alpha, np.dstack([last, alpha]))
 
 
+@pytest.mark.parametrize("planes", ["joint", "separate"])
+def test_a_step_tells_its_plane(grey, planes):
+    stack, last = corrupted(np.stack([grey[:24, :24]] * 4).reshape(2, 2, 24, 24)), {}
+
+    def watch(step):
+        last[step.plane, step.planes] = step.preview()[0].copy()
+
+    result = denoise(stack, planes=planes, preset="fast", progress=watch)
+    assert sorted(last) == [(1, 4), (2, 4), (3, 4), (4, 4)]
+    np.testing.assert_array_equal([last[key] for key in sorted(last)], result.reshape(4, 24, 24))
+
+
 def test_progress_counts_every_pass_and_can_stop_the_run(grey):
     seen = []
     result = denoise(

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
@@ -11,7 +12,7 @@ from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.model.axes import unnamed_axes
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.plane import StackPlane
-from rwe_cli.engine.model.results import Noise, NoiseWarning, Progress
+from rwe_cli.engine.model.results import Noise, NoiseWarning, Progress, Step
 from rwe_cli.engine.pipeline import estimate
 from rwe_cli.engine.stack_pipeline import restore_stack
 from rwe_cli.layout import Layout
@@ -201,10 +202,15 @@ def denoise(
         result = np.array(samples, options.dtype)
     repaired = np.zeros(samples.shape if return_mask else (), bool)
     images = list(layout.images())
+
+    def report(index: int, step: Step) -> None:
+        if progress:
+            progress(replace(step, plane=index + 1, planes=len(images)))
+
     for index, restored in restore_stack(
         [StackPlane(it.planes, options, it.missing, it.bad, it.protected) for it in images],
         unnamed_axes(layout.samples.shape[:-3]),
-        progress=progress and (lambda _, step: progress(step)),
+        progress=report if progress else None,
         keep_mask=return_mask,
     ):
         _warn(restored.noise)

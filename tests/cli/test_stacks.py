@@ -83,6 +83,31 @@ def test_files_that_do_not_fit_stop_a_sequence_before_it_writes(rwe, put, frames
     assert not os.path.exists("out")
 
 
+def test_a_sequence_names_the_file_that_does_not_fit_in_json(rwe, put, frames):
+    put("in/f12.png", np.zeros((9, 9), "u1"))
+    (record,) = rwe("denoise in out --sequence --json").records
+    assert (record["input"], record["status"]) == (str(Path("in/f12.png")), "failed")
+
+
+def test_a_sequence_takes_a_mask_with_a_plane_for_each_file(rwe, get, frames):
+    np.save("protect.npy", np.arange(4).reshape(4, 1, 1) == np.ones(frames.shape))
+    assert rwe("denoise in out --sequence --protect protect.npy --preset fast").code == 0
+    kept = [np.array_equal(get(f"out/f{8 + n}.png"), frames[n]) for n in range(4)]
+    assert kept == [False, True, False, False]
+
+
+def test_dicom_slices_with_slopes_of_their_own_are_joined(rwe):
+    clean, slopes = 4 * still(3), (0.5, 1, 2)
+    os.mkdir("in")
+    for number, (values, slope) in enumerate(zip(noisy(clean, 40), slopes, strict=True)):
+        pixels = (values / slope).round().clip(0).astype("u2")
+        Path(f"in/{number}.dcm").write_bytes(dicom(pixels, RescaleSlope=slope, RescaleIntercept=0))
+    records = rwe("denoise in out --sequence --json --preset fast").records
+    assert [record["planes"] for record in records] == ["joint"] * 3
+    results = [pydicom.dcmread(f"out/{n}.dcm").pixel_array * it for n, it in enumerate(slopes)]
+    assert gain(results, noisy(clean, 40), clean) > 4
+
+
 def test_a_sequence_refuses_what_it_cannot_do(rwe, frames):
     assert "--max-pixels" in rwe("denoise in out --sequence --max-pixels 4000").error(1)
     assert "gone.png" in rwe("denoise in/f8.png gone.png out/ --sequence").error(1)

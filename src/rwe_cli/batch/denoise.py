@@ -1,4 +1,4 @@
-"""Denoise one file: as a film, block by block, or in memory."""
+"""Denoise one file: choose the source and the sink of its blocks."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,10 +8,16 @@ from rwe_cli.batch.errors import Failure
 from rwe_cli.batch.jobs.in_memory import denoise_picture
 from rwe_cli.batch.jobs.settings import Settings
 from rwe_cli.batch.stacks.films import denoise_film, is_film
-from rwe_cli.batch.stacks.streaming import Spreader, denoise_by_block, needs_streaming
+from rwe_cli.batch.stacks.streaming import (
+    Spreader,
+    denoise_streamed,
+    discard_spool,
+    needs_streaming,
+)
 from rwe_cli.batch.storage.access import blame, input_pipe, opened
 from rwe_cli.batch.task import Fields, Task, Work
 from rwe_cli.files.formats import FORMATS
+from rwe_cli.files.pipes import FRAME_FORMATS, holds_more_images
 
 
 @dataclass(frozen=True)
@@ -32,14 +38,26 @@ class Denoise:
         return False
 
     def __call__(self, work: Work) -> Fields:
+        fields = self._denoise(work)
+        discard_spool(work.task)
+        return fields
+
+    def _denoise(self, work: Work) -> Fields:
         settings, source, data = self.settings, work.task.source, None
         with input_pipe(source) as pipe:
             if pipe and is_film(pipe):
                 return denoise_film(settings, work, pipe)
+            if pipe and (count := pipe.trailer_length()):
+                work.warn(f"{count:,} bytes after the image are not an image, and are not denoised")
             data = pipe.readall() if pipe else None
         with opened(source, settings.max_pixels, settings.dataset, data) as picture:
             if needs_streaming(settings, work.task, picture, spread=bool(self.spreader)):
-                return denoise_by_block(settings, work, picture, self.spreader)
+                return denoise_streamed(settings, work, picture, self.spreader)
             with blame(source or "standard input"):
                 picture = files.loaded(picture, settings.max_pixels)
+        unpiped = picture.original if not data and picture.format in FRAME_FORMATS else None
+        if unpiped and holds_more_images(unpiped, settings.max_pixels):
+            work.warn(
+                "only the first of its images is denoised; pipe it to `rwe denoise -` for all"
+            )
         return denoise_picture(settings, work, picture)

@@ -31,6 +31,14 @@ class Task:
     done: bool = False  # the target exists and is to be kept
 
 
+class TaskFailure(Failure):
+    """The fault of one file that stops a whole run."""
+
+    def __init__(self, task: Task, message: str) -> None:
+        super().__init__(message)
+        self.task = task
+
+
 @dataclass(frozen=True)
 class Outcome:
     task: Task

@@ -17,11 +17,12 @@ from rwe_cli.engine.joint_tiles import paint_run, parts_of
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.axes import Axes
 from rwe_cli.engine.model.plane import StackPlane
-from rwe_cli.engine.model.results import Noise, Restored, Step
+from rwe_cli.engine.model.results import Noise, Progress, Restored, Step
 from rwe_cli.engine.pipeline import check_image, estimate, restore
 from rwe_cli.engine.stacks.blocks import Block, block_length, divide
 from rwe_cli.engine.stacks.likeness import Signature
 from rwe_cli.engine.stacks.runs import Scene, find_lines, find_scenes
+from rwe_cli.engine.stacks.seams import Seams, in_memory
 
 StackProgress = Callable[[int, Step], object]  # is told the index of the plane too
 _Planes = Mapping[int, StackPlane]  # those of one block, by their indices in the stack
@@ -74,8 +75,11 @@ def restore_stack(
     keep_mask: bool = False,
 ) -> Iterator[tuple[int, Restored]]:
     """Yield the index and the result of every plane, as each is finished."""
+    seams = Seams()
     for block in plan_blocks(planes, axes):
-        yield from restore_block(planes, block, progress=progress, keep_mask=keep_mask)
+        results = restore_block(planes, block, progress=progress, keep_mask=keep_mask)
+        for index, result in seams.closed(block, {i: in_memory(it) for i, it in results}):
+            yield index, result()
 
 
 def restore_block(
@@ -85,13 +89,18 @@ def restore_block(
     progress: StackProgress | None = None,
     keep_mask: bool = False,
 ) -> Iterator[tuple[int, Restored]]:
-    """Yield the index and the result of each plane that the block keeps."""
+    """Yield the index and the result of each plane that the block keeps.
+
+    Margins that are joined with those planes are yielded too, for `Seams` to fade.
+    """
+    reports = {index: progress and partial(progress, index) for index in block.kept}
+    masked = {index: keep_mask | (index in block.shared) for index in block.planes}
     held = destriped({index: _checked(planes[index]) for index in block.planes})
     for scene in _scenes(held, block):
         if joined := _diagnose(held, scene):
-            yield from _restore_joined(held, joined, block.kept, progress, keep_mask)
+            yield from _restore_joined(held, joined, {*block.kept, *block.shared}, reports, masked)
             continue
-        for index in (index for index in chain(*scene) if index in block.kept):
+        for index in sorted(reports.keys() & chain(*scene)):
             plane = held[index]
             result = restore(
                 plane.samples,
@@ -100,9 +109,9 @@ def restore_block(
                 bad=plane.bad,
                 protect=plane.protect,
                 neighbour=_neighbour(held, block, index),
-                progress=progress and partial(progress, index),
+                progress=reports[index],
                 keep_weights=plane.keep_weights,
-                keep_mask=keep_mask,
+                keep_mask=masked[index],
             )
             yield index, result
 
@@ -159,21 +168,21 @@ def _diagnose(planes: _Planes, scene: Scene) -> _Joined | None:
 def _restore_joined(
     planes: _Planes,
     joined: _Joined,
-    kept: list[int],
-    progress: StackProgress | None,
-    keep_mask: bool,
+    wanted: set[int],
+    reports: Mapping[int, Progress | None],
+    masked: Mapping[int, bool],
 ) -> Iterator[tuple[int, Restored]]:
     stack, copies, runs = joined
     options = stack.whole.options
     dtype = np.dtype(options.dtype or planes[copies[0][0]].samples.dtype)
 
     def canvas(plane: int, index: int, parts: int) -> Canvas:
-        report = progress and partial(progress, index)
-        return Canvas(stack.of_plane(plane), parts, report, planes[index].keep_weights, keep_mask)
+        kept = planes[index].keep_weights, masked[index]
+        return Canvas(stack.of_plane(plane), parts, reports.get(index), *kept)
 
     for run in runs:
         parts = parts_of(stack.of_plane(run[0]), len(run))
-        owners = [(plane, index) for plane in run for index in copies[plane] if index in kept]
+        owners = [(plane, index) for plane in run for index in sorted(wanted & {*copies[plane]})]
         canvases = [(plane, canvas(plane, index, len(parts))) for plane, index in owners]
         with Workers(options.threads) as workers:
             for part in parts:

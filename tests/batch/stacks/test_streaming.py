@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import shutil
 import sys
 import tracemalloc
@@ -21,8 +22,8 @@ from hypothesis import strategies as st
 from stacks import movie
 
 from rwe_cli import denoise
-from rwe_cli.batch.jobs.planes import PlaneRecord
-from rwe_cli.batch.stacks import streaming
+from rwe_cli.batch.stacks import loop, streaming
+from rwe_cli.batch.stacks.digests import code_digest
 from rwe_cli.batch.stacks.spool import Spool
 from rwe_cli.engine.model.results import Noise, Repairs, Restored
 
@@ -53,8 +54,20 @@ def read(name):
 @pytest.fixture
 def blocks(monkeypatch):
     """The number of each block that has gone to the spool."""
-    numbers, write = [], Spool.write
-    monkeypatch.setattr(Spool, "write", lambda *given: (write(*given), numbers.append(given[1])))
+    numbers, write, plan, starts = [], Spool.write, streaming.StackSource.plan, []
+
+    def planned(source):
+        found = plan(source)
+        starts[:] = [block.kept[0] for block in found]
+        return found
+
+    def written(spool, start, *rest):
+        results = write(spool, start, *rest)
+        numbers.append(starts.index(start))
+        return results
+
+    monkeypatch.setattr(streaming.StackSource, "plan", planned)
+    monkeypatch.setattr(Spool, "write", written)
     return numbers
 
 
@@ -176,6 +189,9 @@ def test_a_sequence_of_two_blocks_equals_the_stack(rwe, put, get):
         put(f"in/{number}.png", plane)
     assert rwe(f"denoise in out --sequence {QUICK}").code == 0
     assert np.array_equal([get(f"out/{n}.png") for n in range(len(MOVIE))], expected())
+    Path("out/21.png").unlink()  # it lies where the blocks meet
+    assert rwe(f"denoise in out --sequence {QUICK} --skip-existing").code == 0
+    assert np.array_equal(get("out/21.png"), expected()[21])
 
 
 def test_max_pixels_bounds_a_block_and_not_the_stack(rwe):
@@ -195,7 +211,7 @@ def test_reading_and_writing_hold_only_a_part_of_the_stack(rwe, monkeypatch, ext
         for index in block.kept:
             yield index, Restored(~planes[index].samples, Noise(1.0, 0.0, 0.0))
 
-    monkeypatch.setattr(streaming, "restore_block", inverted)
+    monkeypatch.setattr(loop, "restore_block", inverted)
     monkeypatch.setattr("rwe_cli.batch.jobs.planes.evident_stripes", lambda _: None)
     monkeypatch.setattr("rwe_cli.files.formats.containers.arrays._REGION_BYTES", 1 << 18)
     stack = noise((100, 256, 256), "u2")
@@ -232,18 +248,80 @@ def test_a_killed_run_leaves_the_old_output_and_is_resumed(
     assert not list(Path().glob(".rwe-*"))
 
 
-def test_blocks_that_other_flags_made_are_not_resumed(rwe, always_stream, blocks, monkeypatch):
+@pytest.fixture
+def interrupted(rwe, always_stream, monkeypatch):
+    """Leave both blocks of in.npy in the spool of out.npy, which then does not fit on the disk."""
+
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    np.save("in.npy", MOVIE)
-    with monkeypatch.context() as patch:
-        patch.setattr("rwe_cli.files.formats.arrays.npy.write", full)
-        result = rwe(f"denoise in.npy out.npy {QUICK} --strength 2 --skip-existing")
-    assert "free some space" in result.error(1)
+    def run(flags=""):
+        np.save("in.npy", MOVIE)
+        with monkeypatch.context() as patch:
+            patch.setattr("rwe_cli.files.formats.arrays.npy.write", full)
+            result = rwe(f"denoise in.npy out.npy {QUICK} {flags} --skip-existing")
+        assert "free some space" in result.error(1)
+
+    return run
+
+
+def test_blocks_that_other_flags_made_are_not_resumed(rwe, interrupted, blocks):
+    interrupted("--strength 2")
     assert rwe(f"denoise in.npy out.npy {QUICK} --skip-existing").code == 0
     assert blocks == [0, 1, 0, 1]
     assert np.array_equal(read("out.npy"), expected())
+
+
+@pytest.mark.parametrize("name", ["in.npy", "other.npy"])
+def test_blocks_of_other_values_with_the_same_size_and_time_are_not_resumed(rwe, interrupted, name):
+    interrupted()
+    status = os.stat("in.npy")
+    np.save(name, MOVIE + 1000)
+    os.utime(name, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert rwe(f"denoise {name} out.npy {QUICK} --skip-existing").code == 0
+    assert abs(read("out.npy") - 1000.0 - MOVIE).mean((1, 2)).max() < 15
+
+
+def test_blocks_that_other_code_made_are_not_resumed(rwe, interrupted, blocks, monkeypatch):
+    interrupted()
+    monkeypatch.setattr(streaming, "code_digest", lambda: "another build")
+    assert rwe(f"denoise in.npy out.npy {QUICK} --skip-existing").code == 0
+    assert blocks == [0, 1, 0, 1]
+
+
+def test_the_digest_of_the_code_follows_source_and_weights_but_not_their_place(tmp_path):
+    for name, source, weights in "a00", "b00", "c10", "d01":
+        (tmp_path / name / "nets").mkdir(parents=True)
+        (tmp_path / name / "api.py").write_text(source)
+        (tmp_path / name / "nets/blend.onnx").write_text(weights)
+    a, b, c, d = (code_digest(tmp_path / name) for name in "abcd")
+    assert a == b
+    assert len({b, c, d}) == 3
+
+
+@pytest.mark.parametrize(
+    ("extension", "damage"),
+    [
+        ("npy", lambda data: data[:100]),
+        ("npy", lambda data: data[:500] + bytes(50) + data[550:]),
+        ("json", lambda data: data[:100]),
+        ("json", lambda data: data.replace(b"10.0", b"90.0")),
+    ],
+)
+def test_only_a_damaged_block_is_made_again(rwe, interrupted, blocks, extension, damage):
+    interrupted()
+    (path,) = Path().glob(f".rwe-*/*-0.{extension}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert rwe(f"denoise in.npy out.npy {QUICK} --skip-existing").code == 0
+    assert blocks == [0, 1, 0]
+    assert np.array_equal(read("out.npy"), expected())
+
+
+def test_kept_blocks_go_when_any_run_writes_their_output(rwe, interrupted):
+    interrupted()
+    np.save("plane.npy", MOVIE[0])
+    assert rwe(f"denoise plane.npy out.npy {QUICK}").code == 0
+    assert not list(Path().glob(".rwe-*"))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
@@ -281,12 +359,14 @@ def test_too_little_room_is_refused_before_the_work(rwe, always_stream, blocks, 
 def test_the_spool_returns_planes_in_the_order_of_the_stack(tmp_path_factory, order, split, dtype):
     spool, stack = Spool(tmp_path_factory.mktemp("spool"), "key"), noise((5, 2, 3, 4), dtype)
     found = Noise(1.5, 0.0, 0.0, warnings=("a warning",), nodata=(2**63 - 1,))
-    record = PlaneRecord(found, Repairs(), 0, True, 12, 24, 1, 0.5, True, False, True, None)
+    results = [
+        Restored(np.asfortranarray(it), found, None, it > 0.5, 2, Repairs(1)) for it in stack
+    ]
     for number, part in enumerate((order[:split], order[split:])):
-        spool.write(
-            number, [(i, np.asfortranarray(stack[i]), stack[i] > 0.5, record) for i in part]
-        )
-    planes = spool.planes(2)
-    assert [plane.record for plane in planes] == [record] * 5
-    assert np.array_equal([plane.read() for plane in planes], stack)
-    assert np.array_equal([plane.read(1) for plane in planes], stack > 0.5)
+        spool.write(number, "input", [(index, results[index]) for index in part])
+    assert spool.read(0, "another input") is None
+    fetches = spool.read(0, "input") | spool.read(1, "input")
+    planes = [fetches[index]() for index in range(5)]
+    assert {(it.noise, it.defects, it.repairs) for it in planes} == {(found, 2, Repairs(1))}
+    assert np.array_equal([plane.image for plane in planes], stack)
+    assert np.array_equal([plane.mended for plane in planes], stack > 0.5)

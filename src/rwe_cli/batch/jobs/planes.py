@@ -61,16 +61,16 @@ class PlaneRecord:
     stripes: str | None  # the direction of evident stripes that were left
 
 
-def finished(plane: Plane, result: Restored, options: Options) -> tuple[Plane, PlaneRecord]:
-    """Return the plane as it is to be stored, and its record."""
+def record_of(plane: Plane, result: Restored, options: Options) -> PlaneRecord:
+    """Return the record of a plane, given its result as it is to be stored."""
     before = plane.as_float32() if options.dtype else plane
-    after = before.with_samples(result.image)
+    after = replace(before, samples=result.image)
     differ = (before.samples != after.samples) & (before.samples == before.samples)
     rows = np.s_[:, :: 1 + plane.samples.size // 100_000]
     with np.errstate(all="ignore"):
         change = np.nanmean(np.append(abs(after.samples[rows] - 1.0 * before.samples[rows]), 0))
     may_hint = not (options.stripes or options.only == "impulses" or result.noise.mosaic)
-    return after, PlaneRecord(
+    return PlaneRecord(
         noise=as_in_header(result.noise, plane),
         repairs=result.repairs,
         defects=result.defects,

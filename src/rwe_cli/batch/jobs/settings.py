@@ -23,6 +23,11 @@ class Settings:
         """Whether the engine must say which values it repaired."""
         return self.masks.saved is not None or self.preview_bytes > 0
 
+    @property
+    def has_side_outputs(self) -> bool:
+        """Whether the run writes or scores anything beside the result and its preview."""
+        return self.masks.saved is not None or self.inspection != Inspection()
+
     def identity(self, stacked: bool) -> str:
         """Return what tells this run from another on the same files."""
         text = f"{replace(self.options, threads=None)}, mask={self.masks.known is not None}"

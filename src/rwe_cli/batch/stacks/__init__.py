@@ -1,1 +1,1 @@
-"""Stacks that are not held in memory: large files, sequences of files, and films."""
+"""The loop over the blocks of a stack, with its sources and its sinks. An image is one block."""

@@ -3,34 +3,21 @@
 import io
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from typing import BinaryIO
 
-import numpy as np
-
 from rwe_cli import files
-from rwe_cli.batch.errors import Failure
-from rwe_cli.batch.jobs.planes import (
-    PlaneRecord,
-    denoise_fields,
-    engine_plane,
-    finished,
-    planes_per_block,
-)
+from rwe_cli.batch.jobs.planes import PlaneRecord, denoise_fields
 from rwe_cli.batch.jobs.settings import Settings
-from rwe_cli.batch.review.inspection import Inspection
+from rwe_cli.batch.stacks.loop import Finished, denoise_blocks
+from rwe_cli.batch.stacks.sinks import Denoised, SideOutputs
+from rwe_cli.batch.stacks.sources import Feeder, FilmSource
 from rwe_cli.batch.storage.access import backup_fields, blame, prepare_output, save_stream, send
-from rwe_cli.batch.task import PREVIEW, Fields, Work, label
-from rwe_cli.engine.arrays import Mask
-from rwe_cli.engine.model.plane import StackPlane
-from rwe_cli.engine.model.results import Restored, Step
-from rwe_cli.engine.stack_pipeline import restore_block
-from rwe_cli.engine.stacks.blocks import Block, margin_of
+from rwe_cli.batch.task import Fields, Work
 from rwe_cli.files import Picture
 from rwe_cli.files.formats import y4m
-from rwe_cli.files.pipes import Y4M, Pipe
+from rwe_cli.files.pipes import Y4M, Pipe, joined
 
-_MAX_FRAMES = 28  # in a block, which is about a second's delay
 _CONCATENABLE = "PNG", "JPEG", "PGM", "PPM", "PAM", "PNM", "BMP"  # ffmpeg's image2pipe reads these
 
 
@@ -41,11 +28,7 @@ def is_film(pipe: Pipe) -> bool:
 
 def denoise_film(settings: Settings, work: Work, pipe: Pipe) -> Fields:
     """Denoise a stream for which `is_film` holds, into a file or a pipe."""
-    task = work.task
-    if settings.masks.saved or settings.inspection != Inspection() or settings.options.dtype:
-        flags = "--save-mask, --save-weights, --reference, --dtype or --report as an image"
-        raise Failure(f"{label(task.source)}: is a video, which takes no {flags}")
-    film = _Film(settings, work)
+    task, film = work.task, _Film(settings, work)
     with blame(name := task.source or "standard input"):
         is_video = pipe.starts_with(Y4M)
         parts = film.video(io.BufferedReader(pipe)) if is_video else film.images(pipe)
@@ -59,19 +42,20 @@ def denoise_film(settings: Settings, work: Work, pipe: Pipe) -> Fields:
                 part = next(parts, None)
 
     backup = save_stream(write, task.target, task.source)
-    return (
-        denoise_fields(film.records, settings.options, work) | film.preview | backup_fields(backup)
-    )
+    fields = film.finish()
+    return fields | {"backups": fields["backups"] + backup_fields(backup)["backups"]}
 
 
 class _Film:
-    """The frames of one stream, and the records of their first planes."""
+    """The sink of one stream. It is held in memory as a whole only for the side outputs."""
 
     def __init__(self, settings: Settings, work: Work) -> None:
         self._settings, self._work = settings, work
-        self.records: list[PlaneRecord] = []
-        self.preview: Fields = {}
-        self._shown_importance: tuple[float, ...] = ()
+        self._floats = bool(settings.options.dtype)
+        self._records: list[PlaneRecord] = []  # of each frame
+        self._shown: Denoised | None = None  # the first plane of a frame
+        self._whole: tuple[Picture, SideOutputs] | None = None
+        self._finished: list[Finished] = []  # of the whole
 
     def video(self, stream: BinaryIO) -> Iterator[bytes]:
         """Yield the parts of a YUV4MPEG2 stream."""
@@ -79,96 +63,74 @@ class _Film:
         frames = header.frames(stream)
         if not (first := next(frames, None)):
             raise files.FileError("the video has no frames; check the step that made it")
-        prepare_output(self._work, first)
+        self._prepare(first)
+        source = self._source(first, frames)
         yield header.line
-        for frame in self._denoised(first, frames):
+        for frame in self._denoised(source):
             yield y4m.frame_bytes(frame.original or b"", frame.planes)
 
     def images(self, pipe: Pipe) -> Iterator[bytes]:
         """Yield a file for each image in the pipe."""
         settings, work = self._settings, self._work
         frames = (files.read(data, max_pixels=settings.max_pixels) for data in pipe.frames())
-        format = prepare_output(work, first := next(frames))
-        if format not in _CONCATENABLE:
+        if (format := self._prepare(first := next(frames))) not in _CONCATENABLE:
             raise files.FileError(
                 f"holds several images, which cannot follow each other as {format}"
             )
-        for frame in self._denoised(first, frames):
+        for frame in self._denoised(self._source(first, frames)):
             yield files.encode(frame, work.task.format or frame.format, quality=settings.quality)
         if rest := pipe.readall():
             work.warn(f"{len(rest):,} bytes after the last image are not an image, and are copied")
             yield rest
 
-    def _denoised(self, first: Picture, others: Iterable[Picture]) -> Iterator[Picture]:
-        limit = self._settings.max_pixels
-        length = min(planes_per_block(first.planes[0], limit + 1, limit, self._work), _MAX_FRAMES)
-        frames, margin, start = chain([first], others), margin_of(length), 0
-        held: list[Picture] = []
-        while len(held := held + list(islice(frames, length - len(held)))) > start:
-            stop = length - margin if len(held) == length else len(held)
-            yield from self._block(held, range(start, stop))
-            held, start = held[max(stop - margin, 0) :], min(margin, stop)
+    def finish(self) -> Fields:
+        """Write the side outputs, and return the film's fields."""
+        fields = denoise_fields(self._records, self._settings.options, self._work)
+        if self._shown:
+            fields |= self._shown.preview(self._settings.preview_bytes)
+        if not self._whole:
+            return fields | backup_fields()
+        picture, side = self._whole
+        denoised = Denoised(picture, self._finished, self._floats)
+        fields |= backup_fields(*side.write(denoised))
+        return fields | side.inspect(denoised, fields["summary"])
 
-    def _block(self, frames: list[Picture], kept: range) -> Iterator[Picture]:
-        """Yield the kept frames, denoised. Luma and each chroma plane are separate stacks."""
-        count = max(len(frame.planes) for frame in frames)
-        results = [self._stack(frames, kept, component) for component in range(count)]
-        settings = self._settings
-        for index in kept:
-            pairs = zip(frames[index].planes, results, strict=False)
-            done = [finished(plane, found[index], settings.options) for plane, found in pairs]
-            planes, records = map(list, zip(*done, strict=True))
-            changed = sum(record.changed for record in records)
-            values = sum(record.values for record in records)
-            self.records.append(replace(records[0], changed=changed, values=values))
-            if settings.preview_bytes:
-                from rwe_cli.batch.review.previews import importance, preview_of
+    def _prepare(self, first: Picture) -> str:
+        return prepare_output(self._work, first.as_float32() if self._floats else first)
 
-                if importance(records[0]) > self._shown_importance:
-                    shown = frames[index], planes, [results[0][index].mended], records[:1]
-                    self.preview = {PREVIEW: preview_of(*shown, settings.preview_bytes)}
-                    self._shown_importance = importance(records[0])
-            words = denoise_fields(records, settings.options, self._work)["summary"]
-            frame = replace(frames[index], planes=planes, changed=bool(changed))
-            yield frame.with_history(f"denoised: {words}")
+    def _source(self, first: Picture, others: Iterable[Picture]) -> FilmSource:
+        settings, work = self._settings, self._work
+        if not settings.has_side_outputs:
+            return FilmSource(Feeder(settings, work, first), first, others)
+        picture, frames = joined(chain([first], others), settings.max_pixels)
+        self._whole = picture, (side := SideOutputs(settings, work, picture))
+        return FilmSource(Feeder(settings, work, picture, side.inspector), first, frames[1:])
 
-    def _stack(self, frames: list[Picture], kept: range, component: int) -> dict[int, Restored]:
-        settings, work, planes = self._settings, self._work, {}
-        masks = settings.masks.fitter(
-            work.task, replace(frames[0], planes=frames[0].planes[:1]), settings.max_pixels
-        )
-        for index, frame in enumerate(frames):
-            for plane in frame.planes[component : component + 1]:
-                own = masks(0, frame.planes[0])
-                fitted = (m if m is None else _subsampled(m, plane.samples.shape) for m in own)
-                given = engine_plane(plane, settings.options, work, *fitted)
-                is_video = frame.format == "YUV4MPEG2"
-                planes[index] = _with_own_strength(given, component) if is_video else given
-        block, before = Block([list(planes)], [i for i in kept if i in planes]), len(self.records)
+    def _denoised(self, source: FilmSource) -> Iterator[Picture]:
+        """Yield each frame once all its planes are finished."""
+        done: dict[int, Finished] = {}
+        for plane in denoise_blocks(self._settings, source.blocks()):
+            done[plane.number] = plane
+            while source.unwritten and all(i in done for i in source.unwritten[0].indices):
+                frame = source.unwritten.popleft()
+                yield self._frame(frame.picture, [done.pop(index) for index in frame.indices])
 
-        def progress(index: int, step: Step) -> None:
-            if not component:
-                work.step(step, before + index - kept.start, before + len(kept) + 1)
+    def _frame(self, picture: Picture, finished: list[Finished]) -> Picture:
+        records = [it.record for it in finished]
+        changed, values = sum(it.changed for it in records), sum(it.values for it in records)
+        self._records.append(replace(records[0], changed=changed, values=values))
+        if self._whole:
+            self._finished += finished
+        if self._settings.preview_bytes:
+            self._consider(
+                Denoised(replace(picture, planes=picture.planes[:1]), finished[:1], self._floats)
+            )
+        words = denoise_fields(records, self._settings.options, self._work)["summary"]
+        return Denoised(picture, finished, self._floats).after().with_history(f"denoised: {words}")
 
-        if not block.kept:
-            return {}
-        return dict(restore_block(planes, block, progress=progress, keep_mask=settings.keep_mask))
+    def _consider(self, frame: Denoised) -> None:
+        """Keep the frame for the review page if it needs a look more than those before it."""
+        from rwe_cli.batch.review.previews import importance
 
-
-def _with_own_strength(plane: StackPlane, component: int) -> StackPlane:
-    """Apply --strength to luma and --color-strength to chroma. A strength of 0 copies the plane."""
-    options = plane.options
-    if options.color_strength is None:
-        return plane
-    strength = options.color_strength if component else options.strength
-    options = replace(options, strength=strength or 1, color_strength=None)
-    missing = plane.missing if strength else np.ones(plane.samples.shape[1:], bool)
-    return replace(plane, options=options, missing=missing)
-
-
-def _subsampled(mask: Mask, shape: tuple[int, ...]) -> Mask:
-    """Return a mask of the luma plane as one of a chroma plane."""
-    for axis in 1, 2:
-        factor = -(-mask.shape[axis] // shape[axis])
-        mask = np.logical_or.reduceat(mask, np.arange(shape[axis]) * factor, axis)
-    return mask
+        frames = filter(None, (self._shown, frame))
+        self._shown = max(frames, key=lambda it: importance(it.finished[0].record))

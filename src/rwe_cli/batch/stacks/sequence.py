@@ -2,25 +2,26 @@
 
 import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from rwe_cli.batch.errors import Failure
-from rwe_cli.batch.jobs.in_memory import denoise_picture
-from rwe_cli.batch.jobs.planes import engine_plane, planes_per_block
 from rwe_cli.batch.jobs.settings import Settings
+from rwe_cli.batch.stacks.loop import Finished, denoise_blocks
+from rwe_cli.batch.stacks.sinks import FileSink
+from rwe_cli.batch.stacks.sources import Feeder, StackSource
+from rwe_cli.batch.stacks.streaming import discard_spool
 from rwe_cli.batch.storage.access import load
-from rwe_cli.batch.task import Fields, Task, Work
+from rwe_cli.batch.task import Fields, Task, TaskFailure, Work
 from rwe_cli.engine.kernels.cores import usable_cores
 from rwe_cli.engine.model.axes import UNNAMED, Axes, Axis, axes_of_slices
-from rwe_cli.engine.model.plane import StackPlane
-from rwe_cli.engine.model.results import Restored
-from rwe_cli.engine.stack_pipeline import plan_blocks, restore_block
-from rwe_cli.engine.stacks.blocks import Block, block_length
-from rwe_cli.files import Picture
+from rwe_cli.engine.stacks.blocks import block_length
+from rwe_cli.files import Picture, Plane
 from rwe_cli.lazy import Lazy
 
 
@@ -39,13 +40,19 @@ class DenoiseSequence:
 
     def __init__(self, settings: Settings, tasks: Sequence[Task], threads: int | None) -> None:
         self._settings, self._threads = settings, threads or usable_cores()
+        self._rescaled_types: set[np.dtype[np.generic]] = set()
         members: list[_Member] = []
         for task in sorted(tasks, key=lambda task: natural_order(task.source)):
-            if task.problem:
-                raise Failure(task.problem)
-            picture = self._read(task.source)
-            members.append(_Member(task, _contents(picture), picture.position))
-            _check_fit(members[0], members[-1])
+            try:
+                if task.problem:
+                    raise Failure(task.problem)
+                picture = load(task.source, settings.max_pixels, settings.dataset)
+                members.append(_Member(task, _contents(picture), picture.position))
+                _check_fit(members[0], members[-1])
+            except Failure as failure:
+                raise TaskFailure(task, str(failure)) from None
+            if picture.format == "DICOM":
+                self._rescaled_types.add(picture.planes[0].samples.dtype)
         members, axes = _in_space(members) or (members, (Axis(UNNAMED, len(members)),))
         self.tasks = [member.task for member in members]
         self._places = {task.source: place for place, task in enumerate(self.tasks)}
@@ -54,51 +61,59 @@ class DenoiseSequence:
         cached = min(block_length(self._pixels), settings.max_pixels // self._pixels)
         self._load = lru_cache(cached)(self._read)
         self._lock = threading.Lock()
-        self._blocks: dict[int, Block] = {}  # of each plane
-        self._results: dict[int, Restored] = {}
+        self._loop: tuple[Feeder, Iterator[Finished]] | None = None
+        self._finished: dict[int, Finished] = {}
+        self._error: Exception | None = None  # what ended the loop
 
     def __call__(self, work: Work) -> Fields:
         picture = self._load(work.task.source)
-        return denoise_picture(self._settings, work, picture, partial(self._restore, work))
+        sink, first = FileSink(self._settings, work, picture), self._places[work.task.source]
+        with self._lock:  # other tasks wait meanwhile, so this one takes their threads
+            indices = range(first * self._count, (first + 1) * self._count)
+            planes = self._take(replace(work, threads=self._threads), picture, indices)
+        fields = sink.write(planes, in_sequence=True)
+        discard_spool(work.task)
+        return fields
 
     def _read(self, path: Path | None) -> Picture:
-        return load(path, self._settings.max_pixels, self._settings.dataset)
-
-    def _restore(self, work: Work) -> list[Restored]:
-        """Return the planes of one file. Other tasks wait meanwhile, so it takes their threads."""
-        work, first = (
-            replace(work, threads=self._threads),
-            self._places[work.task.source] * self._count,
+        """Return a file. DICOM slices get one type, since theirs follows from their own slope."""
+        picture = load(path, self._settings.max_pixels, self._settings.dataset)
+        if len(self._rescaled_types) < 2:
+            return picture
+        dtype = np.result_type(*self._rescaled_types)
+        return picture.with_each(
+            lambda it: replace(it, samples=it.samples.astype(dtype), limits=None)
         )
-        planes = Lazy(len(self.tasks) * self._count, partial(self._plane, work))
-        with self._lock:
-            if not self._blocks:
-                plane, pixels = (
-                    self._load(work.task.source).planes[0],
-                    len(self.tasks) * self._pixels,
-                )
-                length = planes_per_block(plane, pixels, self._settings.max_pixels, work)
-                self._blocks = {
-                    i: b for b in plan_blocks(planes, self._axes, length) for i in b.kept
-                }
-            for index in range(first, first + self._count):
-                if index not in self._results:
-                    found = restore_block(
-                        planes,
-                        self._blocks[index],
-                        progress=lambda index, step: work.step(step, index, len(planes)),
-                        keep_mask=self._settings.keep_mask,
-                    )
-                    self._results |= {
-                        i: it for i, it in found if not self.tasks[i // self._count].done
-                    }
-            return [self._results.pop(index) for index in range(first, first + self._count)]
 
-    def _plane(self, work: Work, index: int) -> StackPlane:
-        settings, task = self._settings, self.tasks[index // self._count]
-        plane = (picture := self._load(task.source)).planes[index % self._count]
-        masks = settings.masks.fitter(task, picture, settings.max_pixels)
-        return engine_plane(plane, settings.options, work, *masks(index, plane))
+    def _take(self, work: Work, picture: Picture, indices: range) -> list[Finished]:
+        """Run the loop until these planes are finished. Its progress is shown as this task's."""
+        if not self._loop:
+            feeder = Feeder(self._settings, work, picture, files=len(self.tasks))
+            self._loop = feeder, self._denoised(feeder)
+        feeder, loop = self._loop
+        feeder.work = work
+        while not all(index in self._finished for index in indices):
+            if self._error:
+                raise self._error
+            try:
+                plane = next(loop)
+                self._finished[plane.number] = plane
+            except Exception as error:
+                self._error = error
+        return [self._finished.pop(index) for index in indices]
+
+    def _denoised(self, feeder: Feeder) -> Iterator[Finished]:
+        """Yield the planes of the files that are still to be written."""
+        planes = Lazy(len(self.tasks) * self._count, self._plane)
+        source = StackSource(feeder, planes, self._axes, len(self.tasks) * self._pixels)
+        wanted = {i for i in range(len(planes)) if not self.tasks[i // self._count].done}
+        blocks = (block for block in source.plan() if wanted.intersection(block.planes))
+        finished = denoise_blocks(self._settings, map(source.read, blocks))
+        yield from (plane for plane in finished if plane.number in wanted)
+
+    def _plane(self, index: int) -> Plane:
+        file, plane = divmod(index, self._count)
+        return self._load(self.tasks[file].source).planes[plane]
 
 
 def natural_order(path: Path | None) -> tuple[list[list[str | int]], str]:
@@ -117,10 +132,12 @@ def _in_space(members: list[_Member]) -> tuple[list[_Member], Axes] | None:
 
 def _contents(picture: Picture) -> str:
     """Describe a file, as in "3 planes of 640x480 uint16". Grey stored as RGB counts as colour."""
-    kinds = [
-        f"{plane.size[1]}x{plane.size[0]} {plane.samples.dtype} {plane.model}".removesuffix(" grey")
-        for plane in picture.planes
-    ]
+
+    def kind(plane: Plane) -> str:
+        values = "DICOM" if picture.format == "DICOM" else plane.samples.dtype
+        return f"{plane.size[1]}x{plane.size[0]} {values} {plane.model}".removesuffix(" grey")
+
+    kinds = list(map(kind, picture.planes))
     listed = " and ".join(dict.fromkeys(kinds))
     return listed if len(kinds) == 1 else f"{len(kinds)} planes of {listed}"
 

@@ -1,43 +1,33 @@
-"""The finished blocks of a stack, kept on disk until the output is written.
+"""The solved blocks of a stack, kept on disk until the output is written.
 
-A block is two files: its arrays one after another in NumPy's format, and then their offsets and
-records as JSON. Each appears whole or not at all, so any process can write or use a block.
+A block is two files: its arrays one after another in NumPy's format, and then the rest of its
+results as JSON. Each appears whole or not at all, so any process can write or use a block.
 """
 
 import json
 import os
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, fields, is_dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from rwe_cli.batch.jobs.planes import PlaneRecord
-from rwe_cli.engine.arrays import Mask, Samples
-from rwe_cli.engine.model.results import Noise, Repairs
+from rwe_cli.engine.model import results
+from rwe_cli.engine.model.results import Restored
+from rwe_cli.engine.stacks.seams import Fetch
 
-
-class SpooledPlane(NamedTuple):
-    """A plane's result on disk."""
-
-    record: PlaneRecord
-    path: Path
-    offsets: list[int]  # of its values, and of its mask if there is one
-
-    def read(self, which: int = 0) -> Samples:
-        """Return the values, or with `which=1` the mask of repaired values."""
-        with self.path.open("rb") as stream:
-            stream.seek(self.offsets[which])
-            result: Samples = np.load(stream, allow_pickle=False)
-        return result
+_CLASSES = {name: it for name, it in vars(results).items() if is_dataclass(it)}
+_READ_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class Spool:
-    """A folder of finished blocks. `key` is a digest of the input and the flags."""
+    """A folder of blocks, each named by a number. `key` is a digest of the input and the flags."""
 
     folder: Path
     key: str
@@ -52,30 +42,26 @@ class Spool:
         return self._path(block, "json").exists()
 
     def write(
-        self, block: int, results: Iterable[tuple[int, Samples, Mask | None, PlaneRecord]]
-    ) -> None:
-        """Store each plane's index, values, mask and record."""
-        entries = []
-        with self._creating(self._path(block, "npy")) as stream:
-            for index, samples, mask, record in results:
-                offsets = []
-                for array in (samples,) if mask is None else (samples, mask):
-                    offsets.append(stream.tell())
-                    header = np.lib.format.header_data_from_array_1_0(array)
-                    np.lib.format.write_array_header_1_0(stream, header | {"fortran_order": False})
-                    stream.write(array.tobytes())  # `np.save` hides the cause of a failed write
-                entries.append((index, offsets, asdict(record)))
+        self, block: int, digest: str, planes: Iterable[tuple[int, Restored]]
+    ) -> dict[int, Fetch]:
+        """Store the results that came from the input with this `digest`, and return them."""
+        with self._creating(path := self._path(block, "npy")) as stream:
+            entries = json.dumps([(index, _packed(result, stream)) for index, result in planes])
+        content = {"input": digest, "planes": entries, "crc": _checksum(path, entries)}
         with self._creating(self._path(block, "json")) as stream:
-            stream.write(json.dumps(entries).encode())
+            stream.write(json.dumps(content).encode())
+        return _fetches(path, entries)
 
-    def planes(self, blocks: int) -> list[SpooledPlane]:
-        """Return the planes of all blocks, in the order of the stack."""
-        found = {
-            index: SpooledPlane(_record(fields), self._path(block, "npy"), offsets)
-            for block in range(blocks)
-            for index, offsets, fields in json.loads(self._path(block, "json").read_bytes())
-        }
-        return [found[index] for index in range(len(found))]
+    def read(self, block: int, digest: str) -> dict[int, Fetch] | None:
+        """Return the results, unless they are absent, damaged, or came from another input."""
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            content, path = (
+                json.loads(self._path(block, "json").read_bytes()),
+                self._path(block, "npy"),
+            )
+            if (content["input"], content["crc"]) == (digest, _checksum(path, content["planes"])):
+                return _fetches(path, content["planes"])
+        return None
 
     def _path(self, block: int, extension: str) -> Path:
         return self.folder / f"{self.key}-{block}.{extension}"
@@ -97,8 +83,39 @@ class Spool:
             temporary.unlink(missing_ok=True)
 
 
-def _record(fields: dict[str, Any]) -> PlaneRecord:
-    noise: dict[str, Any] = fields["noise"]
-    noise |= {key: tuple(value) for key, value in noise.items() if isinstance(value, list)}
-    fields |= {"noise": Noise(**noise), "repairs": Repairs(**fields["repairs"])}
-    return PlaneRecord(**fields)
+def _checksum(path: Path, entries: str) -> int:
+    checksum = zlib.crc32(entries.encode())
+    with path.open("rb") as stream:
+        while piece := stream.read(_READ_BYTES):
+            checksum = zlib.crc32(piece, checksum)
+    return checksum
+
+
+def _fetches(path: Path, entries: str) -> dict[int, Fetch]:
+    return {index: partial(_unpacked, entry, path) for index, entry in json.loads(entries)}
+
+
+def _packed(value: Any, stream: BinaryIO) -> Any:
+    """Return a result or a part of one for JSON. Its arrays go to the stream."""
+    if isinstance(value, np.ndarray):
+        offset, header = stream.tell(), np.lib.format.header_data_from_array_1_0(value)
+        np.lib.format.write_array_header_1_0(stream, header | {"fortran_order": False})
+        stream.write(value.tobytes())  # `np.save` hides the cause of a failed write
+        return {"offset": offset}
+    if is_dataclass(value):
+        parts = {it.name: _packed(getattr(value, it.name), stream) for it in fields(value)}
+        return {"class": type(value).__name__, "fields": parts}
+    return [_packed(it, stream) for it in value] if isinstance(value, tuple) else value
+
+
+def _unpacked(value: Any, path: Path) -> Any:
+    if isinstance(value, list):
+        return tuple(_unpacked(it, path) for it in value)
+    if not isinstance(value, dict):
+        return value
+    if "class" in value:
+        kind: Any = _CLASSES[value["class"]]
+        return kind(**{name: _unpacked(it, path) for name, it in value["fields"].items()})
+    with path.open("rb") as stream:
+        stream.seek(value["offset"])
+        return np.load(stream, allow_pickle=False)

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from rwe_cli.batch.storage.backup import replace_folder, replace_keeping, replac
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.files.disk.atomic import is_stream
 from rwe_cli.files.formats import FORMATS, is_zarr
-from rwe_cli.files.pipes import Y4M, Pipe
+from rwe_cli.files.pipes import Y4M, Pipe, holds_more_images
 from rwe_cli.lazy import Lazy
 
 
@@ -43,14 +43,23 @@ def opened(
     """Open a file as `files.opened` does. `data` is its content, if that has been read."""
     with blame(path or "standard input"):
         if data is None and path is None:
-            if (pipe := Pipe(sys.stdin.buffer)).holds_frames():
-                raise files.FileError(
-                    "holds several images; only `rwe denoise` reads such a stream"
-                )
-            data = pipe.readall()
+            data = sys.stdin.buffer.read()
+        elif data is None and path and _is_named_pipe(path):
+            data = path.read_bytes()
+        if data and holds_more_images(data, max_pixels):
+            raise files.FileError(
+                "holds several images; only `rwe denoise` reads such a stream, "
+                "and only of PNG, JPEG or BMP"
+            )
         source = path if data is None and path else data or b""
         with files.opened(source, max_pixels=max_pixels, dataset=dataset) as picture:
             yield picture
+
+
+def _is_named_pipe(path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_fifo()
+    return False
 
 
 def read_by(path: Path | None, picture: files.Picture) -> files.Picture:

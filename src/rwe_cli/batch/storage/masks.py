@@ -49,11 +49,14 @@ class Masks:
         return [files.format_for(target.name)] if (target := self.target_of(task)) else []
 
     def fitter(
-        self, task: Task, picture: files.Picture, max_pixels: int
+        self, task: Task, picture: files.Picture, max_pixels: int, repeats: int = 1
     ) -> Callable[[int, files.Plane], tuple[Mask | None, Mask | None]]:
-        """Return a function that gives a plane's bad values and its protected ones."""
+        """Return a function that gives a plane's bad values and its protected ones.
+
+        The stack is made of `repeats` files like `picture`.
+        """
         bad, protected = (
-            _fitter(it, task, picture, max_pixels) for it in (self.known, self.protected)
+            _fitter(it, task, picture, max_pixels, repeats) for it in (self.known, self.protected)
         )
         return lambda index, plane: (bad(index, plane), protected(index, plane))
 
@@ -113,7 +116,7 @@ def stored_like(upright: files.Plane, other: files.Plane) -> files.Plane:
 
 
 def _fitter(
-    path: Path | None, task: Task, picture: files.Picture, max_pixels: int
+    path: Path | None, task: Task, picture: files.Picture, max_pixels: int, repeats: int
 ) -> Callable[[int, files.Plane], Mask | None]:
     if path is None:
         return lambda index, plane: None
@@ -121,9 +124,9 @@ def _fitter(
     count = len(picture.planes)
     if len(given) != count <= sum(len(mask.samples) for mask in given):
         given = _regrouped(given, picture.planes) or given
-    if len(given) not in (1, count):
+    if len(given) not in (1, count, count * repeats):
         raise Failure(
-            f"{label(task.source)}: has {count} plane(s) but the mask {path} has "
+            f"{label(task.source)}: has {count * repeats} plane(s) but the mask {path} has "
             f"{len(given)}; give a mask of one plane, or of as many"
         )
     fitted: dict[object, Mask] = {}  # one array serves all like planes of a stack

@@ -186,6 +186,7 @@ def denoise(
     from rwe_cli.batch.review.inspection import plan_inspection, refuse_clashes
     from rwe_cli.batch.review.page import ReviewPage
     from rwe_cli.batch.storage.masks import plan_masks
+    from rwe_cli.batch.task import Outcome, TaskFailure
     from rwe_cli.cli.records import DENOISE_KEYS, show_iterations, show_written
     from rwe_cli.cli.running import Run
 
@@ -219,7 +220,12 @@ def denoise(
             settings = Settings(
                 options, quality, max_pixels, inspection, masks, dataset, budget, skip_existing
             )
-            outcomes = _start(run, settings, threads, scheduler, sequence)
+            try:
+                outcomes = _start(run, settings, threads, scheduler, sequence)
+            except TaskFailure as failure:
+                failed = Outcome(failure.task, "failed", error=str(failure))
+                show_written(run.console, failed, DENOISE_KEYS, as_json)
+                raise
             make_folder(plan)
         for outcome in outcomes:
             show_written(run.console, outcome, DENOISE_KEYS, as_json)

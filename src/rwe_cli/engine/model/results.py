@@ -50,10 +50,12 @@ class Step:
     parts: int
     window: tuple[slice, slice, slice]  # this part's channels, rows and columns
     preview: Callable[[], Samples]  # the window as it stands now; valid during the callback
+    plane: int = 1  # of a stack, counted in C order along the array's leading axes
+    planes: int = 1
 
     @property
     def fraction(self) -> float:
-        """The fraction of the whole image's work that is done."""
+        """The fraction of this plane's work that is done."""
         return (self.part - 1 + self.iteration / self.iterations) / self.parts
 
 

@@ -1,4 +1,4 @@
-"""Dividing a stack into blocks of planes, each of which is denoised without the others.
+"""Dividing a stack into blocks of planes, each of which is solved without the others.
 
 A block depends only on the stack's shape. So a stack gives the same result whether it is in
 memory, streamed from a file or spread over a cluster.
@@ -6,7 +6,7 @@ memory, streamed from a file or spread over a cluster.
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from rwe_cli.engine.arrays import Samples
@@ -16,10 +16,11 @@ MAX_VALUES = 10 << 20  # in a block of more than `MIN_PLANES`; this bounds the m
 
 
 class Block(NamedTuple):
-    """Indices of planes. Those that are not kept are margins, which only inform the others."""
+    """Indices of planes. Those that are not kept are margins, which another block keeps."""
 
     lines: list[list[int]]  # each runs along the axis that is joined
     kept: list[int]
+    shared: dict[int, float]  # planes that a neighbouring block holds too, with this one's weight
 
     @property
     def planes(self) -> list[int]:
@@ -37,6 +38,15 @@ def margin_of(length: int) -> int:
     return 2 if length >= 20 else int(length >= 4)
 
 
+def fade_weights(start: int, stop: int, before: int, after: int) -> dict[int, float]:
+    """Return the weights of a block that keeps `start` to `stop`, with margins of these lengths.
+
+    They rise and fall linearly across each overlap, and add up to 1 with the neighbour's.
+    """
+    rising = {start - before + i: (i + 0.5) / (2 * before) for i in range(2 * before)}
+    return rising | {stop + after - 1 - i: (i + 0.5) / (2 * after) for i in range(2 * after)}
+
+
 def divide(lines: Samples, length: int) -> list[Block]:
     """Divide indices of shape (channels, lines, planes) into blocks, in about the file's order."""
     blocks = (block for channel in lines.tolist() for block in _divided(channel, length))
@@ -47,12 +57,14 @@ def _divided(lines: list[list[int]], length: int) -> Iterator[Block]:
     """Short lines share a block, and long ones are cut."""
     if len(lines[0]) <= length:
         for start, stop in _spans(len(lines), length // len(lines[0])):
-            yield Block(lines[start:stop], sorted(i for line in lines[start:stop] for i in line))
+            yield Block(lines[start:stop], sorted(chain(*lines[start:stop])), {})
         return
     margin = margin_of(length)
     for line in lines:
         for start, stop in _spans(len(line), length - 2 * margin):
-            yield Block([line[max(start - margin, 0) : stop + margin]], line[start:stop])
+            before, after = min(margin, start), min(margin, len(line) - stop)
+            shared = {line[i]: it for i, it in fade_weights(start, stop, before, after).items()}
+            yield Block([line[start - before : stop + after]], line[start:stop], shared)
 
 
 def _spans(total: int, longest: int) -> Iterator[tuple[int, int]]:

@@ -81,6 +81,14 @@ def scratch_folder(path: Path, purpose: str, keep: bool = False) -> Iterator[Pat
         lock.unlink()
 
 
+def discard_scratch(path: Path, purpose: str) -> None:
+    """Remove the `scratch_folder` that an earlier run kept, if there is one."""
+    target = Path(os.path.realpath(path))
+    if _hidden(target.with_name(f"{target.name}.{purpose}"), purpose).exists():
+        with suppress(FileError), scratch_folder(path, purpose):
+            pass
+
+
 def is_stream(path: Path) -> bool:
     """Return whether it is a pipe or a device, which is written directly and is not seekable."""
     try:
@@ -196,7 +204,7 @@ def _write_all(stream: BinaryIO, data: memoryview) -> None:
 @contextmanager
 def _temporary(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
     """Yield a new, locked, hidden file beside `target`. It is removed if the body fails."""
-    temporary = target.with_name(f".rwe-{zlib.crc32(os.fsencode(target.name)):08x}.part")
+    temporary = _hidden(target, "part")
     with ExitStack() as cleanup:
         stream = cleanup.enter_context(_create(temporary))
         cleanup.callback(_in_flight.discard, temporary)
@@ -209,6 +217,10 @@ def _temporary(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
                 stream.close()
             temporary.unlink(missing_ok=True)
             raise
+
+
+def _hidden(target: Path, extension: str) -> Path:
+    return target.with_name(f".rwe-{zlib.crc32(os.fsencode(target.name)):08x}.{extension}")
 
 
 def _create(temporary: Path) -> BinaryIO:

@@ -13,11 +13,12 @@ import numpy as np
 
 from rwe_cli.engine.model.axes import CHANNEL, TIME, Axis
 from rwe_cli.files.errors import FileError, check_pixels, check_planes, cut_short, damaged
-from rwe_cli.files.picture import Picture, Plane
+from rwe_cli.files.picture import Metadata, Picture, Plane
 
 _MAX_LINE = 4096
 _COLOUR = re.compile(rb"(mono|411|420|422|440|444)(jpeg|mpeg2|paldv|alpha|p?(8|9|1[0-6]))?")
 _SUBSAMPLING = {b"411": (1, 4), b"420": (2, 2), b"422": (1, 2), b"440": (2, 1), b"444": (1, 1)}
+_INTERLACED = "it is interlaced, so denoising blends its fields; give ffmpeg -vf bwdif first"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Header:
     line: bytes
     sizes: tuple[tuple[int, int], ...]  # of each plane
     bits: int
+    interlaced: bool
 
     @classmethod
     def read(cls, stream: BinaryIO, max_pixels: int) -> Self:
@@ -36,23 +38,27 @@ class Header:
             raise damaged("its header gives no width or height")
         height, width = int(tags[b"H"]), int(tags[b"W"])
         check_pixels(height * width, max_pixels)
-        if not (colour := _COLOUR.fullmatch(tags.get(b"C", b"420"))):
-            raise FileError(f"unknown colour space {tags[b'C']!r}; give ffmpeg -pix_fmt yuv444p")
+        older = re.search(rb" XYSCSS=(\S+)", line)  # it counts only without a C tag
+        space = tags.get(b"C", older[1].lower() if older else b"420")
+        if not (colour := _COLOUR.fullmatch(space)):
+            raise FileError(f"unknown colour space {space!r}; give ffmpeg -pix_fmt yuv444p")
         sizes = [(height, width)]
         if colour[1] != b"mono":
             down, across = _SUBSAMPLING[colour[1]]
             sizes += [(-(-height // down), -(-width // across))] * 2
         sizes += sizes[:1] * (colour[2] == b"alpha")
-        return cls(line, tuple(sizes), int(colour[3] or 8))
+        return cls(line, tuple(sizes), int(colour[3] or 8), tags.get(b"I") in (b"t", b"b", b"m"))
 
     def frames(self, stream: BinaryIO) -> Iterator[Picture]:
         """Yield each frame as soon as it has arrived. Its `original` is its own header line."""
+        known = Metadata(fragile=(_INTERLACED,) * self.interlaced)
+        axes = (Axis(CHANNEL, len(self.sizes)),)
         while line := _line(stream, may_end=True):
             if not re.match(rb"FRAME[ \n]", line):
                 raise damaged("a frame does not start where it should")
             planes = [self._plane(stream, size) for size in self.sizes]
             planes[3:] = [alpha.hiding(np.ones(alpha.size, bool)) for alpha in planes[3:]]
-            yield Picture(planes, "YUV4MPEG2", original=line)
+            yield Picture(planes, "YUV4MPEG2", known, original=line, named_axes=axes)
 
     def _plane(self, stream: BinaryIO, size: tuple[int, int]) -> Plane:
         dtype = np.dtype("u1" if self.bits == 8 else "<u2")
