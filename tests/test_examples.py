@@ -5,8 +5,11 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.ndimage import convolve
 from skimage.metrics import peak_signal_noise_ratio as psnr
+from skimage.restoration import wiener
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -44,6 +47,18 @@ def test_the_camera_in_dim_light(script, get):
     before, after = psnr(clean, pair[:, : clean.shape[1]]), psnr(clean, pair[:, -clean.shape[1] :])
     assert after > before + 2
     assert f"denoised: PSNR {after:.1f} dB" in printed
+
+
+def test_rwe_as_a_plug_and_play_prior(script, get):
+    printed = script(sys.executable, EXAMPLES / "plug_and_play.py", "sharp.png")
+    clean = get(EXAMPLES / "camera.png")[64:256, 160:352]
+    box = np.ones((7, 7)) / 49
+    noise = np.random.default_rng(1).normal(0, 2, clean.shape)
+    blurred = convolve(1.0 * clean, box, mode="wrap") + noise
+    linear = (wiener(blurred, box, weight, clip=False) for weight in np.geomspace(1e-4, 1, 9))
+    score = psnr(clean, get("sharp.png"))
+    assert score > max(psnr(1.0 * clean, it, data_range=255) for it in linear) + 1
+    assert f"restored: PSNR {score:.2f} dB" in printed
 
 
 def test_the_batch_script_and_its_second_run(script, put, grey, colour, tmp_path):
