@@ -1,6 +1,7 @@
 """From the names on a command line to tasks, refusing a bad plan before any work is done."""
 
 import os
+import re
 import stat
 import sys
 from collections import Counter
@@ -335,7 +336,10 @@ def _is_bare_dicom(path: Path) -> bool:
 def _pair(
     references: list[Task], clean: Path, images: list[Task], folder: Path | None
 ) -> Iterator[Task]:
-    """Pair by relative name, or else by that name less its extension if only one has it."""
+    """Pair by relative name, or else by that name less its extension if only one has it.
+
+    What `rwe benchmark --save` adds to a name, as in a.jpg.seed3.png, is passed over.
+    """
     by_name = {task.name: task for task in references}
     by_stem: dict[str, list[Task]] = {}
     for task in references:
@@ -343,7 +347,9 @@ def _pair(
     unused = dict(by_name)
     for image in images:
         alike = by_stem.get(_stem(str(image.name)), [])
-        if match := by_name.get(image.name) or (alike[0] if len(alike) == 1 else None):
+        saved = re.sub(r"\.seed\d+(?=\.\w+$)", "", str(image.name))
+        match = by_name.get(image.name) or (alike[0] if len(alike) == 1 else None)
+        if match := match or by_name.get(saved) or by_name.get(_stem(saved)):
             unused.pop(match.name, None)
             yield replace(image, reference=match.source)
         else:

@@ -7,11 +7,11 @@ from rwe_cli.cli.console import wrap
 
 GROUPS = {
     "Common options": "output preset strength color-strength only luma crop noise seed repeats"
-    " command recursive csv json quiet",
+    " command known-noise per-plane recursive csv table json quiet",
     "The noise": "sigma spin rvin noise-model gain read-noise",
     "The image": "range nodata mosaic saturation psf-fwhm defects mask protect stripes",
     "Stacks": "planes sequence dataset",
-    "Output": "format quality dtype save skip-existing dry-run",
+    "Output": "format quality dtype save figure skip-existing dry-run",
     "Inspecting a run": "save-mask save-weights report reference",
     "The method": "init weights color patch-size group-size stride search-radius outer inner beta",
     "Resources": "threads max-pixels scheduler",

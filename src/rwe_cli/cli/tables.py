@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -34,7 +35,7 @@ def choose_style(as_json: bool, as_csv: bool = False) -> str:
 class Rows:
     """Prints rows: JSON and CSV as they come, and a table when it is complete.
 
-    Those two leave out a failed row, unless their last column is the status.
+    Those two leave out a failed row, unless they have a column for the status.
     """
 
     def __init__(self, console: Console, columns: Sequence[Column], style: str) -> None:
@@ -44,7 +45,7 @@ class Rows:
     def add(self, row: Fields) -> None:
         if self._style == "json":
             self._console.json(row)
-        elif row.get("status") != "failed" or self._columns[-1].key == "status":
+        elif row.get("status") != "failed" or any(it.key == "status" for it in self._columns):
             if self._style == "csv":
                 cells = _csv_cells(row, self._columns)
                 text = io.StringIO()
@@ -60,12 +61,27 @@ class Rows:
             self._console.result(_table(self._rows, self._columns))
 
 
+def spelled(settings: Fields) -> str:
+    """Return settings as words, such as `preset=fast range=0,255`, which a shell could split."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, tuple | list):
+            return ",".join(map(text, value))
+        if isinstance(value, float):
+            return f"{value:.15g}"
+        return str(value).lower() if isinstance(value, bool) else str(value)
+
+    return printable(" ".join(f"{key}={shlex.quote(text(it))}" for key, it in settings.items()))
+
+
 def _csv_cells(row: Fields, columns: Sequence[Column]) -> Fields:
     cells = {}
     for column in columns:
         value = row.get(column.key)
         if column.key == "range":
             cells["range_low"], cells["range_high"] = value or (None, None)
+        elif isinstance(value, dict):
+            cells[column.key] = spelled(value)
         elif isinstance(value, list):
             cells[column.key] = " ".join(map(str, value))
         elif isinstance(value, str):

@@ -1,4 +1,5 @@
 import csv
+import re
 import shlex
 import statistics
 import sys
@@ -6,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from PIL import Image
 from scipy.ndimage import median_filter
 from skimage.metrics import peak_signal_noise_ratio
 
@@ -139,3 +142,108 @@ def test_saved_images_cannot_land_on_the_inputs(rwe, tree):
     before = tree()
     assert "choose another folder" in rwe("benchmark clean --save .").error(2)
     assert tree() == before
+
+
+def test_a_mean_row_has_the_keys_of_every_row_and_says_what_it_leaves_out(rwe):
+    line = "benchmark clean --noise 5,0.1,0 --preset median --json"
+    row, _, mean = rwe(line).records
+    assert set(mean) == {*row, "images"}
+    assert (mean["status"], mean["error"], mean["warnings"]) == ("ok", None, [])
+    Path("clean/bad.png").write_text("not a picture")
+    assert rwe(line).records[-1]["warnings"] == ["the mean leaves out 1 image that failed"]
+
+
+def test_every_row_records_its_seed_its_flags_and_the_version(rwe):
+    line = "benchmark clean/a.png --noise 5,0.1,0 --preset fast --seed 3 --outer 1 --range 0 255"
+    version, command = rwe("--version").out.split()[1], "--command=gone=no-such-program {in} {out}"
+    ours = {"preset": "fast", "outer": 1, "range": [0, 255]}
+    theirs = {"command": "gone=no-such-program '{in}' '{out}'", "range": [0, 255]}
+    rows = rwe(line, command, "--json").records
+    assert [(row["seed"], row["settings"], row["version"]) for row in rows] == [
+        (3, settings, version) for settings in (ours, ours, theirs)
+    ]
+    for row in csv.DictReader(rwe(line, "--csv").out.splitlines()):
+        assert (row["seed"], row["version"]) == ("3", version)
+        assert row["settings"] == "preset=fast outer=1 range=0,255"
+    assert rwe(line).out.endswith(f"rwe {version}; 1 image; seed 3; outer=1 range=0,255.\n")
+
+
+def test_a_command_is_told_the_noise(rwe):
+    tell = program("told", "open('told', 'w').write(' '.join(sys.argv[3:]))")
+    words = "--sigma={sigma} {spin},{rvin} {other}"
+    result = rwe("benchmark clean/a.png --noise 25,0.1234567,0 --preset median", f"{tell} {words}")
+    assert result.code == 0
+    assert Path("told").read_text() == "--sigma=25 0.1234567,0 {other}"
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_float_noise_is_not_clipped_and_known_noise_is_stated(rwe, get, known):
+    noise = "--sigma 40 --spin 0.1 --rvin 0"
+    line = "benchmark clean/a.png --noise 40,0.1,0 --preset fast --dtype float32 --save kept --json"
+    row, _ = rwe(line + " --known-noise" * known).records
+    rwe(f"add-noise clean noisy {noise} --seed 0 --dtype float32 --format tif")
+    rwe(f"denoise noisy/a.tif out.tif --preset fast {noise * known}")
+    noisy = get("kept/40-0.1-0/noisy/a.png.tif")
+    assert np.array_equal(noisy, get("noisy/a.tif"))
+    assert noisy.min() < 0
+    assert (noisy % 1).any()
+    expected = peak_signal_noise_ratio(1.0 * get("clean/a.png"), get("out.tif"), data_range=255)
+    assert row["psnr"] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("flags", ["", "--repeats 2", "--repeats 2 --dtype float32"])
+def test_evaluate_gives_the_saved_images_their_scores(rwe, put, grey, flags):
+    put("clean/a.jpg", grey[:20, :30])
+    turned = Image.Exif()
+    turned[274] = 6
+    put("clean/sub/turned.jpg", grey[:20, :30], exif=turned)
+    tifffile.imwrite("clean/stack.tif", np.stack([grey[:16, :16], grey[16:32, :16]]))
+    line = f"benchmark clean -r --noise 5,0.1,0 --preset median --save kept --json {flags}"
+    *rows, _ = rwe(line).records
+    result = rwe("evaluate clean kept/5-0.1-0/median -r --json")
+    assert result.code == 0
+    expected = sorted((row["image"], it["psnr"]) for row in rows for it in row.get("runs", [row]))
+    found = sorted((row["reference"], row["psnr"]) for row in result.records)
+    assert found == [(name, pytest.approx(psnr)) for name, psnr in expected]
+
+
+def test_a_table_holds_the_means_of_every_noise_and_method(rwe):
+    line = (
+        "benchmark clean --noise 5,0.1,0 --noise 9,0,0.1 --preset median --preset fast --repeats 2"
+    )
+    means = [row for row in rwe(line, "--json").records if row["image"] == "mean"]
+    lines = rwe(line, "--table=markdown").out.replace("**", "").splitlines()
+    for name, text in ("median", lines[2]), ("fast", lines[4]):
+        cells = [f"{it['psnr']:.2f} ± {it['psnr_sd']:.2f}" for it in means if it["preset"] == name]
+        assert text == f"| {name} | PSNR (dB) | {cells[0]} | {cells[1]} |"
+    assert "2 images; seeds 0 to 1" in lines[-1]
+    assert "choose one" in rwe(line, "--table=latex", "--csv").error(2)
+
+
+def test_the_figure_has_the_same_crop_of_each_image_with_its_score(rwe, put, get, grey):
+    clean = np.full((200, 300), 90, "u1")
+    clean[120:184, 200:280] = grey
+    put("one.png", clean)
+    line = "benchmark one.png --noise 5,0.1,0 --preset median --save kept --json --figure"
+    assert rwe(line, "f.png").code == rwe(line, "f.svg").code == 0
+    text, figure = Path("f.svg").read_text(), get("f.png")[..., 0]
+    x0, x1, y0, y1 = map(int, re.search(r"x (\d+) to (\d+), y (\d+) to (\d+)", text).groups())
+    assert x0 <= 200 < 279 <= x1
+    assert y0 <= 120 < 183 <= y1
+    saved = [get(f"kept/5-0.1-0/{name}/one.png") for name in ("noisy", "median")]
+    for column, image in enumerate([clean, *saved]):
+        panel = figure[12:396, 12 + 396 * column :][:, :384]
+        assert np.array_equal(panel[2::4, 2::4], image[y0 : y1 + 1, x0 : x1 + 1])
+    for image in saved:
+        assert f"{peak_signal_noise_ratio(clean, image):.2f} dB" in text
+
+
+def test_a_figure_s_name_is_checked_first_and_no_image_is_lost_to_it(rwe, tree, put, grey):
+    before = tree()
+    assert "both an input" in rwe("benchmark clean --figure clean/a.png").error(2)
+    assert ".png, .pdf or .svg" in rwe("benchmark clean --figure f.txt").error(2)
+    assert "a.png" in rwe("benchmark clean --figure clean/a.png/f.png").error(1)
+    assert tree() == before
+    mine = put("mine.png", grey).read_bytes()
+    assert rwe("benchmark clean --noise 5,0.1,0 --preset median --figure mine.png").code == 0
+    assert Path("mine.png~").read_bytes() == mine

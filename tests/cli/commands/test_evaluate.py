@@ -164,3 +164,42 @@ def test_each_folder_gets_its_own_mean(rwe, put):
         ["mean", "of", "a/", "48.13"],
         ["mean", "of", "b/", "28.13"],
     ]  # 20 log(255 / error)
+
+
+def test_per_plane_scores_each_plane_of_a_stack_on_one_range(rwe, grey):
+    clean = np.stack([grey * 1.0, grey * 2.0, np.full(grey.shape, np.nan)])
+    np.save("a.npy", clean)
+    np.save("b.npy", clean + np.array([1, 4, 0])[:, None, None])
+    rows = rwe("evaluate a.npy b.npy --per-plane --json").records
+    peak = np.nanmax(clean) - np.nanmin(clean)
+    assert [(row["plane"], row["component"], row["psnr"]) for row in rows] == [
+        (1, None, pytest.approx(20 * math.log10(peak))),
+        (2, None, pytest.approx(20 * math.log10(peak / 4))),
+        (3, None, None),
+    ]
+
+
+@pytest.mark.parametrize(("colours", "sizes"), [("420", (256, 64, 64)), ("444alpha", (256,) * 4)])
+def test_per_plane_keeps_the_components_of_a_film_apart(rwe, colours, sizes):
+    def film(*frames):
+        planes = (zip(errors, sizes, strict=False) for errors in frames)
+        bodies = (b"FRAME\n" + b"".join(bytes([100 + e]) * n for e, n in it) for it in planes)
+        return f"YUV4MPEG2 W16 H16 F1:1 C{colours}\n".encode() + b"".join(bodies)
+
+    errors = (1, 2, 3, 9), (4, 5, 6, 9)
+    Path("a.y4m").write_bytes(film((0,) * 4, (0,) * 4))
+    Path("b.y4m").write_bytes(film(*errors))
+    expected = 20 * np.log10(255 / np.array(errors)[:, :3])
+    rows = list(csv.DictReader(rwe("evaluate a.y4m b.y4m --per-plane --csv").out.splitlines()))
+    assert [row["plane"] + row["component"] for row in rows] == [
+        "1Y",
+        "1Cb",
+        "1Cr",
+        "2Y",
+        "2Cb",
+        "2Cr",
+    ]
+    assert [float(row["psnr"]) for row in rows] == pytest.approx(expected.ravel())
+    means = [it.split()[:3] for it in rwe("evaluate a.y4m b.y4m --per-plane").out.splitlines()[-3:]]
+    pairs = zip(("Y", "Cb", "Cr"), expected.mean(0), strict=True)
+    assert means == [["mean", name, f"{value:.2f}"] for name, value in pairs]

@@ -12,6 +12,9 @@ from rwe_cli.engine.model.options import OptionError
 from rwe_cli.files import Picture, displayed
 from rwe_cli.ranges import Range
 
+ROWS = "rows"  # the field that holds the scores: of the whole image, or of each plane
+_COMPONENTS = "Y", "Cb", "Cr"  # of a film; its alpha is not scored
+
 
 class Evaluate:
     """The job of `rwe evaluate`. With `shared`, all tasks have one reference, read only once."""
@@ -25,15 +28,17 @@ class Evaluate:
         luma: bool = False,
         crop: int = 0,
         dataset: str | None = None,
+        per_plane: bool = False,
     ) -> None:
         self.range, self.max_pixels, self.shared = range, max_pixels, shared
         self.luma, self.crop, self.dataset = luma, crop, dataset
+        self.per_plane = per_plane
         self._kept: Picture | None = None
         self._lock = threading.Lock() if shared else nullcontext()  # a lock keeps it from workers
 
     def __call__(self, work: Work) -> Fields:
         task = work.task
-        reference = self._reference(task.reference).planes
+        reference = (clean := self._reference(task.reference)).planes
         image = displayed(load(task.source, self.max_pixels, self.dataset)).planes
         if problem := mismatch(reference, image):
             raise Failure(
@@ -55,10 +60,16 @@ class Evaluate:
                 )
         limits = plane_ranges(reference, self.range)
         samples = [plane.samples for plane in image]
-        scores = score(reference, samples, limits, luma=self.luma, crop=self.crop)
-        if scores["psnr"] is None:
+        parts = _planes_of(clean) if self.per_plane else [(slice(None), {})]
+        rows = [
+            names
+            | score(reference[part], samples[part], limits[part], luma=self.luma, crop=self.crop)
+            | {"range": limits[part][0]}
+            for part, names in parts
+        ]
+        if all(row["psnr"] is None for row in rows):
             raise Failure(f"{label(task.source)}: nothing to compare; all is NaN or transparent")
-        return scores | {"range": limits[0]}
+        return {ROWS: rows}
 
     def _reference(self, path: Path | None) -> Picture:
         if not self.shared:
@@ -66,3 +77,15 @@ class Evaluate:
         with self._lock:
             self._kept = self._kept or displayed(load(path, self.max_pixels, self.dataset))
             return self._kept
+
+
+def _planes_of(picture: Picture) -> list[tuple[slice, Fields]]:
+    """Return each plane's place in the picture and its names. A film counts frames."""
+    is_film = picture.format == "YUV4MPEG2"
+    count = picture.axes[-1].length if is_film else 1
+    components = _COMPONENTS[:count] if is_film else [None]
+    return [
+        (slice(index, index + 1), {"plane": number, "component": component})
+        for number, first in enumerate(range(0, len(picture.planes), count), 1)
+        for index, component in enumerate(components, first)
+    ]

@@ -17,7 +17,7 @@ from rwe_cli.batch.jobs.add_noise import Corruption
 from rwe_cli.batch.jobs.in_memory import restore_planes
 from rwe_cli.batch.jobs.settings import Settings
 from rwe_cli.batch.scoring import mismatch
-from rwe_cli.batch.task import Work
+from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.kernels.medians import choose_filters, median_start
 from rwe_cli.engine.kernels.workers import Workers
@@ -36,6 +36,10 @@ class Trial(NamedTuple):
     noise: Corruption
     ranges: Sequence[Range]
 
+    @property
+    def levels(self) -> Fields:
+        return {"sigma": self.noise.sigma, "spin": self.noise.spin, "rvin": self.noise.rvin}
+
 
 class Method(Protocol):
     def __call__(self, work: Work, trial: Trial) -> tuple[list[Samples], float]:
@@ -44,16 +48,18 @@ class Method(Protocol):
 
 @dataclass(frozen=True)
 class Preset:
-    """rwe itself, which is not told the noise."""
+    """rwe itself. It estimates the noise, unless that is to be `known`."""
 
     options: Options
+    known: bool = False
 
     def __call__(self, work: Work, trial: Trial) -> tuple[list[Samples], float]:
+        options = replace(self.options, **trial.levels) if self.known else self.options
         # The first call of a kernel loads or compiles it, which is not the method's time.
         corner = trial.noisy.planes[0].samples[:, :_WARM_UP, :_WARM_UP]
-        restore(corner, replace(self.options, threads=1))
+        restore(corner, replace(options, threads=1))
         began = time.perf_counter()
-        results = restore_planes(Settings(self.options, None, 0), work, trial.noisy)
+        results = restore_planes(Settings(options, None, 0), work, trial.noisy)
         work.warn(*(warning for result in results for warning in result.noise.warnings))
         return [result.image for result in results], time.perf_counter() - began
 
@@ -84,7 +90,7 @@ class Program:
     """Another denoiser, which is run without a shell on files in a temporary folder."""
 
     name: str
-    arguments: tuple[str, ...]  # with {in} and {out}
+    arguments: tuple[str, ...]  # with {in} and {out}, and perhaps {sigma}, {spin} and {rvin}
     max_pixels: int
 
     def __call__(self, work: Work, trial: Trial) -> tuple[list[Samples], float]:
@@ -92,7 +98,8 @@ class Program:
         with tempfile.TemporaryDirectory(prefix="rwe-") as folder:
             paths = {f"{{{end}}}": f"{folder}/{end}.{extension}" for end in ("in", "out")}
             files.write(noisy, Path(paths["{in}"]), files.format_for(extension))
-            line = [re.sub(r"\{(in|out)\}", lambda m: paths[m[0]], word) for word in self.arguments]
+            values = paths | {f"{{{name}}}": f"{it:.15g}" for name, it in trial.levels.items()}
+            line = [re.sub(r"\{\w+\}", lambda m: values.get(m[0], m[0]), w) for w in self.arguments]
             began = time.perf_counter()
             try:
                 self._run(line)

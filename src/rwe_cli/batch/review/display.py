@@ -1,12 +1,14 @@
 """From a plane's values to the levels 0..255 of a screen, and from those to JPEG and PNG."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.files import Plane
+from rwe_cli.files.conversion.convert import cmyk_to_rgb
 
 _SAMPLE_PIXELS = 1 << 18  # about so many values set the stretch
 _CLIPPED_SHARE = 0.002  # the share of the values at either end that lies outside the contrast
@@ -44,6 +46,19 @@ class Stretch:
         if self.softening:
             shares = np.arcsinh(self.softening * shares) / float(np.arcsinh(self.softening))
         return np.asarray(255 * shares, np.float32)
+
+
+def as_displayed(plane: Plane, samples: Samples, icc: bytes | None) -> tuple[Samples, Mask]:
+    """Return values for `plane` as a viewer shows them, in grey or RGB, and where it has data."""
+    if plane.model == "cmyk" and samples.dtype != plane.samples.dtype:  # floats in its own units
+        samples = samples.clip(0, plane.top).round().astype(plane.samples.dtype)
+    shown = replace(plane, samples=samples).with_polarity(None).upright()
+    known = np.isfinite(shown.samples)
+    known &= True if shown.missing is None else ~shown.missing
+    if plane.model == "cmyk":
+        shown, known = cmyk_to_rgb(shown, icc), np.stack([known.all(axis=0)] * 3)
+    channels = slice(0, 3 if len(shown.samples) == 3 else 1)
+    return shown.samples[channels], known[channels]
 
 
 def reduced(planes: Floats, side: int) -> Floats:

@@ -19,7 +19,7 @@ from rwe_cli.engine.model.results import Restored, Step
 from rwe_cli.ranges import Range
 
 _FLOAT_FORMATS = ("TIFF", "NPY", "PFM", "FITS", "OpenEXR")
-_REPORT_EXTENSIONS = (".png", ".pdf", ".svg")
+PLOT_EXTENSIONS = (".png", ".pdf", ".svg")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def plan_inspection(
     wanted = Inspection(*(paths.get(flag) for flag in names))
     if wanted.weights:
         format_of(wanted.weights.name, f"--save-weights {wanted.weights}")
-    if wanted.report and wanted.report.suffix.lower() not in _REPORT_EXTENSIONS:
+    if wanted.report and wanted.report.suffix.lower() not in PLOT_EXTENSIONS:
         raise PlanError(f"--report {wanted.report}: end the name in .html, .png, .pdf or .svg")
     return wanted
 

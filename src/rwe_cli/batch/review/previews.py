@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from rwe_cli.batch.review.display import Stretch, as_jpeg, as_overlay, reduced
+from rwe_cli.batch.review.display import Stretch, as_displayed, as_jpeg, as_overlay, reduced
 from rwe_cli.batch.review.entries import BUSY, DOUBTFUL, Preview
 from rwe_cli.batch.review.places import Place, busiest, most_doubtful
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.files import Picture, Plane
-from rwe_cli.files.conversion.convert import cmyk_to_rgb
 
 if TYPE_CHECKING:
     from rwe_cli.batch.jobs.planes import PlaneRecord
@@ -40,25 +39,16 @@ def preview_of(
 ) -> Preview:
     """Draw the most important of the planes that have records, as a viewer would show it."""
     index = max(range(len(records)), key=lambda index: importance(records[index]))
-    stored = picture.planes[index]
-    old, new = (plane.with_polarity(None).upright() for plane in (stored, after[index]))
+    stored, icc = picture.planes[index], picture.metadata.icc
+    old, known = as_displayed(stored, stored.samples, icc)
+    new, _ = as_displayed(stored, after[index].samples, icc)
     marks = replace(stored, samples=np.asarray(repaired[index])).upright().samples
-    known = np.isfinite(old.samples) & ~np.asarray(False if old.missing is None else old.missing)
-    if old.model == "cmyk":
-        if new.samples.dtype != old.samples.dtype:  # floats, in the units of the input
-            new = replace(
-                old, samples=new.samples.clip(0, old.top).round().astype(old.samples.dtype)
-            )
-        old, new = (cmyk_to_rgb(plane, picture.metadata.icc) for plane in (old, new))
-        known = np.broadcast_to(known.all(axis=0), old.samples.shape)
-    drawn = preview(old.samples, new.samples, marks, known, budget)
+    drawn = preview(old, new, marks, known, budget)
     return replace(drawn, plane=(index + 1, len(records)), is_fits="FITS" in picture.format)
 
 
 def preview(before: Samples, after: Samples, repaired: Mask, known: Mask, budget: int) -> Preview:
-    """Draw (channels, height, width) arrays in at most about `budget` bytes."""
-    shown = slice(0, 3 if len(before) == 3 else 1)
-    before, after, known = before[shown], after[shown], known[shown]
+    """Draw grey or RGB (channels, height, width) arrays in at most about `budget` bytes."""
     fitted = Stretch.of(before, known)
     stretch = Stretch() if before.dtype == np.uint8 else fitted
     old, new = (np.where(known, stretch(a), np.float32(0)) for a in (before, after))

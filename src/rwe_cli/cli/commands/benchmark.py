@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,13 +12,12 @@ import click
 from rwe_cli.cli import flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
-from rwe_cli.engine.model.options import PRESETS, WEIGHTS, OptionError, Options, check_noise
+from rwe_cli.engine.model.options import DTYPES, PRESETS, WEIGHTS, OptionError, Options, check_noise
 
 if TYPE_CHECKING:
     from rwe_cli.batch.jobs.methods import Method
     from rwe_cli.batch.plan import Plan
     from rwe_cli.batch.task import Fields
-    from rwe_cli.cli.tables import Column
 
 EXAMPLES = """\b
 Examples:
@@ -26,6 +26,8 @@ Examples:
   rwe benchmark crops/ --noise 10,0.3,0 --weights pareto --weights detect --json
   rwe benchmark clean/ --preset default --preset median --repeats 5 --save images/
   rwe benchmark clean/ --command 'magick=convert {in} -statistic median 3x3 {out}'
+  rwe benchmark clean/ --noise 25,0,0 --known-noise --dtype float32 --table latex
+  rwe benchmark clean/ --preset fast --preset best --table markdown --figure crops.pdf
 """
 _PAPER_NOISE = ("30,0.5,0", "30,0,0.3", "30,0.3,0.4")
 _SCORES = ("psnr", "ssim", "seconds")
@@ -86,7 +88,24 @@ def _program(text: str) -> tuple[str, tuple[str, ...]]:
     type=_program,
     multiple=True,
     metavar="'NAME=TOOL {in} {out}'",
-    help="Another denoiser to score; may be repeated. It is run without a shell.",
+    help="Another denoiser to score; may be repeated. It is run without a shell. "
+    "{sigma}, {spin} and {rvin} stand for the noise that was added.",
+)
+@click.option("--known-noise", is_flag=True, help="Tell rwe the noise that was added.")
+@click.option(
+    "--dtype",
+    type=click.Choice(DTYPES),
+    help="Add the noise in floats, neither rounded nor clipped, as most papers do.",
+)
+@click.option(
+    "--table",
+    type=click.Choice(["markdown", "latex"]),
+    help="Print only the means, as methods against noise settings, with the best in bold.",
+)
+@click.option(
+    "--figure",
+    metavar="FILE",
+    help="Draw an enlarged crop of the first image by every method, as .png, .pdf or .svg.",
 )
 @click.option(
     "--repeats",
@@ -114,6 +133,10 @@ def benchmark(
     noises: tuple[tuple[float, float, float], ...],
     presets: tuple[str, ...],
     programs: tuple[tuple[str, tuple[str, ...]], ...],
+    known_noise: bool,
+    dtype: str | None,
+    table: str | None,
+    figure: str | None,
     repeats: int,
     save: str | None,
     rules: tuple[str, ...],
@@ -128,49 +151,57 @@ def benchmark(
 ) -> int:
     """Run every clean image in FOLDER through every noise and every method, and score it.
 
-    rwe is not told the noise. Single images may be named too.
+    rwe is not told the noise unless you ask for that. Single images may be named too.
     """
     from rwe_cli.batch.plan import path_of, plan_inputs
-    from rwe_cli.cli.records import record
     from rwe_cli.cli.running import Run
-    from rwe_cli.cli.tables import Rows, choose_style
+    from rwe_cli.cli.scoreboard import Scoreboard
+    from rwe_cli.cli.tables import choose_style
 
     style, seed = choose_style(as_json, as_csv), seed or 0
+    if table and style != "table":
+        raise click.UsageError(f"--table and --{style} cannot be combined; choose one")
     if "-" in (*inputs, save):
         raise click.UsageError("standard input cannot be benchmarked; name a folder or a file")
-    methods = _methods(presets, rules, programs, method, max_pixels)
+    methods = _methods(presets, rules, programs, method, known_noise, max_pixels)
     settings, folder = list(product(dict.fromkeys(noises), methods)), save and path_of(save)
     plan = plan_inputs(inputs, recursive=recursive, avoid=[folder or None])
     if save is not None:
         _check_folder(plan, save)
+    figure_path = None if figure is None else _checked_figure(plan, figure)
 
     from rwe_cli.batch.jobs.add_noise import Corruption
     from rwe_cli.batch.jobs.benchmark import Benchmark
 
+    given = method | {"known_noise": known_noise, "dtype": dtype, "repeats": repeats}
     with Run(Console(quiet), plan, rounds=len(settings)) as run:
         run.announce_compiling(threads)
-        rows = Rows(run.console, _columns(repeats > 1, bool(programs)), style)
+        board = Scoreboard(run.console, table or style, seed, _changed(given), dict(programs))
         usable = list(plan.tasks)
         for (sigma, spin, rvin), (name, rule) in settings:
-            noise = Corruption(sigma, spin, rvin, seed, method["range"])
-            place = f"{sigma:g}-{spin:g}-{rvin:g}", f"{name}-{rule}" if rule else name
+            noise = Corruption(sigma, spin, rvin, seed, method["range"], unclipped=bool(dtype))
+            place = f"{sigma:g}-{spin:g}-{rvin:g}", board.begin((sigma, spin, rvin), name, rule)
             saved = Path(folder, *place) if folder else None
             job = Benchmark(noise, methods[name, rule], max_pixels, repeats, saved)
-            setting = {"sigma": sigma, "spin": spin, "rvin": rvin, "seed": seed}
-            setting |= {"preset": name, "weights": rule}
-            scores, tried = [], tuple(usable)
-            for task in tried:  # one at a time, so that each is timed with all threads
-                (outcome,) = run.here(job, threads, [task])
-                rows.add(record(outcome, {"image": str(task.source)} | setting, _SCORES))
-                if outcome.status == "ok":
-                    scores.append(outcome.fields)
-                elif name in _RESERVED_NAMES:  # the image is at fault, and not another program
-                    usable.remove(task)
-            if scores:
-                share = {"status": f"{len(scores)} of {len(tried)}"} if style != "json" else {}
-                rows.add({"image": "mean", "images": len(scores)} | setting | _mean(scores) | share)
-    rows.close()
+            for task in tuple(usable):  # one at a time, so that each is timed with all threads
+                with_crops = bool(figure_path) and board.pictured in (None, task)
+                (outcome,) = run.here(replace(job, with_crops=with_crops), threads, [task])
+                board.add(outcome)
+                if outcome.status != "ok" and name in _RESERVED_NAMES:
+                    usable.remove(task)  # the image is at fault, and not another program
+            board.add_mean(len(plan.tasks))
+    board.close(figure_path)
     return run.finish()
+
+
+def _changed(values: dict[str, Any]) -> "Fields":
+    """Return the values that differ from their defaults, by the names of their flags."""
+    defaults = {"init": "auto", "known_noise": False, "repeats": 1}
+    return {
+        name.replace("_", "-"): value
+        for name, value in sorted(values.items())
+        if value != defaults.get(name)
+    }
 
 
 def _methods(
@@ -178,6 +209,7 @@ def _methods(
     rules: tuple[str, ...],
     programs: tuple[tuple[str, tuple[str, ...]], ...],
     shared: dict[str, Any],
+    known_noise: bool,
     max_pixels: int,
 ) -> "dict[tuple[str, str | None], Method]":
     """Return the methods: each preset, the paper's once for each weight rule, then the programs."""
@@ -198,7 +230,7 @@ def _methods(
     from rwe_cli.batch.jobs.methods import Medians, Preset, Program
 
     methods: dict[tuple[str, str | None], Method] = {
-        key: Medians(options.init) if key[0] == _MEDIAN else Preset(options)
+        key: Medians(options.init) if key[0] == _MEDIAN else Preset(options, known_noise)
         for key, options in chosen.items()
     }
     return methods | {(name, None): Program(name, line, max_pixels) for name, line in programs}
@@ -218,23 +250,16 @@ def _check_folder(plan: "Plan", name: str) -> None:
         stems.add(stem)
 
 
-def _columns(repeated: bool, with_programs: bool) -> "list[Column]":
-    from rwe_cli.cli.tables import PSNR, SSIM, Column
+def _checked_figure(plan: "Plan", name: str) -> Path:
+    from rwe_cli.batch.errors import PlanError
+    from rwe_cli.batch.plan import refuse_overwriting
+    from rwe_cli.batch.review.inspection import PLOT_EXTENSIONS
+    from rwe_cli.batch.storage.access import blame, prepare_target
 
-    return [
-        Column("image", "image"),
-        *(Column(key, key, "{:g}".format) for key in ("sigma", "spin", "rvin")),
-        *(Column(key, key) for key in ("preset", "weights")),
-        *(PSNR, SSIM, Column("seconds", "seconds", "{:.2f}".format)),
-        *[Column("psnr_sd", "PSNR SD", PSNR.show), Column("ssim_sd", "SSIM SD", SSIM.show)]
-        * repeated,
-        *[Column("status", "status")] * with_programs,
-    ]
-
-
-def _mean(scores: "list[Fields]") -> "Fields":
-    """Average over the images for each seed, and then over the seeds."""
-    from rwe_cli.batch.scoring import means, summed_up
-
-    by_seed = zip(*(fields.get("runs", [fields]) for fields in scores), strict=True)
-    return summed_up([means(runs, _SCORES) for runs in by_seed])
+    if (path := Path(name)).suffix.lower() not in PLOT_EXTENSIONS:
+        raise PlanError(f"--figure {name}: end the name in .png, .pdf or .svg")
+    flags.check_installed("matplotlib", "--figure", "report")
+    refuse_overwriting([task.source for task in plan.tasks], [("the figure", path)])
+    with blame(path):
+        prepare_target(path, in_folder=True)
+    return path

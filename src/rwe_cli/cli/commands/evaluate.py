@@ -1,5 +1,6 @@
 """`rwe evaluate`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -18,6 +19,7 @@ Examples:
   rwe evaluate clean/ denoised/ --csv > scores.csv
   rwe evaluate clean.tif denoised.tif --range 0 4095
   rwe evaluate clean.png enlarged.png --luma --crop 4
+  rwe evaluate clean.y4m denoised.y4m --per-plane
 """
 
 
@@ -36,6 +38,11 @@ Examples:
     metavar="N",
     help="Leave out a border of this many pixels.",
 )
+@click.option(
+    "--per-plane",
+    is_flag=True,
+    help="A row for each plane of a stack, or for Y, Cb and Cr of each frame of a film.",
+)
 @flags.value_range
 @flags.dataset
 @flags.recursive
@@ -46,6 +53,7 @@ def evaluate(
     images: tuple[str, ...],
     luma: bool,
     crop: int,
+    per_plane: bool,
     range: tuple[float, float] | None,
     dataset: str | None,
     recursive: bool,
@@ -60,7 +68,7 @@ def evaluate(
     Folders are paired by relative name, and each gets its own mean.
     Alpha, NaN and infinity are left out.
     """
-    from rwe_cli.batch.jobs.evaluate import Evaluate
+    from rwe_cli.batch.jobs.evaluate import ROWS, Evaluate
     from rwe_cli.batch.plan import plan_pairs
     from rwe_cli.batch.scoring import means
     from rwe_cli.batch.task import label
@@ -74,24 +82,42 @@ def evaluate(
     plan = plan_pairs(reference, images, recursive=recursive)
     paired = len({task.reference for task in plan.tasks}) > 1
 
-    columns = [Column("reference", "reference"), Column("image", "image"), PSNR, SSIM]
-    columns.append(Column("range", "range", lambda ends: "{:.10g}..{:.10g}".format(*ends)))
+    parts = [Column("plane", "plane", str), Column("component", "component")] * per_plane
+    limits = Column("range", "range", lambda ends: "{:.10g}..{:.10g}".format(*ends))
+    columns = [
+        Column("reference", "reference"),
+        Column("image", "image"),
+        *parts,
+        PSNR,
+        SSIM,
+        limits,
+    ]
+    keys = [column.key for column in columns[2:]]
+    job = Evaluate(
+        range,
+        max_pixels,
+        shared=not paired,
+        luma=luma,
+        crop=crop,
+        dataset=dataset,
+        per_plane=per_plane,
+    )
+    scores: dict[tuple[str, str | None], list[Fields]] = {}  # by what has a mean, and component
     with Run(Console(quiet), plan) as run:
         rows = Rows(run.console, columns[style == "table" :], style)
-        scores: dict[str, list[Fields]] = {}
-        job = Evaluate(range, max_pixels, shared=not paired, luma=luma, crop=crop, dataset=dataset)
         for outcome in run.here(job, threads):
-            names = {
-                "reference": label(outcome.task.reference),
-                "image": label(outcome.task.source),
-            }
-            rows.add(record(outcome, names, ("psnr", "ssim", "range")))
-            if outcome.status == "ok":
-                scores.setdefault(_folder_of(outcome.task), []).append(outcome.fields)
-    for folder, some in scores.items():
-        if paired and len(some) > 1 and style == "table":
-            name = f"mean of {folder}" if len(scores) > 1 else "mean"
-            rows.add({"image": name} | means(some, ("psnr", "ssim")))
+            task = outcome.task
+            names = {"reference": label(task.reference), "image": label(task.source)}
+            for fields in outcome.fields.get(ROWS, [{}]):
+                rows.add(record(replace(outcome, fields=fields), names, keys))
+                if fields.get("psnr") is not None:
+                    group = names["image"] if per_plane else _folder_of(task)
+                    scores.setdefault((group, fields.get("component")), []).append(fields)
+    several = len({group for group, _ in scores}) > 1
+    for (group, component), some in scores.items():
+        if (paired or per_plane) and len(some) > 1 and style == "table":
+            name = f"mean of {group}" if several else "mean"
+            rows.add({"image": name, "component": component} | means(some, ("psnr", "ssim")))
     rows.close()
     return run.finish()
 
