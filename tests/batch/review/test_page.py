@@ -241,6 +241,18 @@ def test_a_stack_shows_a_plane_that_has_repairs(rwe):
     assert page.images[0]["repaired"][5, 7]
 
 
+def test_a_film_shows_and_names_a_frame_that_has_repairs(rwe):
+    frames = np.stack([np.indices((32, 32)).sum(0).astype("u1") + 50] * 4)
+    frames[2] = add_noise(frames[2], spin=0.05, seed=0)
+    body = b"".join(b"FRAME\n" + frame.tobytes() for frame in frames)
+    Path("in.y4m").write_bytes(b"YUV4MPEG2 W32 H32 F1:1 Cmono\n" + body)
+    flags = "--sigma 0 --spin 0.05 --rvin 0 --preset fast --planes separate"
+    assert rwe(f"denoise in.y4m out.y4m --report r.html {flags}").code == 0
+    page = Page("r.html")
+    assert "Plane 3 of 4" in page.text
+    assert page.images[0]["repaired"][frames[2] != frames[0]].all()
+
+
 @pytest.mark.parametrize("flags", ["", "--dtype float32"])
 def test_cmyk_is_shown_in_colour(rwe, colour, flags):
     inks = add_noise(np.array(Image.fromarray(colour).convert("CMYK")), sigma=4, seed=0)

@@ -197,6 +197,8 @@ def test_evaluate_gives_the_saved_images_their_scores(rwe, put, grey, flags):
     turned = Image.Exif()
     turned[274] = 6
     put("clean/sub/turned.jpg", grey[:20, :30], exif=turned)
+    tifffile.imwrite("clean/inks.tif", np.dstack([grey[:16, :16]] * 4), photometric="separated")
+    tifffile.imwrite("clean/negative.tif", grey[:16, :16], photometric="miniswhite")
     tifffile.imwrite("clean/stack.tif", np.stack([grey[:16, :16], grey[16:32, :16]]))
     line = f"benchmark clean -r --noise 5,0.1,0 --preset median --save kept --json {flags}"
     *rows, _ = rwe(line).records

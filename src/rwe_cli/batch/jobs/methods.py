@@ -138,7 +138,12 @@ class Program:
 
 def bare(picture: files.Picture) -> tuple[files.Picture, str]:
     """Return the values without metadata, and the extension of a format that holds them exactly."""
-    planes = [files.from_samples(plane.samples).planes[0] for plane in picture.planes]
+    planes = [
+        files.Plane(plane.samples, model="cmyk")
+        if plane.model == "cmyk"
+        else files.from_samples(plane.samples).planes[0]
+        for plane in picture.planes
+    ]
     first = planes[0].samples
     simple = len(planes) == 1 and len(first) in (1, 3) and first.dtype in (np.uint8, np.uint16)
     return files.Picture(planes, "NPY"), "png" if simple else "tif"

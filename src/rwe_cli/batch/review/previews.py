@@ -118,5 +118,5 @@ def _reduced_marks(marks: Mask, shape: tuple[int, ...]) -> Mask:
     """Return the marks in this size, without losing any."""
     for axis, (count, side) in enumerate(zip(shape, marks.shape, strict=True)):
         marks = np.logical_or.reduceat(marks, np.arange(count) * side // count, axis)
-    few = marks.mean() < _MAX_ENLARGED_SHARE
+    few = marks.mean() < _MAX_ENLARGED_SHARE and max(shape) > _MAX_CROP // 2  # else all is enlarged
     return np.asarray(binary_dilation(marks, np.ones((3, 3), bool))) if few else marks

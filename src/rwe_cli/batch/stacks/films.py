@@ -13,7 +13,7 @@ from rwe_cli.batch.stacks.loop import Finished, denoise_blocks
 from rwe_cli.batch.stacks.sinks import Denoised, SideOutputs
 from rwe_cli.batch.stacks.sources import Feeder, FilmSource
 from rwe_cli.batch.storage.access import backup_fields, blame, prepare_output, save_stream, send
-from rwe_cli.batch.task import Fields, Work
+from rwe_cli.batch.task import PREVIEW, Fields, Work
 from rwe_cli.files import Picture
 from rwe_cli.files.formats import y4m
 from rwe_cli.files.pipes import Y4M, Pipe, joined
@@ -54,6 +54,7 @@ class _Film:
         self._floats = bool(settings.options.dtype)
         self._records: list[PlaneRecord] = []  # of each frame
         self._shown: Denoised | None = None  # the first plane of a frame
+        self._shown_number = 0  # of that frame, from 1
         self._whole: tuple[Picture, SideOutputs] | None = None
         self._finished: list[Finished] = []  # of the whole
 
@@ -87,7 +88,8 @@ class _Film:
         """Write the side outputs, and return the film's fields."""
         fields = denoise_fields(self._records, self._settings.options, self._work)
         if self._shown:
-            fields |= self._shown.preview(self._settings.preview_bytes)
+            preview = self._shown.preview(self._settings.preview_bytes)[PREVIEW]
+            fields[PREVIEW] = replace(preview, plane=(self._shown_number, len(self._records)))
         if not self._whole:
             return fields | backup_fields()
         picture, side = self._whole
@@ -134,3 +136,5 @@ class _Film:
 
         frames = filter(None, (self._shown, frame))
         self._shown = max(frames, key=lambda it: importance(it.finished[0].record))
+        if self._shown is frame:
+            self._shown_number = len(self._records)
