@@ -14,6 +14,8 @@ DENOISE_KEYS = (
     "planes",
     "changed",
     "reason",
+    "doubtful",
+    "doubt",
     "summary",
     "backups",
 )

@@ -9,6 +9,8 @@ import numpy as np
 
 from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.arrays import Samples
+from rwe_cli.engine.checks.doubt import judged
+from rwe_cli.engine.checks.residual import NO_EVIDENCE, residual_of
 from rwe_cli.engine.model.results import Progress, Repairs, Restored, Step
 from rwe_cli.engine.output import TileResult
 from rwe_cli.engine.tiles import Part, Window
@@ -30,9 +32,9 @@ class Canvas:
         self._image = np.empty(shape, diagnosis.options.dtype or planes.dtype)
         self._weights = np.empty(shape, np.float32) if keep_weights else None
         self._mended = np.empty(shape, bool) if keep_mask else None
-        self._repaired = np.zeros((2, *shape[1:]), bool)  # as defects; as defects or impulses
+        self._repaired = np.zeros((3, *shape[1:]), bool)  # as defects; or as impulses; or at all
         self._diagnosis, self._progress, self._parts = diagnosis, progress, parts
-        self._painted, self._defects, self._changed = 0, 0, False
+        self._painted, self._defects, self._evidence = 0, 0, NO_EVIDENCE
 
     def paint(
         self, part: Part, schedule: list[int], iterations: Iterator[Callable[[], TileResult]]
@@ -62,24 +64,37 @@ class Canvas:
         self._painted += 1
         window = self._window(part)
         self._image[window] = self._kept(outcome.samples, part)
-        defects, mended = (
-            self._kept(which & outcome.changed, part) for which in (outcome.defects, outcome.mended)
-        )
-        self._defects += int(np.count_nonzero(defects))
-        self._repaired[:, *window[1:]] |= np.stack([defects.any(0), mended.any(0)])
-        self._changed |= bool(self._kept(outcome.changed, part).any())
+        kinds = outcome.defects, outcome.mended, True
+        changed = [self._kept(which & outcome.changed, part) for which in kinds]
+        self._defects += int(np.count_nonzero(changed[0]))
+        self._repaired[:, *window[1:]] |= np.stack([which.any(0) for which in changed])
+        self._evidence = self._evidence + outcome.evidence
         if self._weights is not None:
             self._weights[window] = np.sqrt(self._kept(outcome.squared_weights, part))
         if self._mended is not None:
             self._mended[window] = self._kept(outcome.mended, part)
 
     def restored(self, dtype: np.dtype[Any]) -> Restored:
-        """Return the finished image."""
-        image, noise = self._image.astype(dtype, copy=False), self._diagnosis.noise
-        noise = replace(noise, reason=None if self._changed else self._diagnosis.why_unchanged)
-        defects, mended = (int(np.count_nonzero(plane)) for plane in self._repaired)
-        repairs = Repairs(defects, mended - defects, self._diagnosis.detector.suspects)
-        return Restored(image, noise, self._weights, self._mended, self._defects, repairs)
+        """Return the finished image, or the input if what was removed is plainly signal."""
+        residual = residual_of(self._evidence)
+        noise = judged(self._diagnosis, residual)
+        if noise.reason:
+            self._undo()
+        defects, mended, changed = (int(np.count_nonzero(plane)) for plane in self._repaired)
+        if not (changed or noise.reason):
+            noise = replace(noise, reason=self._diagnosis.why_unchanged)
+        suspects = self._diagnosis.detector.suspects
+        repairs = Repairs(defects, mended - defects, suspects, changed - mended)
+        image, masks = self._image.astype(dtype, copy=False), (self._weights, self._mended)
+        return Restored(image, noise, *masks, self._defects, repairs, residual=residual)
+
+    def _undo(self) -> None:
+        planes = self._diagnosis.frame.planes
+        with np.errstate(over="ignore"):
+            self._image[:] = self._mosaic.inverse(planes, 0, 0) if self._mosaic else planes
+        self._defects, self._repaired[:] = 0, False
+        if self._mended is not None:
+            self._mended[:] = False
 
     def _window(self, part: Part) -> Window:
         if not (mosaic := self._mosaic):

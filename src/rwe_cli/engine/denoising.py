@@ -10,7 +10,6 @@ from rwe_cli.engine.analysis.description import Description
 from rwe_cli.engine.analysis.measurements import MAX_SIGMA
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.detector import Detector
-from rwe_cli.engine.defects.flux import with_flux_kept
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, State
@@ -19,13 +18,11 @@ from rwe_cli.engine.presets import choose_solver, impulse_solver
 from rwe_cli.engine.solvers.steps import between
 from rwe_cli.engine.stacks.matching import Stacking
 from rwe_cli.engine.transforms.base import Chain, Transform
-from rwe_cli.engine.transforms.logarithm import Logarithm
 from rwe_cli.engine.transforms.whitening import Whitening
 
 f32 = np.float32
 _WHITENED_SIGMA = 10.0  # working units: what the solver is told, and so which patch size it takes
 _LUMA = np.array([0.299, 0.587, 0.114], f32)  # ITU-R BT.601
-_SCATTERER = 3.5, 4.5  # in sigma; the logarithm of speckle has no bright tail beyond these
 _MARGIN = 1.3  # the solver is told this many times the sigma of correlated noise
 
 
@@ -82,7 +79,7 @@ class Denoiser:
         last = sum(self.schedule)
         for done, finish in enumerate(self.solutions(y, known, detector, workers), 1):
             blended = self.blended and done == last
-            yield partial(self._state, finish, blended, known, detector, workers)
+            yield partial(self._state, finish, blended, workers)
 
     def solutions(
         self, y: Floats, known: Mask, detector: Detector, workers: Workers
@@ -96,8 +93,6 @@ class Denoiser:
             if isinstance(whitening, Whitening):  # it weighs the mean so little that this drifts
                 solved = solved + np.mean(problem.y - solved, (1, 2), keepdims=True)
             solved = whitening.inverse(solved)
-            if isinstance(noise.stabiliser, Logarithm):
-                solved = _with_scatterers(solved, z, noise.sigma)
             solved = np.asarray(noise.stabiliser.inverse(solved), f32)
             found = state.squared_weights if weights is None else weights
             if not noise.impulses:
@@ -147,14 +142,7 @@ class Denoiser:
         white = Mixture(told, low=-UNBOUNDED, high=UNBOUNDED, step=0.0, holes=mixture.holes)
         return Problem(whitening.forward(z), known, white, init, levels), whitening
 
-    def _state(
-        self,
-        finish: Callable[[], Solution],
-        blended: bool,
-        known: Mask,
-        detector: Detector,
-        workers: Workers,
-    ) -> State:
+    def _state(self, finish: Callable[[], Solution], blended: bool, workers: Workers) -> State:
         """Return the tile after blending, and at the caller's strength.
 
         A strength under 1 scales what is removed. One over 1 lessens the net's influence.
@@ -165,20 +153,9 @@ class Denoiser:
             weighed = blend(self.blend_inputs(solution), workers)
             image = between(image, weighed, min(1 / strength**2, 1))
             image = between(solution.y, image, min(strength, 1))
-        field = self.noise.field
-        if detector.soft and self.mixture.sigma and (not field or field.whiteness > 0.5):
-            sigma = float(np.median(self.blend_inputs(solution).sigma))
-            image = with_flux_kept(Problem(solution.y, known, Mixture(sigma)), image, workers)
         if options.color_strength is not None and len(image) == 3:
             removed = solution.y - image
             luma: Floats = np.tensordot(_LUMA, removed, 1)
             image = image + f32(1 - options.strength / strength) * luma
             image += f32(1 - options.color_strength / strength) * (removed - luma)
         return State(image, solution.squared_weights)
-
-
-def _with_scatterers(solved: Samples, logs: Floats, sigma: float) -> Samples:
-    """Give back the bright points that speckle cannot explain, such as ships on a radar image."""
-    removed = logs - solved
-    result: Samples = solved + removed * np.interp(removed, np.multiply(_SCATTERER, sigma), (0, 1))
-    return result

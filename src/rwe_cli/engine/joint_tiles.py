@@ -51,9 +51,18 @@ def paint_run(
         place = plane - solved.start
         if state is None:
             return untouched(pieces[place], diagnosis.options)
-        rows, whole = np.s_[:, place * height : (place + 1) * height], state()
+        whole, last = state(), len(solved) - 1
+        rows, before, after = (
+            np.s_[:, at * height : (at + 1) * height]
+            for at in (
+                place,
+                abs(place - 1) % len(solved),
+                last - abs(last - place - 1) % len(solved),
+            )
+        )
         own = State(whole.image[rows], whole.squared_weights[rows])
-        return finish_tile(pieces[place], y[rows], trusted[rows], own, diagnosis, workers)
+        ground = (whole.image[before] + whole.image[after]) * np.float32(0.5 * (last > 0))
+        return finish_tile(pieces[place], y[rows], trusted[rows], own, diagnosis, workers, ground)
 
     known = np.concatenate([tile.known for tile in pieces], 1)
     states: Iterator[Callable[[], State] | None] = iter([None] * sum(denoiser.schedule))
@@ -62,8 +71,10 @@ def paint_run(
     for done, state in enumerate(states, 1):
         for plane, canvas in canvases:
             canvas.report(part, denoiser.schedule, done, partial(finish, state, plane))
-    for plane, canvas in canvases:
-        canvas.keep(part, finish(state, plane))
+    outcomes = [finish(state, plane) for plane, _ in canvases]
+    evidence = np.sum([outcome.evidence for outcome in outcomes], 0)  # one verdict for the run
+    for (_, canvas), outcome in zip(canvases, outcomes, strict=True):
+        canvas.keep(part, replace(outcome, evidence=evidence))
 
 
 def _tile_of(stack: StackDiagnosis, plane: int, part: Part) -> Tile:

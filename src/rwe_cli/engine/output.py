@@ -8,13 +8,15 @@ import numpy as np
 from rwe_cli.engine.analysis.description import Description, Light
 from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.checks.residual import NO_EVIDENCE, evidence_of
+from rwe_cli.engine.checks.significance import WIDTHS, given_back
+from rwe_cli.engine.checks.totals import rounded_to_totals, with_totals_kept
 from rwe_cli.engine.frames.flat_regions import in_constant_squares
 from rwe_cli.engine.frames.nodata import equal_to
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import State
 from rwe_cli.engine.tiles import Part, Window
-from rwe_cli.engine.totals import rounded_to_totals, with_totals_kept
 
 _MAX_IMPULSE_WEIGHT = 0.25  # W^2 below which a pixel counts as an impulse
 _MIN_CONSTANT_SIDE = 7  # noise leaves no such square of equal pixels
@@ -45,6 +47,7 @@ class TileResult:
     changed: Mask
     mended: Mask  # as impulses or defects
     defects: Mask
+    evidence: Samples  # the sums from which doubt is judged
 
 
 def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
@@ -64,15 +67,23 @@ def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
 def untouched(tile: Tile, options: Options) -> TileResult:
     """Return the outcome for a tile that has nothing to remove."""
     none = np.zeros(tile.samples.shape, bool)
-    return TileResult(
-        _typed(tile.samples, options), tile.known.astype(np.float32), none, none, none
-    )
+    weights = tile.known.astype(np.float32)
+    return TileResult(_typed(tile.samples, options), weights, none, none, none, NO_EVIDENCE)
 
 
 def finish_tile(
-    tile: Tile, y: Floats, trusted: Mask, state: State, diagnosis: Diagnosis, workers: Workers
+    tile: Tile,
+    y: Floats,
+    trusted: Mask,
+    state: State,
+    diagnosis: Diagnosis,
+    workers: Workers,
+    ground: Floats | float = 0.0,
 ) -> TileResult:
-    """Return the tile with the state's values wherever they may go. `y` is the repaired input."""
+    """Return the tile with the state's values wherever they may go. `y` is the repaired input.
+
+    `ground` is the result in the neighbouring planes, if they were solved together.
+    """
     options, noise, defects = diagnosis.options, tile.noise, tile.known & ~trusted
     moved = defects | (abs(state.image - y) > np.float32(_MIN_CHANGE)) & bool(
         noise.sigma or noise.impulses
@@ -80,7 +91,12 @@ def finish_tile(
     free = tile.bad | (tile.known & moved & ~_without_noise(tile.samples, noise.light))
     free = free & ~tile.protected
     mended = free & (defects | ((state.squared_weights < _MAX_IMPULSE_WEIGHT) & noise.impulses))
-    values, light = noise.scale.inverse(state.image), noise.light
+    x, smoothed = state.image, bool(noise.sigma) and options.only != "impulses"
+    weights = (free & ~mended & smoothed) * state.squared_weights ** int(noise.impulses)
+    if smoothed and options.preset != "paper":
+        widths = WIDTHS[bool(diagnosis.detector.tails) :]  # the finest would return warm pixels
+        x = given_back(y, x, weights, workers, ground, widths)
+    values, light = noise.scale.inverse(x), noise.light
     if light:
         values = with_totals_kept(tile.samples, values, free & ~mended, light.zero, workers)
     if options.only == "impulses":
@@ -92,9 +108,11 @@ def finish_tile(
         values = rounded_to_totals(np.clip(values, *noise.limits), before, free)
     after = _stored(before, values, free, noise.limits)
     _avoid(after, values, free, diagnosis.frame.nodata)
-    return TileResult(
-        after, state.squared_weights, free & (after != before), mended, free & defects
-    )
+    changed = free & (after != before)
+    # A low strength leaves noise in the result, and what was removed would resemble that.
+    removed = np.where(changed, y - noise.scale.forward(after), np.float32(0))
+    evidence = evidence_of(y, y - removed / np.float32(min(options.strength, 1) or 1), weights)
+    return TileResult(after, state.squared_weights, changed, mended, free & defects, evidence)
 
 
 def _typed(samples: Samples, options: Options) -> Samples:

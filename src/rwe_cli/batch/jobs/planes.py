@@ -129,6 +129,8 @@ def denoise_fields(records: Sequence[PlaneRecord], options: Options, work: Work)
         "planes": "joint" if joint else "separate",
         "changed": changed / sum(it.values for it in records),
         "reason": reasons.most_common(1)[0][0] if reasons and not changed else None,
+        "doubtful": any(noise.doubtful for noise in found),
+        "doubt": max(noise.doubt for noise in found),
     }
     pixels = sum(it.pixels for it in records)
     parts = [summary(fields, options.only, records[0].whole_numbers, repairs, pixels)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.defects.fill import filled
 from rwe_cli.engine.defects.flipped_bits import unflipped
+from rwe_cli.engine.defects.sources import filled_among_sources
 from rwe_cli.engine.defects.tails import trimmed
 from rwe_cli.engine.model.problem import Problem
 
@@ -28,6 +29,8 @@ class Detector:
         lost = bad if self.mask is None else bad | (good & self.mask[place])
         if self.flips:
             return unflipped(y, good & ~bad, lost, *self.flips)
+        if self.soft:
+            return filled_among_sources(y, lost & ~bad, bad, good)
         trusted = good & ~lost
         return filled(y, lost, trusted), trusted
 

@@ -16,8 +16,8 @@ from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.evidence import choose_defects, has_sharp_stars
 from rwe_cli.engine.defects.features import Context
 from rwe_cli.engine.defects.flipped_bits import flips_of
-from rwe_cli.engine.defects.flux import is_soft
 from rwe_cli.engine.defects.lines import complete_lines
+from rwe_cli.engine.defects.softness import is_soft
 from rwe_cli.engine.defects.tails import heavy_tails
 from rwe_cli.engine.defects.view import count_peaks
 from rwe_cli.engine.defects.windows import Image, Window

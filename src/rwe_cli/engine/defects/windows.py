@@ -44,7 +44,7 @@ class Image:
     skewness: float = 0.0  # of the noise, which few photons make heavy-tailed
     origin: float = 0.0  # is taken off the values, where float32 would lose their differences
     min_sigma: float = 0.0
-    soft: bool = False  # it has no sharp texture; see `flux.is_soft`
+    soft: bool = False  # it has no sharp texture; see `softness.is_soft`
 
     def shuffled_windows(self) -> list[Window]:
         """Return windows that answer for each pixel once, in a fixed random order."""

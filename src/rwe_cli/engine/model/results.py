@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from operator import add
+from typing import NamedTuple
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 
 
 class NoiseWarning(UserWarning):
-    """The image does not fit the noise model, or a given noise level is implausible."""
+    """The noise model does not fit, a given noise level is implausible, or a result is in doubt."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,24 @@ class Noise:
     nodata: tuple[float, ...] = ()  # values that were taken for no measurement
     reason: str | None = None  # why the image is left as it is
     channels: tuple[float, ...] = ()  # the sigma of each channel, or of each site of a mosaic
+    doubt: float = 0.0  # of a result: the probability that it lost more signal than noise
+    doubtful: bool = False  # whether that is enough for a warning
+
+
+class Residual(NamedTuple):
+    """Statistics of the part that was removed as noise. None of them has a unit."""
+
+    likeness: float  # its correlation with the result's detail
+    fine_likeness: float  # the same for the finest detail
+    tracking: float  # the correlation of its local level with the result's local contrast
+    share: float  # the logarithm of its standard deviation over that of the result's detail
+    correlation: float  # between neighbouring pixels
+    periodicity: float  # the logarithm of its squared distant correlations, over those of chance
+    skewness: float
+    input_skewness: float  # of the input's detail
+    kurtosis: float  # the logarithm, over that of a Gaussian
+    colour: float  # 1 if several channels were denoised together
+    chroma: float  # the fraction of its variance that differs between them
 
 
 @dataclass(frozen=True)
@@ -69,6 +88,7 @@ class Repairs:
     defects: int = 0  # changed as defects
     impulses: int = 0  # changed as impulses
     suspects: int = 0  # look like defects, and were not repaired
+    smoothed: int = 0  # changed as noise
 
     def __add__(self, other: "Repairs") -> "Repairs":
         return Repairs(*map(add, astuple(self), astuple(other)))
@@ -85,3 +105,4 @@ class Restored:
     defects: int = 0  # how many pixels were repaired as defects
     repairs: Repairs = Repairs()
     joint: bool = False  # whether it was denoised together with other planes
+    residual: Residual | None = None  # what `noise.doubt` rests on

@@ -1,0 +1,99 @@
+"""How likely it is that the removed part was signal, and what to tell the user then.
+
+The doubt is a logistic regression on the statistics of the removed part. `benchmarks/doubt.py` fits
+it to simulated right and wrong decisions, and prints `WEIGHTS`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rwe_cli.engine.analysis.diagnosis import Diagnosis
+from rwe_cli.engine.model.results import Noise, Residual
+
+# Log odds for each unit of the terms that `terms_of` gives.
+WEIGHTS = {
+    "likeness": 10.57,
+    "fine_likeness": -4.87,
+    "tracking": 2.06,
+    "share": -0.66,
+    "correlation": 0.07,
+    "periodicity": 2.20,
+    "skewness": 0.82,
+    "input_skewness": -0.25,
+    "kurtosis": 0.73,
+    "colour": 1.27,
+    "chroma": -2.19,
+    "likeness x correlation": 1.82,
+    "skewness x correlation": 3.53,
+    "constant": -3.69,
+}
+MIN_DOUBT = 0.5  # from this probability, a result is doubtful
+# From this probability, and this correlation with the result's detail, it was plainly signal.
+MIN_PLAIN_DOUBT, MIN_PLAIN_LIKENESS = 0.9, 0.5
+# From these values of `Residual`, what went is named as a pattern, or as spots.
+_MIN_PERIODICITY, _MIN_SKEWNESS = 1.0, 0.5
+
+_DOUBTFUL = (
+    "the result is in doubt: {} may have been removed with the noise; compare it with the input,"
+    " and give --strength 0.5 to keep more or --only impulses to keep all"
+)
+_WITHHELD = "what looks like noise is probably {} (give --noise-model correlated to remove it)"
+
+
+def terms_of(residual: Residual) -> dict[str, float]:
+    """Return the regression's terms. White noise has no correlation, which excuses other signs."""
+    return residual._asdict() | {
+        "likeness x correlation": residual.likeness * residual.correlation,
+        "skewness x correlation": residual.skewness * residual.correlation,
+        "constant": 1.0,
+    }
+
+
+def doubt_of(residual: Residual) -> float:
+    """Return the probability that the result is further from the truth than the input was."""
+    terms = terms_of(residual)
+    odds = sum(weight * terms[name] for name, weight in WEIGHTS.items())
+    return round(float(1 + np.tanh(odds / 2)) / 2, 3)
+
+
+def judged(diagnosis: Diagnosis, residual: Residual | None) -> Noise:
+    """Return the image's noise with its doubt. It has a `reason` if the input is to be kept."""
+    noise = diagnosis.noise
+    if residual is None:
+        return noise
+    noise = replace(noise, doubt=doubt_of(residual))
+    if noise.doubt < MIN_DOUBT:
+        return noise
+    plain = noise.doubt >= MIN_PLAIN_DOUBT and residual.likeness >= MIN_PLAIN_LIKENESS
+    if plain and not _is_required(diagnosis):
+        noise = replace(noise, reason=_WITHHELD.format(_what_went(residual)))
+        warning = f"the image is left as it is: {noise.reason}"
+    else:
+        warning = _DOUBTFUL.format(_what_went(residual))
+    return replace(noise, doubtful=True, warnings=(*noise.warnings, warning))
+
+
+def _is_required(diagnosis: Diagnosis) -> bool:
+    """Return whether the caller has said what to remove, or there are impulses that must go."""
+    options = diagnosis.options
+    stated = options.sigma, options.gain, options.read_noise, options.stripes, diagnosis.frame.bad
+    return any(
+        [
+            *(value is not None for value in stated),
+            *(description.impulses for description in diagnosis.descriptions),
+            options.noise_model != "auto",
+            options.defects == "all",
+            options.strength != 1,
+            options.preset == "paper",
+        ]
+    )
+
+
+def _what_went(residual: Residual) -> str:
+    kinds = {
+        "a regular pattern such as a weave or a screen": residual.periodicity >= _MIN_PERIODICITY,
+        "small bright spots such as particles or stars": residual.skewness >= _MIN_SKEWNESS,
+        "fine texture or edges": True,
+    }
+    return max(kinds, key=kinds.__getitem__)
