@@ -111,7 +111,8 @@ def finish_tile(
     changed = free & (after != before)
     # A low strength leaves noise in the result, and what was removed would resemble that.
     removed = np.where(changed, y - noise.scale.forward(after), np.float32(0))
-    evidence = evidence_of(y, y - removed / np.float32(min(options.strength, 1) or 1), weights)
+    removed /= min(options.strength, 1) or 1
+    evidence = evidence_of(y, removed, weights)
     return TileResult(after, state.squared_weights, changed, mended, free & defects, evidence)
 
 

@@ -22,22 +22,22 @@ _TINY = f32(1e-9)
 NO_EVIDENCE = np.zeros(len(Residual._fields) + 1)
 
 
-def evidence_of(y: Floats, x: Floats, weights: Floats) -> Samples:
+def evidence_of(y: Floats, removed: Floats, weights: Floats) -> Samples:
     """Return the weighted sums of a tile's `Residual`, and last their weight.
 
-    `x` is the result for the input `y`, and `weights` are 0 at repaired and missing pixels. A
-    square counts by the standard deviation of what it lost.
+    `y` is the input, and `weights` are 0 at repaired and missing pixels. A square counts by the
+    standard deviation of what it lost.
     """
     down, across = (side // SIDE for side in y.shape[1:])
     chosen = np.random.default_rng(0).permutation(down * across)[:_MAX_SQUARES]
     rows, columns = np.divmod(chosen, max(across, 1))
-    y, x, weights = (
+    y, removed, weights = (
         a[:, : down * SIDE, : across * SIDE]
         .reshape(len(a), down, SIDE, across, SIDE)
         .swapaxes(2, 3)[:, rows, columns]
-        for a in (y, x, weights)
+        for a in (y, removed, weights)
     )
-    removed = _centred((y - x) * weights)
+    x, removed = y - removed, _centred(removed * weights)
     shares = _rms(removed.mean(0)) * (_mean(weights.mean(0)) > _MIN_TRUSTED)
     table = np.array([*_measures(removed, x.mean(0)), np.ones(len(shares))], float)
     sums: Samples = np.nan_to_num(table) @ shares * (down * across / max(len(shares), 1))
