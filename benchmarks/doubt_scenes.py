@@ -1,7 +1,7 @@
 """Simulated files on which removing "noise" is right or wrong, for `doubt.py`.
 
-Half come from the noise net's simulator. The others are scenes that pass for noise, most of them
-nearly clean, and many are denoised by force so that there are enough wrong decisions to learn from.
+Some come from the noise net's simulator, and some have white noise. The others are scenes that pass
+for noise. Most of those are nearly clean, and denoised by force so that wrong decisions are common.
 """
 
 from typing import NamedTuple
@@ -68,16 +68,32 @@ def enlarged(rng, pictures):
     return picture.repeat(zoom, 0).repeat(zoom, 1)[:SIDE, :SIDE]
 
 
+def smooth(rng, pictures):
+    """A flat field or a blurred scene, in which all that the result shows is left-over noise."""
+    scene = ndimage.gaussian_filter(np.atleast_3d(sharp_photograph(rng, pictures)), (8, 8, 0))
+    return 128 + (scene - 128) * log_uniform(rng, 0.01, 1)
+
+
 LOOKALIKES = [particles, particles, stars, halftone, town, enlarged, *[sharp_photograph] * 4]
+
+
+def _with_white_noise(rng, scene, pictures):
+    """Return a right decision, under the options that change what the removed part looks like."""
+    clean, sigma = np.moveaxis(np.atleast_3d(scene(rng, pictures)), 2, 0), log_uniform(rng, 4, 40)
+    options = [{}, {"sigma": sigma}, {"sigma": sigma, "preset": "fast"}, {"strength": 0.6}]
+    noisy = np.rint(rng.normal(clean, sigma)).clip(0, 255).astype(np.uint8)
+    return Case(scene.__name__, noisy, clean, options[rng.integers(len(options))])
 
 
 def simulate(seed, pictures):
     """Return one case. `pictures` are clean photographs, from 0 to 1."""
     rng = np.random.default_rng(seed)
-    if rng.random() < 0.5:
+    if (draw := rng.random()) < 0.45:
         shot = shoot(rng, pictures, any_kind(rng), SIDE)
         whole = shot.step == 1 and np.array_equal(shot.noisy, shot.noisy.clip(0, 255))
         return Case("sensor", shot.noisy.astype(np.uint8 if whole else np.float32), shot.clean, {})
+    if draw < 0.6:
+        return _with_white_noise(rng, rng.choice([smooth, *LOOKALIKES[5:7]]), pictures)
     scene = rng.choice(LOOKALIKES)
     clean = np.atleast_3d(scene(rng, pictures)).clip(0, 255)
     if rng.random() < 0.2:
