@@ -4,6 +4,7 @@ import os
 import shlex
 import subprocess
 from collections.abc import Container, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,10 +31,21 @@ def suggestions(ctx: click.Context, outcome: "Outcome") -> dict[str, str]:
     source, target = outcome.task.source, outcome.task.target
     if not (source and target):
         return {}
-    paths, dropped = [_name(source), _name(target)], _OF_THE_RUN.split()
-    strength = f"{_GENTLER * ctx.params['strength']:g}"
-    kept = _flags(ctx, [*dropped, "strength"])
-    return {"To remove less": _joined(["denoise", *paths, *kept, "--strength", strength])}
+
+    def denoise(**changes: object) -> str:
+        kept = _flags(ctx, [*_OF_THE_RUN.split(), *changes])
+        flags = ((f"--{name.replace('_', '-')}", _word(it)) for name, it in changes.items())
+        return _joined(["denoise", _name(source), _name(target), *kept, *chain(*flags)])
+
+    given = ctx.params
+    if not outcome.fields["changed"] and given["noise_model"] == "auto":
+        return {"If it is noise after all": denoise(noise_model="correlated")}
+    if given["only"] == "impulses" or given["sigma"] == 0:  # these take no strength
+        return {}
+    gentler = {
+        name: _GENTLER * given[name] for name in ("strength", "color_strength") if given[name]
+    }
+    return {"To keep more of the image": denoise(**gentler)}
 
 
 def _flags(ctx: click.Context, dropped: Container[str | None]) -> Iterator[str]:

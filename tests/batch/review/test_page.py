@@ -36,7 +36,7 @@ class Page(HTMLParser):
         super().__init__()
         self.rows, self.commands, self.links, self.headings, self.images = [], [], {}, [], []
         self.text, self._in_table = Path(path).read_text("utf-8"), False
-        self.feed(self.text)
+        self.feed(re.sub('<span class="flag">(.*?)</span>', r"\1", self.text))
         self.tally = re.search('"tally">(.*?)<', self.text)[1]
 
     def handle_starttag(self, tag, attributes):
@@ -164,6 +164,16 @@ def test_the_table_puts_doubtful_files_after_failures_and_the_tally_counts_warni
     )
 
 
+def test_a_doubtful_file_has_its_doubt_and_a_command_that_keeps_more(rwe, put, get, grey):
+    put("my scans/a.png", grey)  # it has no such noise, so all that goes is signal
+    flags = "--sigma 30 --range 0 255 --preset fast -r --json --report r.html"
+    (row,) = rwe(f"denoise {flags}", "my scans", "out").records
+    page, removed = Page("r.html"), abs(get("out/a.png") - grey.astype(int)).mean()
+    assert page.rows[0][1:3] == ["doubtful changed", f"{row['doubt']:.2f}"]
+    assert rwe("", *shlex.split(page.commands[1])[1:]).code == 0
+    assert abs(get("out/a.png") - grey.astype(int)).mean() < 0.8 * removed
+
+
 def test_the_command_is_recorded_and_the_links_lead_to_the_files(reviewed):
     page = Page("out/review.html")
     assert page.commands[0] == "rwe denoise in out --preset fast --report out/review.html"
@@ -177,6 +187,25 @@ def test_change_is_a_share_of_the_contrast_in_any_depth(dtype, factor):
     before = np.tile([20.0, 70.0], (40, 20))
     images = ((factor * it).astype(dtype) for it in (before, before + 5))
     assert drawn(*images).change == pytest.approx(5 / 50)
+
+
+def test_removed_shows_highlights_and_is_not_dimmed_by_a_few_repairs():
+    after = np.full((64, 64), 1000.0)
+    after[:, 48:] = 9000  # the stretch leaves hardly any contrast up here
+    grain = np.random.default_rng(0).choice([-20.0, 20.0], after.shape)
+    before, hot = after + grain, np.zeros(after.shape, bool)
+    before[10, 10], hot[10, 10] = 60000, True
+    removed = np.array(opened(drawn(before, after, hot).images["removed"])) - 128.0
+    for part in np.s_[20:, :48], np.s_[20:, 48:]:
+        assert (removed * np.sign(grain))[part].mean() == pytest.approx(127 / 3, abs=2)
+
+
+def test_no_data_is_left_out_of_the_stretch(rwe, grey):
+    values = grey.astype("i2")
+    values[:20] = -2000
+    np.save("in.npy", values)
+    rwe("denoise in.npy out.npy --nodata -2000 --sigma 2 --preset fast --report r.html")
+    assert 0 <= float(re.search(r"Stretched from (\S+)", Page("r.html").text)[1]) < 50
 
 
 def test_the_crops_show_what_went_with_the_noise_and_the_most_detail():
@@ -430,7 +459,7 @@ def test_in_chromium_a_run_of_a_thousand_files_can_be_reviewed(rwe, put, tab):
     assert rwe(f"denoise in out --report r.html {flags}").code == 1
     tab.open("r.html")
     assert tab.value("tally.textContent") == "1000 files: 1 failed, 50 changed, 949 unchanged."
-    assert tab.value("document.querySelector('td').textContent") == "in/777.png"
+    assert tab.value("document.querySelector('td').textContent") == "777.png"
     tab.click("#row-600 a")
     assert at_the_top(tab) == "file-600"
     for key, expected in ("j", 601), ("k", 600), ("k", 599):

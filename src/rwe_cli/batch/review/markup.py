@@ -2,10 +2,13 @@
 
 import base64
 import hashlib
+import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
+from itertools import takewhile
 
 from rwe_cli import __version__
 from rwe_cli.batch.errors import printable
@@ -14,10 +17,11 @@ from rwe_cli.batch.review.views import views
 
 _GUIDE = """<h2>How to read this page</h2>
 <p><b>Removed</b> is the input less the result, amplified, with grey for no change.
-It should look like even grain. If you can make out edges, texture, stars or other objects in it,
-rwe took signal with the noise.</p>
-<p><b>Doubt</b>, from 0 to 1, is how unlike noise the removed part is. <b>Change</b> is its root
-mean square, as a share of the image's own contrast.</p>
+It should look like grain, perhaps stronger where the image is bright. If you can make out edges,
+texture, stars or other objects in it, rwe took signal with the noise.</p>
+<p><b>Doubt</b>, from 0 to 1, is how likely it is that more signal went than noise, judged by the
+removed part. <b>Change</b> is the root mean square of that part, as a share of the image's
+contrast. A stack is shown by one plane: one with repairs, a doubtful one, or the most changed.</p>
 <p>Drag across a picture to compare before and after, or press <kbd>←</kbd> and <kbd>→</kbd>.
 <kbd>j</kbd> and <kbd>k</kbd> go to the next and the previous file. The pictures are JPEG, so judge
 the finest detail on the files themselves.</p>"""
@@ -33,6 +37,7 @@ def page_of(entries: Sequence[Entry], waiting: int = 0) -> bytes:
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"
+    folder = _shared_folder([entry.name for entry in entries])
     unfinished = f"The run had {_files(waiting)} to go when this page was written."
     lines = [
         '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
@@ -44,9 +49,9 @@ def page_of(entries: Sequence[Entry], waiting: int = 0) -> bytes:
         *[f'<p class="note warning">{unfinished}</p>'] * bool(waiting),
         *_runs(entries),
         '<p class="facts"><a href="#guide">How to read this page</a></p></header>',
-        '<table><thead><tr><th>File<th>State<th class="number">Doubt<th class="number">Change',
-        "<th>Reason<tbody>",
-        *(_row(number, entry) for number, entry in enumerate(ordered, 1)),
+        "<table><thead><tr><th>File" + f" in {_text(folder)}" * bool(folder),
+        '<th>State<th class="number">Doubt<th class="number">Change<th>Reason<tbody>',
+        *(_row(number, entry, folder) for number, entry in enumerate(ordered, 1)),
         f'</table><section id="guide">{_GUIDE}</section><main>',
         *(line for number, entry in enumerate(ordered, 1) for line in _article(number, entry)),
         f"</main><script>{script}</script></html>",
@@ -93,6 +98,12 @@ def _tally(entries: Sequence[Entry]) -> str:
     return f"{_files(len(entries))}: {', '.join(parts)}."
 
 
+def _shared_folder(names: Sequence[str]) -> str:
+    """Return the folders with which all names start, with their last separator."""
+    levels = zip(*(name.split(os.sep)[:-1] for name in names), strict=False)
+    return "".join(level[0] + os.sep for level in takewhile(lambda it: len(set(it)) == 1, levels))
+
+
 def _files(count: int) -> str:
     return f"{count} file" + "s" * (count != 1)
 
@@ -109,15 +120,15 @@ def _command(purpose: str, command: str) -> str:
     return f'<div class="command"><p>{_text(purpose)}:</p>{code}</div>'
 
 
-def _row(number: int, entry: Entry) -> str:
-    flag = _flag(entry)
+def _row(number: int, entry: Entry, folder: str = "") -> str:
+    flag, name = _flag(entry), _text(entry.name.removeprefix(folder))
     state = f'<b class="badge {flag}">{flag}</b> ' * bool(flag) + entry.state
     state = '<b class="badge failed">failed</b>' if entry.state == "failed" else state
     doubt = "" if entry.doubt is None else f"{entry.doubt:.2f}"
     change = _percent(entry.preview.change) if entry.preview else ""
     reason = "; ".join(entry.warnings) if flag else _line(entry).removeprefix("unchanged: ")
     return (
-        f'<tr id="row-{number}"><td><a href="#file-{number}">{_text(entry.name)}</a><td>{state}'
+        f'<tr id="row-{number}"><td><a href="#file-{number}">{name}</a><td>{state}'
         f'<td class="number doubt">{doubt}<td class="number change">{change}<td>{_text(reason)}'
     )
 
@@ -156,4 +167,7 @@ def _link(url: str | None, text: str) -> str:
 
 
 def _text(text: str) -> str:
-    return escape(printable(text))
+    """Escape text, and keep a flag's name on one line."""
+    return re.sub(
+        r"(?<!\S)--[a-z-]{1,20}", r'<span class="flag">\g<0></span>', escape(printable(text))
+    )

@@ -21,13 +21,14 @@ _FULL_SIZE_BYTES = 500_000  # what the images of a typical file take at those si
 _MIN_SIDE = 16
 _REDUCED_QUALITY, _CLOSE_QUALITY = 80, 92  # of JPEG
 _REMOVED_RANGE = 3.0  # standard deviations of what was removed, from mid grey to white
-_MAX_GAIN = 50
-_MAX_ENLARGED_SHARE = 0.005  # of the pixels; fewer marks than this are hard to see, and enlarged
+_MAX_GAIN = 1000  # deep data can have that much more contrast than noise
+_MAX_SPARSE_SHARE = 0.005  # of the pixels; fewer repairs than this are hard to see, and enlarged
 
 
-def importance(record: "PlaneRecord") -> tuple[bool, float]:
+def importance(record: "PlaneRecord") -> tuple[bool, bool, float]:
     """Return a key under which the plane of a stack that is to be shown is the greatest."""
-    return bool(record.repairs.defects or record.repairs.impulses), record.change
+    has_repairs = bool(record.repairs.defects or record.repairs.impulses)
+    return has_repairs, record.noise.doubtful, record.change
 
 
 def preview_of(
@@ -42,6 +43,7 @@ def preview_of(
     stored, icc = picture.planes[index], picture.metadata.icc
     old, known = as_displayed(stored, stored.samples, icc)
     new, _ = as_displayed(stored, after[index].samples, icc)
+    known = known & ~(np.isin(old, records[index].noise.nodata) & (old == new))
     marks = replace(stored, samples=np.asarray(repaired[index])).upright().samples
     drawn = preview(old, new, marks, known, budget)
     return replace(drawn, plane=(index + 1, len(records)), is_fits="FITS" in picture.format)
@@ -52,15 +54,14 @@ def preview(before: Samples, after: Samples, repaired: Mask, known: Mask, budget
     fitted = Stretch.of(before, known)
     stretch = Stretch() if before.dtype == np.uint8 else fitted
     old, new = (np.where(known, stretch(a), np.float32(0)) for a in (before, after))
-    marks, visible = np.asarray(repaired.any(0)), float(np.sqrt(np.square(old - new).mean()))
-    gain = float(np.clip(127 / (_REMOVED_RANGE * visible + 1e-9), 1, _MAX_GAIN))
-    layers = {"before": old}
-    if visible or marks.any():
-        layers |= {"after": new, "removed": 128 + gain * (old - new)}
+    marks, removed = np.asarray(repaired.any(0)), _removed(before, after, known, stretch)
+    gain, layers = _gain(removed, marks), {"before": old}
+    if removed.any() or marks.any():
+        layers |= {"after": new, "removed": 128 + gain * removed}
     scale = min((budget / _FULL_SIZE_BYTES) ** 0.5, 1)
     while True:
         whole, side = (max(round(scale * most), _MIN_SIDE) for most in (_MAX_WHOLE, _MAX_CROP))
-        places = _places(old, new, marks, side) if "after" in layers else {}
+        places = _places(removed, new, marks, side) if "after" in layers else {}
         small = {role: reduced(levels, whole) for role, levels in layers.items()}
         images = _encoded(layers, small, places, marks)
         if sum(map(len, images.values())) <= budget or whole == _MIN_SIDE:
@@ -74,28 +75,39 @@ def preview(before: Samples, after: Samples, repaired: Mask, known: Mask, budget
             name: (across.start, down.start, across.stop - across.start, down.stop - down.start)
             for name, (down, across) in places.items()
         },
-        change=_change(before, after, known, fitted.high - fitted.low),
+        change=_root_mean_square(_removed(before, after, known, fitted)[known]) / 255,
         gain=gain,
         stretch=None if before.dtype == np.uint8 else (stretch.low, stretch.high),
     )
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _change(before: Samples, after: Samples, known: Mask, contrast: float) -> float:
-    """Return the root mean square of what was removed, as a share of the image's contrast."""
-    shares = np.clip(np.subtract(before, after, dtype=np.float64) / contrast, -1, 1)
-    return float(
-        np.sqrt(np.nansum(np.square(shares, out=shares), where=known) / (known.sum() or 1))
-    )
+def _removed(before: Samples, after: Samples, known: Mask, stretch: Stretch) -> Floats:
+    """Return the difference in levels of a linear stretch, so that highlights hide none of it."""
+    shares = np.subtract(before, after, dtype=np.float64)
+    shares /= stretch.high - stretch.low
+    np.copyto(shares, 0, where=~known | np.isnan(shares))
+    return np.asarray(255 * shares.clip(-1, 1, out=shares).astype(np.float32), np.float32)
 
 
-def _places(old: Floats, new: Floats, marks: Mask, side: int) -> dict[str, Place]:
+def _root_mean_square(levels: Floats) -> float:
+    return float(np.sqrt(np.square(levels).mean())) if levels.size else 0.0
+
+
+def _gain(removed: Floats, marks: Mask) -> float:
+    """Return the factor that makes the removed part plain. A few repairs must not hide the rest."""
+    rest = _root_mean_square(removed[:, ~marks]) if marks.mean() < _MAX_SPARSE_SHARE else 0
+    level = rest or _root_mean_square(removed)
+    return float(np.clip(127 / (_REMOVED_RANGE * level + 1e-9), 1, _MAX_GAIN))
+
+
+def _places(removed: Floats, new: Floats, marks: Mask, side: int) -> dict[str, Place]:
     """Return the places to crop. A small image is shown whole, and needs none."""
     if max(marks.shape) <= side:
         return {}
     side = min(side, max(marks.shape) // 2)  # so that there is room for two
-    result, removed = new.mean(0), (old - new).mean(0)
-    doubtful = most_doubtful(removed, result, marks, side)
+    result = new.mean(0)
+    doubtful = most_doubtful(removed.mean(0), result, marks, side)
     return {DOUBTFUL: doubtful, BUSY: busiest(result, side, avoid=doubtful)}
 
 
@@ -118,5 +130,5 @@ def _reduced_marks(marks: Mask, shape: tuple[int, ...]) -> Mask:
     """Return the marks in this size, without losing any."""
     for axis, (count, side) in enumerate(zip(shape, marks.shape, strict=True)):
         marks = np.logical_or.reduceat(marks, np.arange(count) * side // count, axis)
-    few = marks.mean() < _MAX_ENLARGED_SHARE and max(shape) > _MAX_CROP // 2  # else all is enlarged
+    few = marks.mean() < _MAX_SPARSE_SHARE and max(shape) > _MAX_CROP // 2  # else all is enlarged
     return np.asarray(binary_dilation(marks, np.ones((3, 3), bool))) if few else marks

@@ -18,8 +18,7 @@ def views(preview: Preview) -> Iterator[str]:
     size = zoom * preview.reduced[0], zoom * preview.reduced[1]
     notes = [f"{width:d}x{height:d} pixels" + f", enlarged {zoom} times" * (zoom > 1)]
     if preview.plane[1] > 1:
-        chosen = "the most changed" + " of those with repairs" * ("repaired" in preview.images)
-        notes.append("Plane {:d} of {:d}, ".format(*preview.plane) + chosen)
+        notes.append("Plane {:d} of {:d}".format(*preview.plane))
     if preview.stretch:
         notes.append("Stretched from {:.5g} to {:.5g}".format(*preview.stretch))
     kind = "views enlarged" if zoom > 1 else "views"
