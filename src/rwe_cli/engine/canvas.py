@@ -35,6 +35,7 @@ class Canvas:
         self._repaired = np.zeros((3, *shape[1:]), bool)  # as defects; or as impulses; or at all
         self._diagnosis, self._progress, self._parts = diagnosis, progress, parts
         self._painted, self._defects, self._evidence = 0, 0, NO_EVIDENCE
+        self._smoothed = any(description.sigma for description in diagnosis.descriptions)
 
     def paint(
         self, part: Part, schedule: list[int], iterations: Iterator[Callable[[], TileResult]]
@@ -83,8 +84,8 @@ class Canvas:
         defects, mended, changed = (int(np.count_nonzero(plane)) for plane in self._repaired)
         if not (changed or noise.reason):
             noise = replace(noise, reason=self._diagnosis.why_unchanged)
-        suspects = self._diagnosis.detector.suspects
-        repairs = Repairs(defects, mended - defects, suspects, changed - mended)
+        found, smoothed = self._diagnosis.detector, (changed - mended) * self._smoothed
+        repairs = Repairs(defects, mended - defects, found.suspects, smoothed, found.glints)
         image, masks = self._image.astype(dtype, copy=False), (self._weights, self._mended)
         return Restored(image, noise, *masks, self._defects, repairs, residual=residual)
 

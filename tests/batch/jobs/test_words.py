@@ -1,11 +1,14 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from frames import corrupt, photograph, sky, star
+from scipy.ndimage import gaussian_filter
+from skimage import data
 
-from rwe_cli.batch.jobs.words import summary
-from rwe_cli.engine.model.results import Repairs
+from rwe_cli.batch.jobs.words import doubts, grain_left, summary
+from rwe_cli.engine.model.results import Noise, Repairs
 
 NOTHING = {"sigma": 0, "spin": 0, "rvin": 0, "model": "gaussian", "mosaic": None, "nodata": []}
 NOTHING |= {"changed": 0.5, "reason": None}
@@ -87,3 +90,56 @@ def test_the_flag_that_the_line_names_repairs_the_suspects(rwe):
     (done,) = rwe("denoise in.npy done.npy --only impulses --defects all --json").records
     assert np.sum(np.load("done.npy") != frame) == left["suspects"] == done["defects"]
     assert done["suspects"] == 0
+
+
+def test_noise_is_not_named_where_only_defects_changed(rwe, put, get):
+    frame = data.coins()[:128, :128].copy()
+    frame[10:120:25, 12:120:25] = 255
+    put("in.png", frame)
+    (record,) = rwe("denoise in.png out.png --json").records
+    changed = np.sum(get("out.png") != frame)
+    assert record["summary"].startswith(f"{changed} hot pixels or other defects repaired")
+    assert "noise," not in record["summary"]
+
+
+def test_grain_that_is_measured_and_left_is_named_with_a_flag_that_removes_it(rwe, put):
+    put("in.png", data.coins()[:128, :128])
+    (left,) = rwe("denoise in.png left.png --json").records
+    assert left["changed"] == 0
+    (level,) = re.findall(r"unchanged: grain of about ([\d.]+) .*--noise-model", left["summary"])
+    assert float(level) == pytest.approx(left["sigma"], rel=0.05)
+    (forced,) = rwe("denoise in.png forced.png --json --noise-model correlated").records
+    assert forced["changed"] > 0.3
+
+
+def test_the_words_for_grain_and_for_doubt():
+    assert grain_left(0.4, True) == grain_left(0, False) == []
+    assert grain_left(3.04, True) == [
+        "grain of about 3 levels left (give --noise-model correlated to remove)"
+    ]
+    sure = Noise(5, 0, 0)
+    kept, unsure = (replace(sure, doubtful=True, reason=reason) for reason in ("particles", None))
+    assert doubts([sure]) == []
+    assert doubts([sure, unsure]) == ["in doubt (give --only impulses to keep all detail)"]
+    assert doubts([sure, kept, kept])[0].startswith("2 of 3 planes left as signal")
+
+
+def test_the_glints_of_a_sharp_photograph_are_counted_and_not_mentioned(rwe, put):
+    put("in.png", data.rocket()[200:420, 180:460])
+    (record,) = rwe("denoise in.png out.png --json").records
+    assert record["suspects"] > 0
+    assert "suspect" not in record["summary"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "hot", "copied"),
+    [("", False, True), ("--quality 90", False, False), ("--defects all", True, False)],
+)
+def test_a_jpeg_is_not_encoded_again_for_a_change_that_nobody_sees(rwe, put, flags, hot, copied):
+    image = corrupt(gaussian_filter(photograph(96), 3), 0.7)
+    image[40, 40] += 150 * hot * (image[40, 40] < 100).astype(np.uint8)
+    source = put("in.jpg", image, quality=100)
+    (record,) = rwe(f"denoise in.jpg out.jpg --sigma 0.7 --json {flags}").records
+    assert (source.with_name("out.jpg").read_bytes() == source.read_bytes()) == copied
+    assert (record["changed"] == 0) == ("give --format png" in record["summary"]) == copied
+    assert rwe("denoise in.jpg out.png --sigma 0.7 --json").records[0]["changed"] > 0.1

@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from rwe_cli.batch.jobs.words import summary
+from rwe_cli.batch.jobs.words import doubts, grain_left, summary
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.arrays import Mask
 from rwe_cli.engine.model.options import Options
@@ -133,7 +133,12 @@ def denoise_fields(records: Sequence[PlaneRecord], options: Options, work: Work)
         "doubt": max(noise.doubt for noise in found),
     }
     pixels = sum(it.pixels for it in records)
-    parts = [summary(fields, options.only, records[0].whole_numbers, repairs, pixels)]
+    whole, grain_stays = records[0].whole_numbers, bool(changed and not repairs.smoothed)
+    parts = [summary(fields, "impulses" if grain_stays else options.only, whole, repairs, pixels)]
+    if grain_stays and options.only != "impulses" and options.noise_model == "auto":
+        parts += grain_left(typical_noise(found).sigma, whole)
+    if changed:
+        parts += doubts(found)
     if changed and options.stripes:
         parts.append(f"stripes along {_LINES[options.stripes]} removed")
     if changed and joint:

@@ -1,7 +1,9 @@
 """The line that tells the user what was found in an image and what was done to it."""
 
+from collections.abc import Sequence
+
 from rwe_cli.batch.task import Fields
-from rwe_cli.engine.model.results import Repairs
+from rwe_cli.engine.model.results import Noise, Repairs
 
 _KINDS = {
     "gaussian": "white noise",
@@ -22,10 +24,28 @@ def summary(
     else:
         nothing = "no impulse or defect found" if only == "impulses" else "nothing to remove"
         parts = [f"unchanged: {fields['reason'] or nothing}"]
-    if repairs.suspects:
-        left = _counted(repairs.suspects, "suspect pixel", "suspect pixels")
+    if suspects := repairs.suspects - repairs.glints:
+        left = _counted(suspects, "suspect pixel", "suspect pixels")
         parts.append(f"{left} left (give --defects all to repair)")
     return "; ".join(parts)
+
+
+def grain_left(sigma: float, whole_numbers: bool) -> list[str]:
+    """Return the words for noise that was measured and not removed, unless rounding hides it."""
+    words = f"grain of about {_level(sigma, whole_numbers)} left"
+    return [f"{words} (give --noise-model correlated to remove)"] * (sigma > whole_numbers / 2)
+
+
+def doubts(noises: Sequence[Noise]) -> list[str]:
+    """Return the words for the planes of a changed file that are in doubt, or were kept for it."""
+    kept = sum(noise.doubtful and bool(noise.reason) for noise in noises)
+    parts = []
+    if kept:
+        planes = f"{kept} of {len(noises)} planes"
+        parts.append(f"{planes} left as signal (give --noise-model correlated to denoise them)")
+    if sum(noise.doubtful for noise in noises) > kept:
+        parts.append("in doubt (give --only impulses to keep all detail)")
+    return parts
 
 
 def _changes(

@@ -9,6 +9,7 @@ from rwe_cli.batch.jobs.planes import denoise_fields
 from rwe_cli.batch.jobs.settings import Settings
 from rwe_cli.batch.review.inspection import Inspector
 from rwe_cli.batch.stacks.loop import Finished
+from rwe_cli.batch.stacks.lossy import unless_invisible
 from rwe_cli.batch.storage.access import backup_fields, prepare_output, save
 from rwe_cli.batch.task import PREVIEW, Fields, Work
 from rwe_cli.engine.arrays import Mask
@@ -111,6 +112,8 @@ class FileSink:
         """Take all the file's planes, in any order. Return its fields."""
         settings, task = self._settings, self._work.task
         finished = sorted(planes, key=lambda it: it.number)
+        if self._format == self._picture.format == "JPEG" and settings.quality is None:
+            finished = unless_invisible(self._picture.planes, finished)
         denoised = Denoised(self._picture, finished, self._floats)
         fields = denoise_fields([it.record for it in finished], settings.options, self._work)
         identity = settings.identity(stacked=in_sequence or len(finished) > 1)

@@ -27,6 +27,7 @@ TOO_SHARP = (
     " nothing real is that narrow, or --defects all"
 )
 _CLEAN = "no noise found (give --noise-model correlated or --sigma to force)"
+_GRAIN = "grain of about {:.10g} is taken for texture (give --noise-model correlated to remove it)"
 _NOT_SPECKLE = "speckle needs positive samples, so one sigma is used for the whole image"
 _NOT_SHOT = "the noise does not measurably grow with brightness, so no gain is used"
 
@@ -52,6 +53,9 @@ class Diagnosis:
             "no impulses or defects found": self.options.only == "impulses",
             "the noise is too faint to change a sample (give --sigma to force)": any(
                 d.sigma for d in self.descriptions
+            ),
+            _GRAIN.format(float(f"{self.noise.sigma:.2g}")): any(
+                2 * d.report.sigma > d.step * d.scale.unit for d in self.descriptions
             ),
         }
         return next((text for text, holds in reasons.items() if holds), _CLEAN)

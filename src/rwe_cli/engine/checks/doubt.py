@@ -4,7 +4,7 @@ The doubt is a logistic regression on the statistics of the removed part. `bench
 it to simulated right and wrong decisions, and prints `WEIGHTS`.
 """
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -39,11 +39,12 @@ _DOUBTFUL = (
     " and give --strength 0.5 to keep more or --only impulses to keep all"
 )
 _WITHHELD = "what looks like noise is probably {} (give --noise-model correlated to remove it)"
+_KEPT = "no noise was removed where it is probably {}; give --noise-model correlated to remove it"
 
 
 def terms_of(residual: Residual) -> dict[str, float]:
     """Return the regression's terms. White noise has no correlation, which excuses other signs."""
-    return residual._asdict() | {
+    return asdict(residual) | {
         "likeness x correlation": residual.likeness * residual.correlation,
         "skewness x correlation": residual.skewness * residual.correlation,
         "constant": 1.0,
@@ -68,10 +69,16 @@ def judged(diagnosis: Diagnosis, residual: Residual | None) -> Noise:
     plain = noise.doubt >= MIN_PLAIN_DOUBT and residual.likeness >= MIN_PLAIN_LIKENESS
     if plain and not _is_required(diagnosis):
         noise = replace(noise, reason=_WITHHELD.format(_what_went(residual)))
-        warning = f"the image is left as it is: {noise.reason}"
+        warning = _KEPT.format(_what_went(residual))
     else:
         warning = _DOUBTFUL.format(_what_went(residual))
     return replace(noise, doubtful=True, warnings=(*noise.warnings, warning))
+
+
+def without_doubt(noise: Noise) -> Noise:
+    """Return the noise as it was before `judged`, for a result that has been discarded."""
+    warnings = noise.warnings[: len(noise.warnings) - noise.doubtful]
+    return replace(noise, doubt=0.0, doubtful=False, warnings=warnings)
 
 
 def _is_required(diagnosis: Diagnosis) -> bool:

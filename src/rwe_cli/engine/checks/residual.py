@@ -4,6 +4,7 @@ They are measured in small squares, each in its own units, so that noise may var
 Their sums add up over tiles, channels and planes.
 """
 
+from dataclasses import fields
 from functools import cache
 
 import numpy as np
@@ -19,7 +20,7 @@ _FINE_WIDTH, _DETAIL_WIDTH, _LEVEL_WIDTH = 0.8, 2.0, 3.0  # pixels; standard dev
 _NEAR_LAG, _FAR_LAG = 3.5, 10.0  # pixels; between these, noise has ceased to be correlated
 _FAINT = f32(0.05)  # working units; standard deviations are compared as if no lower
 _TINY = f32(1e-9)
-NO_EVIDENCE = np.zeros(len(Residual._fields) + 1)
+NO_EVIDENCE = np.zeros(len(fields(Residual)) + 1)
 
 
 def evidence_of(y: Floats, removed: Floats, weights: Floats) -> Samples:

@@ -21,6 +21,7 @@ class Detector:
     soft: bool = False  # the image has no sharp dark detail, so its peaks are point sources
     tails: tuple[int, ...] = ()  # the sides on which faint defects abound
     flips: tuple[float, float] | None = None  # rates of pepper and salt in a two-valued image
+    glints: int = 0  # those of the suspects that are probably part of the scene
 
     def repair(
         self, y: Floats, good: Mask, bad: Mask, place: tuple[slice, ...]

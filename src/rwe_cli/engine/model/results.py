@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from operator import add
-from typing import NamedTuple
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 
@@ -35,7 +34,8 @@ class Noise:
     doubtful: bool = False  # whether that is enough for a warning
 
 
-class Residual(NamedTuple):
+@dataclass(frozen=True)
+class Residual:
     """Statistics of the part that was removed as noise. None of them has a unit."""
 
     likeness: float  # its correlation with the result's detail
@@ -83,12 +83,13 @@ Progress = Callable[[Step], object]
 
 @dataclass(frozen=True)
 class Repairs:
-    """Counts of pixels, whatever their number of channels. No pixel is in two of them."""
+    """Counts of pixels, whatever their number of channels. Only glints are counted twice."""
 
     defects: int = 0  # changed as defects
     impulses: int = 0  # changed as impulses
     suspects: int = 0  # look like defects, and were not repaired
     smoothed: int = 0  # changed as noise
+    glints: int = 0  # those of the suspects that are probably part of a sharp scene
 
     def __add__(self, other: "Repairs") -> "Repairs":
         return Repairs(*map(add, astuple(self), astuple(other)))
