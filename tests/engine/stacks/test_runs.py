@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from stacks import noisy, other_scene, pan, still
 
 from rwe_cli.engine.model.axes import Axis, axes_of_slices, unnamed_axes
-from rwe_cli.engine.stacks.likeness import Signature
+from rwe_cli.engine.stacks.likeness import Signature, are_alike
 from rwe_cli.engine.stacks.runs import find_lines, find_scenes
 
 
@@ -87,3 +87,12 @@ def test_slices_that_are_taken_again_make_a_second_axis():
     assert axes_of_slices("abcabc") == (("Q", 2), ("Z", 3))
     assert axes_of_slices("aabbcc") == (("Z", 3), ("Q", 2))
     assert axes_of_slices("aabc") == (("Q", 4),)
+
+
+@pytest.mark.parametrize("side", [96, 400])
+def test_frames_of_a_lattice_are_alike_and_another_lattice_is_not(side):
+    y, x = np.mgrid[:side, :side]
+    lattices = np.sin(x / 1.7 + y / 5) * np.cos(y / 2.3), np.sin(x / 2.9) * np.cos(y / 1.4)
+    planes = noisy(40 * np.stack([lattices[0], np.roll(lattices[0], 2, 1), lattices[1]]), 10)
+    first, moved, other = (Signature.of(plane[None], None) for plane in planes)
+    assert (are_alike(first, moved), are_alike(first, other)) == (True, False)

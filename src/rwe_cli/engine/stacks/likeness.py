@@ -2,7 +2,8 @@
 
 A plane is reduced to its band-pass detail of unit local contrast, at a few scales. Two such
 signatures are cross-correlated at every shift. Unrelated planes give a correlation that wanders
-about 0, and related ones a peak that stands out from it.
+about 0, and related ones a peak that stands out from it. A lattice has a peak at every period, so
+none stands out; its peaks are known by their height at full resolution.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,9 @@ _MAX_WINDOW = 2048  # pixels; of a larger plane only the centre is read
 _MAX_PIXELS, _MIN_SIDE = 160**2, 16  # of the scales that are compared
 _FINE, _COARSE, _CONTRAST = 0.8, 2.0, 2.0  # widths of Gaussians, in pixels of each scale
 _MIN_PEAK = 5.5  # standard deviations; the highest of all shifts reaches about 4 by chance
+_CENTRE_SIDE = 96  # pixels that are compared at full resolution
+_MIN_LATTICE_PEAK = 0.6  # a correlation there, which unrelated scenes do not reach
+_CHANCE_PEAK_SIDE = 24  # over a smaller centre's side; chance reaches about 15 over it
 _MAX_ROUGHNESS_RATIO = 2.0  # planes whose noise differs more need descriptions of their own
 _MEMORY = 0.75  # the weight that a run's earlier planes keep at each new one
 
@@ -31,12 +35,12 @@ class Signature:
 
     spectra: tuple[Samples, ...]  # of the detail at each scale; none if the plane has no detail
     roughness: float  # the mean absolute second difference, which is mostly noise
+    centre: Samples  # the detail there, at full resolution
 
     @classmethod
     def of(cls, samples: Samples, ignored: Mask | None) -> Self:
         """Return the signature of a (channels, height, width) plane."""
-        starts = (max(side - _MAX_WINDOW, 0) // 2 for side in samples.shape[1:])
-        rows, columns = (slice(start, start + _MAX_WINDOW) for start in starts)
+        rows, columns = (_middle(side, _MAX_WINDOW) for side in samples.shape[1:])
         window = np.s_[..., rows, columns]
         samples, ignored = samples[window], None if ignored is None else ignored[window]
         with np.errstate(all="ignore"):
@@ -44,7 +48,7 @@ class Signature:
             steps = abs(np.diff(np.diff(grey[:: 1 + len(grey) // 256], axis=1), axis=1))
             known, steps = np.isfinite(grey), steps[np.isfinite(steps)]
             if not steps.any():
-                return cls((), 0.0)
+                return cls((), 0.0, np.zeros((1, 1), f32))
             roughness = float(steps.mean())
             grey = np.where(known, (grey - grey[known].mean()) / roughness, 0)
         image, spectra = np.nan_to_num(grey[None]).clip(-1e9, 1e9).astype(f32), []
@@ -52,16 +56,19 @@ class Signature:
         limit = np.median(abs(image - near)) + f32(1e-3)  # impulses would drown the detail
         image = near + (image - near).clip(-limit, limit)
         shares = known[None].astype(f32)
+        middle = np.s_[:, *(_middle(side, _CENTRE_SIDE) for side in known.shape)]
+        centre = _detail(image[middle].copy(), shares[middle].copy())[0]
         while min(image.shape[1:]) >= _MIN_SIDE:
             if image.size <= _MAX_PIXELS or min(image.shape[1:]) < 2 * _MIN_SIDE:
                 spectra.append(np.fft.rfft2(_detail(image / np.maximum(shares, 1e-6), shares)[0]))
             image, shares = halved(image), halved(shares)
-        return cls(tuple(spectra), roughness)
+        return cls(tuple(spectra), roughness, centre)
 
     def followed_by(self, other: Self) -> Self:
         """Return a running mean, in which a still scene is less noisy than in any one plane."""
         pairs = zip(self.spectra, other.spectra, strict=True)
-        return type(self)(tuple(_MEMORY * old + new for old, new in pairs), other.roughness)
+        spectra = tuple(_MEMORY * old + new for old, new in pairs)
+        return type(self)(spectra, other.roughness, _MEMORY * self.centre + other.centre)
 
 
 def are_alike(first: Signature, second: Signature) -> bool:
@@ -72,7 +79,8 @@ def are_alike(first: Signature, second: Signature) -> bool:
     surfaces = (
         np.fft.irfft2(a * b.conj()) for a, b in zip(first.spectra, second.spectra, strict=True)
     )
-    return any(surface.max() > _MIN_PEAK * surface.std() for surface in surfaces)
+    stands_out = any(surface.max() > _MIN_PEAK * surface.std() for surface in surfaces)
+    return stands_out | _share_a_pattern(first.centre, second.centre)
 
 
 def correlation(first: Signature, second: Signature) -> float:
@@ -83,6 +91,18 @@ def correlation(first: Signature, second: Signature) -> float:
         if a.shape == b.shape
     ]
     return float(np.mean(found)) if found else 0.0
+
+
+def _share_a_pattern(first: Samples, second: Samples) -> bool:
+    """Return whether two windows of detail are much the same under some shift."""
+    surface = np.fft.irfft2(np.fft.rfft2(first) * np.fft.rfft2(second).conj(), first.shape)
+    needed = max(_MIN_LATTICE_PEAK, _CHANCE_PEAK_SIDE / min(first.shape))
+    return bool(surface.max() > needed * np.linalg.norm(first) * np.linalg.norm(second))
+
+
+def _middle(side: int, length: int) -> slice:
+    start = max(side - length, 0) // 2
+    return slice(start, start + length)
 
 
 def _detail(image: Floats, weights: Floats) -> Floats:
