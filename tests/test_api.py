@@ -135,6 +135,39 @@ def test_channel_axis_stacks_and_alpha(colour):
     np.testing.assert_array_equal(with_alpha, np.dstack([last, alpha]))
 
 
+@pytest.mark.parametrize(("count", "axis", "counts"), [(2, 0, 0), (2, -1, 0), (4, 0, 0), (2, 0, 3)])
+def test_a_last_channel_of_measurements_is_denoised(grey, count, axis, counts):
+    clean, random = np.stack([grey / 1.0] * count), np.random.default_rng(0)
+    noisy = clean + random.normal(0, 15, clean.shape)
+    if counts:  # a dim channel, with few values and many zeros
+        clean[-1] *= counts / 255
+        noisy[-1] = random.poisson(clean[-1])
+    result = np.moveaxis(denoise(np.moveaxis(noisy, 0, axis), channel_axis=axis), axis, 0)
+    assert ((result - clean).std((1, 2)) < 0.6 * (noisy - clean).std((1, 2))).all()
+
+
+@pytest.mark.parametrize("alpha", ["opaque", "disc"])
+def test_a_last_channel_that_looks_like_a_mask_is_alpha(grey, alpha):
+    radius = np.hypot(*(np.indices(grey.shape) - 32))
+    alpha = (255 * (28 - radius * (alpha == "disc")).clip(0, 1)).astype("u1")
+    noisy = np.stack([corrupted(grey), alpha])
+    result = denoise(noisy, channel_axis=0, preset="fast")
+    np.testing.assert_array_equal(result[1], alpha)
+    np.testing.assert_array_equal(result[0][alpha == 0], noisy[0][alpha == 0])
+
+
+def test_a_noisy_fourth_channel_on_the_last_axis_gets_a_warning(grey):
+    with pytest.warns(UserWarning, match="copied as alpha"):
+        denoise(corrupted(np.dstack([grey] * 4)), channel_axis=-1, preset="fast")
+
+
+@pytest.mark.parametrize("name", ["sigma", "spin", "strength", "gain"])
+@pytest.mark.parametrize("value", [np.ones((64, 80)), np.ones(3), [1, 1], "1"])
+def test_a_level_that_is_not_one_number_is_a_clear_error(grey, name, value):
+    with pytest.raises(ValueError, match=f"^{name} must be one number"):
+        denoise(grey, **{name: value})
+
+
 @pytest.mark.parametrize("planes", ["joint", "separate"])
 def test_a_step_tells_its_plane(grey, planes):
     stack, last = corrupted(np.stack([grey[:24, :24]] * 4).reshape(2, 2, 24, 24)), {}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.model.axes import unnamed_axes
-from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.options import OptionError, Options
 from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Noise, NoiseWarning, Progress, Step
 from rwe_cli.engine.pipeline import estimate
@@ -160,10 +160,17 @@ def denoise(
         inner: Passes in each of them.
         beta: The Bregman penalty, 1 by default. More takes shorter steps towards the data.
         threads: How many to use; all usable cores by default. The result does not depend on it.
-        channel_axis: The axis of the colour channels, if any. With two or four channels the last
-            is alpha: it is copied unchanged, and so are fully transparent pixels.
+        channel_axis: The axis of the colour channels, if any. The last of two or four channels is
+            alpha if it looks like a mask, or if four lie along the last axis. Alpha is copied
+            unchanged, and so are fully transparent pixels.
         progress: Called with a `Step` after each inner iteration. It may raise to stop the run.
     """
+    _check_numbers(
+        sigma=sigma, spin=spin, rvin=rvin, strength=strength, color_strength=color_strength
+    )
+    _check_numbers(
+        gain=gain, read_noise=read_noise, saturation=saturation, psf_fwhm=psf_fwhm, beta=beta
+    )
     options = Options(
         sigma=sigma,
         spin=spin,
@@ -202,6 +209,7 @@ def denoise(
         result = np.array(samples, options.dtype)
     repaired = np.zeros(samples.shape if return_mask else (), bool)
     images = list(layout.images())
+    _warn(layout.warnings)
 
     def report(index: int, step: Step) -> None:
         if progress:
@@ -213,7 +221,7 @@ def denoise(
         progress=report if progress else None,
         keep_mask=return_mask,
     ):
-        _warn(restored.noise)
+        _warn(restored.noise.warnings)
         place: tuple[int | slice, ...] = (*images[index].place, slice(len(restored.image)))
         layout.stacked(result)[place] = restored.image
         if return_mask:
@@ -240,6 +248,7 @@ def estimate_noise(
 
     The arguments are those of `denoise`.
     """
+    _check_numbers(gain=gain, read_noise=read_noise, saturation=saturation)
     options = Options(
         range=range,
         noise_model=noise_model,
@@ -255,8 +264,19 @@ def estimate_noise(
         raise ValueError("estimate_noise takes one image; pass the planes of a stack one at a time")
     ((_, planes, missing, bad, _),) = layout.images()
     noise = estimate(planes, options, missing=missing, bad=bad)
-    _warn(noise)
+    _warn(noise.warnings)
     return noise
+
+
+def _check_numbers(**given: object) -> None:
+    """Refuse an array, or anything else, where one number is expected."""
+    for name, value in given.items():
+        is_array = (
+            np.shape(value) != () if hasattr(value, "shape") else isinstance(value, list | tuple)
+        )
+        if is_array or isinstance(value, str | bytes):
+            kind = "an array" if is_array else "text"
+            raise OptionError(name, f"must be one number for the whole image, not {kind}")
 
 
 def _values(nodata: float | Iterable[float] | None) -> tuple[float, ...]:
@@ -279,6 +299,6 @@ def _type_name(dtype: DTypeLike | None) -> str | None:
         return str(dtype)
 
 
-def _warn(noise: Noise) -> None:
-    for message in noise.warnings:
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
         warnings.warn(message, NoiseWarning, stacklevel=3)

@@ -2,13 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rwe_cli.bands import is_alpha
 from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.model.options import OptionError
+
+_ALPHA_WARNING = (
+    "the last of the four channels is copied as alpha, though it looks like data; "
+    "to denoise it, move the channels to the first axis and pass channel_axis=0"
+)
 
 
 class ArrayImage(NamedTuple):
@@ -54,9 +61,28 @@ class Layout:
         """Return the same view of another array of the image's shape."""
         return _stacked(array, self.channel_axis)
 
+    @cached_property
+    def has_alpha(self) -> bool:
+        """Whether the last of two or four channels is alpha. In RGBA's own layout it always is."""
+        count = self.samples.shape[-3]
+        return count in (2, 4) and (self._looks_like_alpha or (count == 4 and self.channels_last))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the caller should know of how the channels were taken."""
+        return [_ALPHA_WARNING] if self.has_alpha and not self._looks_like_alpha else []
+
+    @property
+    def channels_last(self) -> bool:
+        return self.channel_axis in (-1, self.samples.ndim - 1)
+
+    @cached_property
+    def _looks_like_alpha(self) -> bool:
+        return all(is_alpha(self.samples[at][-1]) for at in np.ndindex(self.samples.shape[:-3]))
+
     def images(self) -> Iterator[ArrayImage]:
-        """Yield each image. The last of two or four channels is alpha; 0 hides a pixel."""
-        has_alpha = self.samples.shape[-3] in (2, 4)
+        """Yield each image. An alpha of 0 hides a pixel."""
+        has_alpha = self.has_alpha
         colours = slice(-1 if has_alpha else None)
         for place in np.ndindex(self.samples.shape[:-3]):
             planes = self.samples[place]

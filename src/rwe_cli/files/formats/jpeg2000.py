@@ -11,8 +11,8 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
+from rwe_cli.bands import ALPHA_NOTE, is_labels
 from rwe_cli.files.common import boxes, codestreams
-from rwe_cli.files.common.bands import ALPHA_NOTE, is_labels
 from rwe_cli.files.errors import check_pixels, check_planes, damaged, unsupported
 from rwe_cli.files.picture import ONLY_SAMPLES, Array, Picture, Plane
 

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 from numpy.lib import format as npy_format
 
-from rwe_cli.files.common.bands import ALPHA_NOTE, is_labels
+from rwe_cli.bands import ALPHA_NOTE, is_labels
 from rwe_cli.files.errors import (
     FileError,
     check_length,

@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
+from rwe_cli.bands import is_labels
 from rwe_cli.files.common import exif
-from rwe_cli.files.common.bands import is_labels
 from rwe_cli.files.common.packing import avoid_key, look_up
 from rwe_cli.files.common.raw_tiff import mosaic_of
 from rwe_cli.files.errors import unsupported

@@ -1,8 +1,11 @@
 """Tell a band of measurements from a mask or labels, where the file does not say which it is."""
 
-import numpy as np
+from typing import Any
 
-from rwe_cli.files.picture import Array
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
 
 ALPHA_NOTE = "the last channel is taken for alpha; if it is data, save the channels first"
 
@@ -26,3 +29,11 @@ def is_labels(band: Array, picture: Array) -> bool:
     inside = (band[:, 1:] != values[counts.argmax()]) & np.isfinite(band[:, 1:])
     same = band[:, 1:] == band[:, :-1]
     return bool(same[inside].sum() > _LABEL_REGION_SHARE * inside.sum())
+
+
+def is_alpha(band: Array) -> bool:
+    """Return whether a channel is made of even regions, or has no more than two values.
+
+    A few values alone do not make it alpha, since a dim channel counts few photons.
+    """
+    return len(np.unique(band[:: -(-len(band) // _MAX_ROWS_TESTED)])) <= 2 or is_labels(band, band)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rwe_cli.files.common.bands import is_labels
+from rwe_cli.bands import is_labels
 
 RANDOM = np.random.default_rng(0)
 PICTURE = RANDOM.integers(0, 256, (64, 64))
