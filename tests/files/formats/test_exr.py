@@ -97,3 +97,46 @@ def test_a_damaged_part_is_not_left_out(capfd):
     with pytest.raises(files.FileError, match="damaged"):
         files.read(data[:-20])
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("header", "light", "data"),
+    [
+        ({"multiView": ["left", "right"]}, "right diffuse.left", "normal.left normal.right"),
+        ({"multiView": ["cam1", "cam2"]}, "cam2 specular.cam2", "albedo.cam1"),
+        ({}, "VRayRawLight", "base_color VRayDiffuseFilter VRayWireColor ColorID lightId"),
+        ({"cryptomatte/0a1b2c3/name": "lightset"}, "light", "lightset00 lightset01"),
+    ],
+)
+def test_data_layers_are_known_in_views_by_renderers_names_and_by_metadata(header, light, data):
+    light, data = (
+        [f"{it}.{end}" for it in names.split() for end in "RGB"] for names in (light, data)
+    )
+    old = channels(" ".join(["R G B", *light, *data]))
+    (part,) = parsed(rewritten(exr((header, old)), mirror)).parts
+    assert_mirrored(old, part, ["R", "G", "B", *light])
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        (b"string", b"\xa9 Studio"),
+        (b"stringvector", b"\1\0\0\0\xa9"),
+        (b"stringvector", b""),
+        (b"floatvector", b""),
+        (b"deepImageState", b"\0"),
+    ],
+)
+@pytest.mark.parametrize("parts", [1, 2])
+def test_attributes_that_the_library_cannot_handle_are_kept(kind, value, parts):
+    def packed(name, kind, value):
+        return b"%s\0%s\0%s%s" % (name, kind, len(value).to_bytes(4, "little"), value)
+
+    attribute, old = packed(b"note", kind, value), channels("R G B")
+    new = attribute + packed(b"b", b"string", b"x")
+    filler = "x" * (len(new) - len(packed(b"a", b"string", b"")))
+    headers = [{"name": "depth"}, {"name": "beauty", "a": filler}][-parts:]
+    data = exr(*((header, old) for header in headers))
+    result = rewritten(data.replace(packed(b"a", b"string", filler.encode()), new), mirror)
+    assert attribute in result
+    assert np.array_equal(files.read(result).planes[0].samples[0], mirror(old["R"]))

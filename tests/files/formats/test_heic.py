@@ -56,3 +56,12 @@ def test_every_image_is_a_plane_with_the_primary_one_first():
 def test_it_is_not_written():
     with pytest.raises(files.FileError, match="read but not written"):
         rewritten(heic(smooth()))
+
+
+def test_a_grey_png_never_gets_an_rgb_profile():
+    grey = noise((16, 16))
+    by_number = heic(grey, color_primaries=12, transfer_characteristics=13)
+    image = opened(rewritten(by_number, format="PNG"))
+    assert (image.mode, image.info.get("icc_profile")) == ("L", None)
+    image = opened(rewritten(heic(grey, icc_profile=PROFILE), format="PNG"))
+    assert (image.mode, image.info["icc_profile"]) == ("RGB", PROFILE)

@@ -1,4 +1,5 @@
 import io
+import struct
 
 import numpy as np
 import pytest
@@ -86,3 +87,36 @@ def test_a_raw_files_preview_is_never_taken_for_its_image(tmp_path):
     (tmp_path / "a.nef").write_bytes(tiff(noise((8, 8, 3))))
     with pytest.raises(files.FileError, match="camera raw"):
         files.read(tmp_path / "a.nef")
+
+
+@pytest.mark.parametrize("black", [0, 512])
+def test_highlights_that_clip_below_the_white_level_stay_white(black):
+    values = black + (3600 - black) * filtered(np.full((36, 48, 3), 0.2))
+    values[:, 24:] = 3600
+    data = dng(values, black=[black] * 4)
+    assert files.read(data).planes[0].saturation == 3600 - black
+    result = developed(data) / 65535
+    assert result[:, 30:].min() > 0.995
+    assert np.abs(result[:, :18] - (1.055 * 0.2 ** (1 / 2.4) - 0.055)).max() < 0.01
+
+
+@pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (6, -1)])
+@pytest.mark.parametrize("area", [[], [(50829, "I", 4, (2, 4, 36, 48))]])
+def test_the_default_crop_of_a_dng_is_applied(orientation, turns, area):
+    values = noise((36, 48), "u2", 4095)
+    crop = [(50719, "I", 2, (6, 2)), (50720, "I", 2, (36, 30)), (274, "H", 1, orientation)]
+    expected = np.rot90(developed(dng(values, tags=area))[2:32, 6:42], turns)
+    assert np.array_equal(developed(dng(values, tags=area + crop)), expected)
+
+
+def test_exif_and_xmp_describe_the_developed_image():
+    packet, entry = b'<x tiff:Orientation="%d">rights</x>', struct.Struct("<HHII").pack
+    tags = [(700, "B", len(packet % 6), packet % 6), (34666, "I", 1, 0)]
+    data = dng(noise((36, 48), "u2", 4095), tags=tags)  # tifffile writes no pointer to EXIF
+    data = data.replace(entry(34666, 4, 1, 0), entry(34665, 4, 1, len(data)))
+    data += b"\2\0" + entry(40961, 3, 1, 65535) + entry(40965, 4, 1, len(data) + 30) + bytes(4)
+    data += b"\1\0" + struct.pack("<HHI4s", 1, 2, 4, b"R03") + bytes(4)
+    image = Image.open(io.BytesIO(rewritten(data, format="JPEG")))
+    exif = image.getexif()
+    assert (exif.get_ifd(34665)[40961], exif.get_ifd(40965)[1]) == (1, "R98")
+    assert image.info["xmp"] == packet % 1

@@ -17,7 +17,7 @@ pi_heif.options.DECODE_THREADS = 1  # the threads that --threads allows are all 
 _SRGB_PRIMARIES = (1, 2)  # BT.709, and unspecified
 _SDR_CURVES = (1, 2, 6, 13, 14, 15)  # which viewers of photographs show as sRGB's
 _CURVE_NAMES = {16: "PQ", 18: "HLG"}
-_PROFILE_DATE = slice(24, 36)
+_PROFILE_SPACE, _PROFILE_DATE = slice(16, 20), slice(24, 36)
 
 Image = Any  # pi_heif's
 
@@ -39,7 +39,14 @@ def _picture(data: bytes, max_pixels: int) -> Picture:
     images = sorted(file, key=lambda image: not image.info["primary"])
     check_pixels(sum(image.size[0] * image.size[1] for image in images), max_pixels)
     check_planes(len(images), max_pixels)
-    return Picture([_plane(image) for image in images], "HEIC", _metadata(images[0].info))
+    planes, info = [_plane(image) for image in images], images[0].info
+    known = _metadata(info)
+    if (known.icc or b"")[_PROFILE_SPACE] == b"RGB " and planes[0].model == "grey":
+        if info.get("icc_profile"):  # a grey file could not hold it
+            planes = [replace(plane, model="rgb") for plane in planes]
+        else:  # primaries say nothing of greys
+            known = replace(known, icc=None)
+    return Picture(planes, "HEIC", known)
 
 
 def _plane(image: Image) -> Plane:

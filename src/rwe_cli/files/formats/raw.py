@@ -6,8 +6,10 @@ Any other sensor is developed at once.
 """
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -22,6 +24,14 @@ from rwe_cli.streams import silenced
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # EXIF's, for each of LibRaw's flips
 _SENSOR_TAGS = (37500, 41730)  # in EXIF: the maker note and the colour filter pattern
 _SRGB_CURVE = (2.4, 12.92)  # its power, and its slope near black
+_COLOUR_SPACE, _GAMMA, _INTEROPERABILITY, _RULES = 40961, 42240, 40965, 1  # tags of EXIF
+_XMP, _IPTC, _DNG_CROP = 700, 33723, 50720
+_XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))[2-8]")
+_MIN_WHITE = 0.75  # of the nominal level, as LibRaw has it; no sensor clips lower
+_HOT_SHARE = 1e-4  # of the values, which may lie above the level at which the others clip
+_PILE_WIDTH = 0.01  # of that level
+_MIN_PILE_RATIO = 10  # of the values in that band to those in the band below it
+_SAMPLED_VALUES = 1 << 22  # enough to find it; odd steps between rows meet every filter
 
 Raw = Any  # rawpy's
 
@@ -30,18 +40,19 @@ def decode(stream: BinaryIO, max_pixels: int) -> Picture:
     data = stream.read()
     with _unpacked(data, max_pixels) as raw:
         pattern = _bayer_pattern(raw)
-        plane = _mosaic(raw, pattern) if pattern else _developed(raw)
-    block = _exif(data)
-    return Picture([plane], RAW, Metadata(exif=block, private=() if block else ("EXIF",)))
+        white = _white_level(raw)
+        plane = _mosaic(raw, pattern, white) if pattern else _developed(raw, white, data)
+    return Picture([plane], RAW, _metadata(_first_directory(data)))
 
 
 def develop(picture: Picture) -> Plane:
     """Return the 16-bit sRGB image of a raw file whose mosaic may have changed."""
-    with _unpacked(picture.original or b"") as raw:
+    with _unpacked(data := picture.original or b"") as raw:
+        white = _white_level(raw)  # of the values as they were recorded
         samples, mosaic = picture.planes[0].samples[0], raw.raw_image_visible
         for site, black in _black_levels(raw):
             mosaic[site] = np.rint(samples[site] + black).clip(0, 65535)
-        return _developed(raw)
+        return _developed(raw, white, data)
 
 
 @contextmanager
@@ -87,7 +98,21 @@ def _black_levels(raw: Raw) -> Iterator[tuple[tuple[slice, slice], int]]:
         yield np.s_[row::2, column::2], raw.black_level_per_channel[_colour_at(raw, row, column)]
 
 
-def _mosaic(raw: Raw, pattern: str) -> Plane:
+def _white_level(raw: Raw) -> int:
+    """Return the value at which the sensor clips. Many do so below their nominal white level.
+
+    Their highlights pile up there, and would turn magenta under the white balance.
+    """
+    values = raw.raw_image_visible[:: 1 + 2 * (raw.raw_image_visible.size // _SAMPLED_VALUES)]
+    top = float(np.quantile(values, 1 - _HOT_SHARE))
+    pile = values[values >= (1 - _PILE_WIDTH) * top]
+    below = np.count_nonzero(values >= (1 - 2 * _PILE_WIDTH) * top) - len(pile)
+    is_pile = len(pile) >= _MIN_PILE_RATIO * (below + 1)
+    is_early = _MIN_WHITE * raw.white_level < top < raw.white_level
+    return int(np.median(pile)) if is_pile and is_early else int(raw.white_level)
+
+
+def _mosaic(raw: Raw, pattern: str, white: int) -> Plane:
     """Return the mosaic. Values below black stay negative, as clipping would lift the shadows."""
     samples: Array = raw.raw_image_visible.astype(np.int32)
     for site, black in _black_levels(raw):
@@ -100,28 +125,58 @@ def _mosaic(raw: Raw, pattern: str) -> Plane:
         limits=(-max(blacks), max(raw.white_level - min(blacks), int(samples.max()))),
         orientation=_ORIENTATIONS[raw.sizes.flip & 7],
         mosaic=pattern,
-        saturation=raw.white_level - max(blacks),
+        saturation=white - max(blacks),
     )
 
 
-def _developed(raw: Raw) -> Plane:
+def _developed(raw: Raw, white: int, data: bytes) -> Plane:
     """Develop it upright, with the camera's white balance and without automatic exposure."""
+    sizes, black = raw.sizes, min(raw.black_level_per_channel)
     pixels = raw.postprocess(
         use_camera_wb=True,
         output_bps=16,
         gamma=_SRGB_CURVE,
         no_auto_bright=True,
         adjust_maximum_thr=0,
+        user_sat=white - black if white < raw.white_level else None,
+        user_flip=0,
     )
-    return Plane.from_pixels(pixels)
+    top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
+    is_stretched = pixels.shape[:2] != (sizes.height, sizes.width)
+    if _has_default_crop(data) and not is_stretched and min(top, left) >= 0:
+        cropped = pixels[top : top + sizes.crop_height, left : left + sizes.crop_width]
+        pixels = cropped if cropped.size else pixels
+    return replace(Plane.from_pixels(pixels), orientation=_ORIENTATIONS[sizes.flip & 7]).upright()
 
 
-def _exif(data: bytes) -> bytes | None:
-    """Return the EXIF of a file with TIFF's structure, without the tags about the sensor's data."""
+def _first_directory(data: bytes) -> ifd.Directory | None:
+    """Return the first directory of a file with TIFF's structure."""
     with suppress(FileError):
         reader = ifd.Reader(io.BytesIO(data))
-        first = reader.tree(reader.first)
-        for directory in first.children.get(ifd.EXIF, []):
-            directory.drop(*_SENSOR_TAGS)
-        return exif.from_tiff(first)
+        return reader.tree(reader.first)
     return None
+
+
+def _has_default_crop(data: bytes) -> bool:
+    """Return whether it is a DNG that states its final area. Makers' own crops are not applied."""
+    first = _first_directory(data)
+    directories = [first, *first.children.get(ifd.SUB_IMAGES, [])] if first else []
+    return any(_DNG_CROP in directory.tags for directory in directories)
+
+
+def _metadata(first: ifd.Directory | None) -> Metadata:
+    """Return EXIF and XMP as they hold for the developed image, which is upright and sRGB."""
+    if first is None:
+        return Metadata(private=("EXIF", "XMP"))
+    for directory in first.children.get(ifd.EXIF, []):
+        directory.drop(*_SENSOR_TAGS, _GAMMA)
+        directory.set(_COLOUR_SPACE, ifd.SHORT, [1])
+        for rules in directory.children.get(_INTEROPERABILITY, []):
+            rules.tags[_RULES] = ifd.Tag(ifd.ASCII, b"R98\0")
+    block, xmp = exif.from_tiff(first), first.raw(_XMP)
+    lost = {"EXIF": not block, "IPTC": _IPTC in first.tags}
+    return Metadata(
+        exif=block,
+        xmp=xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", xmp),
+        private=tuple(name for name, applies in lost.items() if applies),
+    )

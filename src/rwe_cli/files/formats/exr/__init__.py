@@ -10,6 +10,7 @@ import OpenEXR
 
 from rwe_cli.files.errors import check_pixels, check_planes, damaged, unsupported
 from rwe_cli.files.formats.exr import layers
+from rwe_cli.files.formats.exr.attributes import disguised, undisguised
 from rwe_cli.files.formats.exr.layers import Layer
 from rwe_cli.files.picture import Metadata, Picture, Plane
 from rwe_cli.streams import silenced
@@ -63,7 +64,7 @@ def encode(picture: Picture, quality: int | None) -> bytes:
         file.parts[0].header[_MARK_ATTRIBUTE] = picture.history
     stream = io.BytesIO()
     file.write(stream)
-    return stream.getvalue()
+    return undisguised(stream.getvalue(), picture.original or b"")
 
 
 def mark_fields(stream: BinaryIO) -> list[bytes]:
@@ -75,8 +76,15 @@ def mark_fields(stream: BinaryIO) -> list[bytes]:
 def _open(data: bytes, *, header_only: bool = False) -> File:
     try:
         with silenced():
-            return OpenEXR.File(io.BytesIO(data), separate_channels=True, header_only=header_only)
-    except RuntimeError:  # its message names only the buffer
+            stream = io.BytesIO(disguised(data))
+            return OpenEXR.File(stream, separate_channels=True, header_only=header_only)
+    except UnicodeDecodeError:
+        raise unsupported("OpenEXR with names that are not UTF-8") from None
+    except RuntimeError as error:  # its other messages name only the buffer
+        if str(error).startswith("unsupported attribute type"):
+            raise unsupported(
+                f"OpenEXR with an attribute of type{str(error).split(':')[-1]}"
+            ) from None
         raise damaged("its header is cut short or invalid") from None
 
 
@@ -104,7 +112,7 @@ def _layers(file: File) -> list[Layer]:
     found: list[Layer] = []
     for index, part in enumerate(file.parts):
         floats = {name for name, it in part.channels.items() if it.pixels.dtype.kind == "f"}
-        found += layers.of_part(index, part.header.get("name", ""), floats)
+        found += layers.of_part(index, [it.header for it in file.parts], floats)
     return found
 
 
