@@ -74,12 +74,12 @@ def spawn(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     started = []
 
-    def start(words, *, module="rwe_cli", env=None, **streams):
+    def start(words, *more, module="rwe_cli", env=None, **streams):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         # A child inherits an ignored SIGINT, as under `pytest &`, but not a handled one.
         before = signal.signal(signal.SIGINT, signal.default_int_handler)
         try:
-            command = [sys.executable, "-m", module, *words.split()]
+            command = [sys.executable, "-m", module, *words.split(), *more]
             started.append(
                 subprocess.Popen(command, env=os.environ | (env or {}), **pipes | streams)
             )

@@ -1,12 +1,15 @@
 import os
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
+import zarr
 from files.helpers import dicom, noise
 from pydicom import uid
 
 from rwe_cli.batch.errors import PlanError
-from rwe_cli.batch.plan import plan_outputs
+from rwe_cli.batch.plan import plan_outputs, plan_pairs
 
 
 @pytest.fixture(autouse=True)
@@ -128,3 +131,70 @@ def test_a_studys_reports_and_dose_grids_are_passed_over():
 def test_a_folder_of_saved_masks_is_not_read():
     plan = plan_outputs(["in"], "in/clean", recursive=True, masks="in/sub/")
     assert targets(plan) == ["in/clean/a.JPG", "in/clean/a.png"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("a.zarr b.zarr c.zarr", "need a folder"),
+        ("a.zarr b.zarr bare/", "need a folder"),
+        ("in bare", "need a folder"),
+        ("in c.zarr/clean/", "inside the Zarr store"),
+        ("a.zarr c.zarr/out.tif", "inside the Zarr store"),
+        ("a.zarr c.zarr/out.zarr", "inside the Zarr store"),
+        ("a.zarr c.zarr --save-mask c.zarr/mask.zarr", "inside the output c.zarr"),
+        ("a.zarr new.zarr --save-mask new.zarr/mask.tif", "inside the output new.zarr"),
+        ("a.zarr bare --format tif", "disagree"),
+    ],
+)
+def test_no_output_lands_inside_a_store(rwe, tree, words, cause):
+    for name in "a.zarr", "b.zarr", "c.zarr", "bare":
+        zarr.create_array(name, data=noise((8, 8)))
+    before = tree()
+    assert cause in rwe(f"denoise {words}").error(2)
+    assert tree() == before
+
+
+def test_an_array_may_be_added_to_a_group():
+    zarr.create_group("group.zarr")
+    assert targets(plan_outputs(["in/a.png"], "group.zarr/a.zarr")) == ["group.zarr/a.zarr"]
+
+
+def test_backups_and_containers_without_an_image_are_passed_over():
+    for name, shape in ("a.zarr", (8, 8)), ("a.zarr~", (8, 8)), ("log.zarr", (50,)):
+        zarr.create_array(f"data/{name}", data=np.ones(shape))
+    for name, shape in ("b.h5", (8, 8)), ("log.h5", (50,)), ("table.h5", (50, 6)):
+        with h5py.File(f"data/{name}", "w") as file:
+            file["values"] = np.ones(shape)
+    Path("data/cut.h5").write_bytes(Path("data/b.h5").read_bytes()[:100])
+    plan = plan_outputs(["data"], "out", recursive=True)
+    assert targets(plan) == ["out/a.zarr", "out/b.h5", "out/cut.h5"]
+    assert plan.passed_over == {"other file": 1, "non-image Zarr file": 1, "non-image HDF5 file": 2}
+
+
+def touch(*names):
+    for name in names:
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).touch()
+
+
+def test_a_sidecar_keeps_its_extension_in_another_format():
+    touch("data/x.png", "data/x.h5", "data/x.exr", "data/y.h5")
+    names = ["x.exr.tif", "x.h5.tif", "x.tif", "y.tif"]
+    assert targets(plan_outputs(["data"], "out", extension="tif")) == [f"out/{it}" for it in names]
+
+
+@pytest.mark.parametrize(
+    ("references", "images", "pairs"),
+    [
+        ("x.png x.h5", "x.tif", {"x.tif": "x.png"}),
+        ("x.png", "x.png x.h5", {"x.png": "x.png"}),
+        ("x.png", "x.tif x.h5.tif", {"x.tif": "x.png"}),
+        ("x.png x.h5", "x.tif x.h5.tif", {"x.tif": "x.png", "x.h5.tif": "x.h5"}),
+        ("x.h5", "x.tif", {"x.tif": "x.h5"}),
+    ],
+)
+def test_a_sidecar_pairs_only_with_its_own_name(references, images, pairs):
+    touch(*(f"clean/{it}" for it in references.split()), *(f"out/{it}" for it in images.split()))
+    tasks = plan_pairs("clean", ["out"], recursive=False).tasks
+    assert {task.source.name: task.problem or task.reference.name for task in tasks} == pairs

@@ -1,18 +1,20 @@
 """From the names on a command line to tasks, refusing a bad plan before any work is done."""
 
 import os
-import re
-import stat
-import sys
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rwe_cli import files
+from rwe_cli.batch.clashes import refuse_overwriting
 from rwe_cli.batch.errors import Failure, PlanError, explain
+from rwe_cli.batch.folders import walk
+from rwe_cli.batch.names import identity, is_bare_dicom, is_sidecar, renamed
+from rwe_cli.batch.pairing import pair
 from rwe_cli.batch.task import Task, label, settled
-from rwe_cli.files.formats import FORMATS, is_zarr, missing_library, named_format
+from rwe_cli.files.formats import FORMATS, is_hdf5, is_zarr, missing_library, named_format
 
 
 @dataclass
@@ -46,11 +48,11 @@ def plan_inputs(
     if names.count("-") > 1:
         raise PlanError("standard input (-) can be read only once")
     plan = Plan(many=len(names) > 1)
-    avoided = {_identity(folder) for folder in avoid if folder} - {None}
+    avoided = {identity(folder) for folder in avoid if folder} - {None}
     for path in map(path_of, names):
         if path and _is_folder(path):
             plan.many = True
-            plan.tasks += _walk(path, recursive, avoided, plan.ignored)
+            plan.tasks += walk(path, recursive, avoided, plan.ignored)
         else:
             plan.tasks.append(
                 Task(path, name=path.name, problem=_absence(path)) if path else Task(None)
@@ -117,36 +119,10 @@ def plan_pairs(reference: str, names: Sequence[str], *, recursive: bool) -> Plan
     for name in names:
         found = plan_inputs([name], recursive=recursive, avoid=[clean])
         inside = Path(name) if found.many else None
-        plan.tasks += _pair(references.tasks, clean, found.tasks, inside)
+        plan.tasks += pair(references.tasks, clean, found.tasks, inside, plan.ignored)
         plan.ignored += found.ignored
         plan.many |= found.many
     return plan
-
-
-def refuse_overwriting(sources: Sequence[Path | None], outputs: Iterable[tuple[str, Path]]) -> None:
-    """Raise PlanError if any (what is written, where) would land on an input or on another."""
-    inputs = {_identity(source) for source in sources} - {None}
-    stores = [os.path.realpath(source) for source in sources if source and os.path.isdir(source)]
-    taken: dict[str, str] = {}
-    for origin, target in outputs:
-        if _identity(target) in inputs:
-            raise PlanError(f"{target} is both an input and an output; choose another output")
-        place = os.path.realpath(target)
-        nested = [(place, store) for store in stores]
-        if os.path.isdir(target):
-            nested += [(os.path.realpath(source), place) for source in sources if source]
-        if any(Path(inner).is_relative_to(outer) for inner, outer in nested):
-            raise PlanError(
-                f"{target} and an input lie one inside the other; choose another output"
-            )
-        place = os.path.normcase(place)
-        place = place.casefold() if sys.platform == "darwin" else place
-        if place in taken:
-            raise PlanError(
-                f"{taken[place]} and {origin} would both be written to {target}; "
-                "rename one or run them apart"
-            )
-        taken[place] = origin
 
 
 def refuse_integer_formats(plan: Plan) -> None:
@@ -180,21 +156,14 @@ def format_of(name: str, what: str) -> str:
 def names_folder(name: str, *, many: bool) -> bool:
     """Return whether an output name means a folder.
 
-    It does if it is one, if it ends in a slash, or if it is a new name for `many` files.
+    It does if it is one, if it ends in a slash, or if it is a new name for `many` files. A Zarr
+    store never does.
     """
-    if _named_format(Path(name)) == "Zarr" and not many:
+    if is_zarr(Path(name)) or (named_format(Path(name).name) == "Zarr" and not many):
         return False
     if name.endswith(("/", os.sep)) or os.path.isdir(name):
         return True
-    return many and not (os.path.exists(name) or _named_format(Path(name)))
-
-
-def renamed(path: Path, extension: str) -> Path:
-    """Return the path with another image extension.
-
-    A name such as DICOM's 1.2.840.7 stays whole.
-    """
-    return path.with_name(f"{_stem(path.name)}.{extension}")
+    return many and not (os.path.exists(name) or named_format(Path(name).name))
 
 
 def writable_name(path: Path) -> Path:
@@ -207,10 +176,6 @@ def _is_folder(path: Path) -> bool:
     return os.path.isdir(path) and not is_zarr(path)
 
 
-def _stem(name: str) -> str:
-    return name.removesuffix(files.extension_of(name)) if _named_format(Path(name)) else name
-
-
 def _absence(path: Path) -> str | None:
     try:
         path.stat()
@@ -219,25 +184,31 @@ def _absence(path: Path) -> str | None:
     return None
 
 
-def _named_format(path: Path) -> str | None:
-    return named_format(path.name)
-
-
 def _target_format(target: Path | None, forced: str | None, source: Path | None) -> str | None:
     if target is None:
         return forced
-    named = _named_format(target)
+    named = named_format(target.name) or ("Zarr" if is_zarr(target) else None)
     if named and forced and named != forced:
         raise PlanError(f"{target}: its extension and --format disagree; change or drop one")
     is_bare = not target.suffix or target.suffix[1:].isdigit()
-    if is_bare and not forced and source and _is_bare_dicom(source):
+    if is_bare and not forced and source and is_bare_dicom(source):
         return None
-    if not target.suffix and not forced:
+    if not (named or forced) and source and _keeps_hdf5_extension(source, target):
+        return None
+    if not (target.suffix or forced or named):
         raise PlanError(
             f"{target}: no extension to choose a format by; add one such as .png, "
             "give --format, or end the name with / for a folder"
         )
-    return forced or format_of(target.name, str(target))
+    return forced or format_of("zarr" if named == "Zarr" else target.name, str(target))
+
+
+def _keeps_hdf5_extension(source: Path, target: Path) -> bool:
+    """Return whether the input is HDF5, named such as .nc, and the output is named so too."""
+    if target.suffix and target.suffix.lower() == source.suffix.lower() and os.path.isfile(source):
+        with suppress(OSError), source.open("rb") as stream:
+            return is_hdf5(stream)
+    return False
 
 
 def _into(folder: Path, task: Task, extension: str | None) -> Task:
@@ -246,129 +217,31 @@ def _into(folder: Path, task: Task, extension: str | None) -> Task:
         ending = files.extension_of(f"name.{extension.lstrip('.')}")
         target = renamed(target, ending[1:])
     target = writable_name(target)
-    return replace(task, target=target, format=_named_format(target))
+    return replace(task, target=target, format=named_format(target.name))
 
 
 def _is_read_only(path: Path) -> bool:
-    format = _named_format(path)
+    format = named_format(path.name)
     return format is not None and FORMATS[format].read_only
 
 
 def _kept_apart(tasks: list[Task]) -> list[Task]:
-    """Return the tasks with distinct outputs for formats that are only read.
+    """Return the tasks with distinct outputs for sidecars that change their format.
 
-    Cameras save a.dng beside a.heic. If a.tif would be taken twice, it becomes a.dng.tif.
+    Cameras save a.dng beside a.heic, and instruments a.h5 beside a.png.
+    If a.tif would be taken twice, it becomes a.dng.tif.
     """
     uses = Counter(str(task.target).casefold() for task in tasks)
 
     def apart(task: Task) -> Task:
         source, target = task.source, task.target
-        if not (source and target and _is_read_only(source)) or uses[str(target).casefold()] == 1:
+        if not (source and target and is_sidecar(source.name)) or source.name == target.name:
+            return task
+        if uses[str(target).casefold()] == 1:
             return task
         return replace(task, target=target.with_name(source.name + files.extension_of(target.name)))
 
     return list(map(apart, tasks))
-
-
-def _walk(
-    root: Path, recursive: bool, avoid: Container[object], ignored: list[tuple[str, Path]]
-) -> Iterator[Task]:
-    """Yield the images under `root` in order of name, each folder's before its subfolders'."""
-    pending = [root]
-    while pending:
-        folder, subfolders = pending.pop(), []
-        try:
-            paths = sorted(folder.iterdir())
-        except OSError as error:
-            problem = f"{folder}: cannot list the folder ({explain(error)})"
-            yield Task(folder, name=folder.name, problem=problem)
-            continue
-        for path in paths:
-            if path.name.startswith("."):
-                ignored.append(("hidden file", path))
-            elif is_zarr(path):
-                yield Task(path, name=path.relative_to(root).as_posix())
-            elif os.path.isdir(path):
-                if _identity(path) in avoid:
-                    continue
-                if not recursive:
-                    ignored.append(("subfolder", path))
-                elif path.is_symlink():  # it could lead in a circle
-                    ignored.append(("linked folder", path))
-                else:
-                    subfolders.append(path)
-            elif kind := _kind_to_ignore(path):
-                ignored.append((kind, path))
-            else:
-                yield Task(path, name=path.relative_to(root).as_posix())
-        pending += reversed(subfolders)
-
-
-def _kind_to_ignore(path: Path) -> str | None:
-    """Return the kind of a file that a folder run ignores, or None if it is to be read."""
-    format = _named_format(path)
-    if format is None and _is_bare_dicom(path) and not path.name.endswith("~"):  # ~ ends a backup
-        format = "DICOM"
-    # A broken link is kept, to fail by name; a pipe or a device is never waited on.
-    if format is None or (os.path.exists(path) and not os.path.isfile(path)):
-        return "other file"
-    if missing_library(format):
-        return f"{format} file" if FORMATS[format].sidecar else None
-    return "non-image DICOM file" if format == "DICOM" and not _holds_image(path) else None
-
-
-def _holds_image(path: Path) -> bool:
-    """Return whether a DICOM file is an image, and not a report, a plan or a segmentation."""
-    from rwe_cli.files.formats import dicom
-
-    try:
-        with path.open("rb") as stream:
-            return dicom.holds_image(stream)
-    except OSError:
-        return True
-
-
-def _is_bare_dicom(path: Path) -> bool:
-    """Return whether it is DICOM without an extension, as scanners name their files."""
-    return not _named_format(path) and os.path.isfile(path) and files.is_dicom(path)
-
-
-def _pair(
-    references: list[Task], clean: Path, images: list[Task], folder: Path | None
-) -> Iterator[Task]:
-    """Pair by relative name, or else by that name less its extension if only one has it.
-
-    What `rwe benchmark --save` adds to a name, as in a.jpg.seed3.png, is passed over.
-    """
-    by_name = {task.name: task for task in references}
-    by_stem: dict[str, list[Task]] = {}
-    for task in references:
-        by_stem.setdefault(_stem(str(task.name)), []).append(task)
-    unused = dict(by_name)
-    for image in images:
-        alike = by_stem.get(_stem(str(image.name)), [])
-        saved = re.sub(r"\.seed\d+(?=\.\w+$)", "", str(image.name))
-        match = by_name.get(image.name) or (alike[0] if len(alike) == 1 else None)
-        if match := match or by_name.get(saved) or by_name.get(_stem(saved)):
-            unused.pop(match.name, None)
-            yield replace(image, reference=match.source)
-        else:
-            problem = image.problem or f"{image.source}: {clean} has no reference of that name"
-            yield replace(image, reference=clean / str(image.name), problem=problem)
-    if folder:
-        for name, task in unused.items():
-            if task.source and not (folder != clean and task.source.is_relative_to(folder)):
-                problem = task.problem or f"{task.source}: {folder} has no image of that name"
-                yield Task(folder / str(name), reference=task.source, problem=problem)
-
-
-def _identity(path: Path | None) -> tuple[int, int] | None:
-    """Return the device and inode of an existing file. A path of None is standard input."""
-    try:
-        status = os.stat(0 if path is None else path)
-    except (OSError, ValueError):
-        return None
-    return None if stat.S_ISCHR(status.st_mode) else (status.st_dev, status.st_ino)
 
 
 def is_written(target: Path | None) -> bool:

@@ -209,6 +209,7 @@ class Metadata:
     fragile: tuple[str, ...] = ()  # warnings that apply even within the file's own format
     not_image: str | None = None  # what the file holds instead, such as "p-values"
     grid: Grid | None = None
+    linked_files: tuple[str, ...] = ()  # that it reads values from, relative to its own folder
 
     def grid_for(self, format: str) -> bytes | None:
         return self.grid.header if self.grid and self.grid.format == format else None

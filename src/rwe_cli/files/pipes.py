@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from rwe_cli.engine.model.axes import TIME, Axis
 from rwe_cli.files.errors import FileError, check_pixels, check_planes, cut_short
-from rwe_cli.files.formats import FORMATS, SIGNATURE_BYTES, identify
+from rwe_cli.files.formats import FORMATS, SIGNATURE_BYTES, signature_format
 from rwe_cli.files.picture import Picture
 from rwe_cli.files.reading import read
 
@@ -146,11 +146,8 @@ def holds_more_images(data: bytes, max_pixels: int) -> bool:
 
     Smaller images after a JPEG are its previews. Netpbm's images are all read, as its pages.
     """
-    try:
-        format = identify(data[:SIGNATURE_BYTES])
-    except FileError:  # the reader will say so
-        return False
-    if FORMATS[format].module == "pnm":
+    format = signature_format(data[:SIGNATURE_BYTES])
+    if format is None or FORMATS[format].module == "pnm":
         return False
     if format in FRAME_FORMATS:
         return _holds_frames(data, format, max_pixels)

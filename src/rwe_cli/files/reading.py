@@ -19,8 +19,10 @@ from rwe_cli.files.formats import (
     identify,
     identify_gzipped,
     installed,
+    is_hdf5,
     is_zarr,
     named_format,
+    signature_format,
 )
 from rwe_cli.files.picture import Picture, Plane
 from rwe_cli.lazy import Lazy
@@ -108,7 +110,9 @@ def _open(stream: BinaryIO, max_pixels: int, named: str | None, dataset: str | N
     stream.seek(0)
     if start.startswith(gzipped.MAGIC):
         return _decode_gzipped(stream, max_pixels)
-    format = installed(named) if named == "HDF5" and _has_user_block(stream) else identify(start)
+    # A user block may hold anything, so it is sought only in a file that is nothing else.
+    may_have_block = named == "HDF5" or not signature_format(start)
+    format = installed("HDF5") if may_have_block and is_hdf5(stream) else identify(start)
     if format == "TIFF" and (named == RAW or is_camera_raw(stream)):
         format = installed(RAW)
     stream.seek(0)
@@ -123,12 +127,6 @@ def _open(stream: BinaryIO, max_pixels: int, named: str | None, dataset: str | N
     if named and is_packed_inside(named) and contents(named) == picture.format:
         picture = replace(picture, format=named)
     return picture
-
-
-def _has_user_block(stream: BinaryIO) -> bool:
-    """Return whether HDF5 starts after a user block of 512 bytes, or 1024, 2048 and so on."""
-    starts = (stream.seek(512 << power) and stream.read(4) for power in range(12))
-    return b"\x89HDF" in starts
 
 
 def _decode_gzipped(stream: BinaryIO, max_pixels: int) -> Picture:

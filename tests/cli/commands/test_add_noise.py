@@ -115,3 +115,9 @@ def test_float_noise_is_neither_rounded_nor_clipped(rwe, put):
     expected = 250 + np.random.default_rng(1).normal(0, 30, (128, 128))
     assert np.array_equal(np.load("out.npy"), expected.astype(np.float32))
     assert "holds no floats" in rwe("add-noise in.png out.png --sigma 3 --dtype float32").error(2)
+
+
+def test_a_folder_of_masks_inside_the_input_is_not_read(rwe, put, grey):
+    put("in/a.png", grey)
+    words = "add-noise in out -r --spin 0.1 --save-mask in/masks --skip-existing --json"
+    assert [[it["status"] for it in rwe(words).records] for _ in "12"] == [["ok"], ["skipped"]]

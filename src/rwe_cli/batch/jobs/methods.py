@@ -1,6 +1,7 @@
 """The denoisers that a benchmark compares: our presets, median filters, and other programs."""
 
 import re
+import shutil
 import subprocess
 import tempfile
 import time
@@ -23,6 +24,7 @@ from rwe_cli.engine.kernels.medians import choose_filters, median_start
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.pipeline import restore
+from rwe_cli.files.disk.atomic import on_stop
 from rwe_cli.ranges import Range
 
 _WARM_UP = 32  # side of the corner that is denoised off the clock
@@ -95,7 +97,10 @@ class Program:
 
     def __call__(self, work: Work, trial: Trial) -> tuple[list[Samples], float]:
         noisy, extension = bare(trial.noisy)
-        with tempfile.TemporaryDirectory(prefix="rwe-") as folder:
+        with (
+            tempfile.TemporaryDirectory(prefix="rwe-") as folder,
+            on_stop(lambda: shutil.rmtree(folder, ignore_errors=True)),
+        ):
             paths = {f"{{{end}}}": f"{folder}/{end}.{extension}" for end in ("in", "out")}
             files.write(noisy, Path(paths["{in}"]), files.format_for(extension))
             values = paths | {f"{{{name}}}": f"{it:.15g}" for name, it in trial.levels.items()}
@@ -110,11 +115,14 @@ class Program:
 
     def _run(self, line: list[str]) -> None:
         try:
-            done = subprocess.run(line, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+            none = subprocess.DEVNULL
+            done = subprocess.Popen(line, stdin=none, stdout=none, stderr=subprocess.PIPE)
         except OSError as error:
             raise Failure(f"cannot start {line[0]} ({explain(error)})") from None
+        with done, on_stop(done.terminate):
+            _, errors = done.communicate()
         if code := done.returncode:
-            said = done.stderr.decode(errors="replace").strip().splitlines()[-1:]
+            said = errors.decode(errors="replace").strip().splitlines()[-1:]
             ending = f"ended with exit code {code}" if code > 0 else f"was ended by signal {-code}"
             raise Failure(": ".join([ending, *(printable(text[:_MAX_MESSAGE]) for text in said)]))
 

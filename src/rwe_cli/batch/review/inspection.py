@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from rwe_cli import files
+from rwe_cli.batch.clashes import refuse_overwriting
 from rwe_cli.batch.errors import Failure, PlanError
-from rwe_cli.batch.plan import Plan, format_of, path_of, refuse_overwriting
+from rwe_cli.batch.plan import Plan, format_of, path_of
 from rwe_cli.batch.review.convergence import Convergence
 from rwe_cli.batch.scoring import mismatch, plane_ranges, score
 from rwe_cli.batch.storage.access import blame, load

@@ -11,8 +11,13 @@ from typing import BinaryIO
 
 from rwe_cli import files
 from rwe_cli.batch.errors import Failure, explain
-from rwe_cli.batch.storage.backup import replace_folder, replace_keeping, replace_streaming
-from rwe_cli.batch.task import Fields, Work
+from rwe_cli.batch.storage.backup import (
+    replace_folder,
+    replace_keeping,
+    replace_streaming,
+    same_content,
+)
+from rwe_cli.batch.task import Fields, Task, Work
 from rwe_cli.files.disk.atomic import is_stream
 from rwe_cli.files.formats import FORMATS, is_zarr
 from rwe_cli.files.pipes import Y4M, Pipe, holds_more_images
@@ -96,13 +101,31 @@ def prepare_output(work: Work, picture: files.Picture) -> str:
         if task.target:
             prepare_target(task.target, in_folder=bool(task.name))
     work.warn(*warnings)
+    if format == picture.format and (names := _out_of_reach(picture, task)):
+        listed = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
+        work.warn(
+            f"its links or virtual datasets need {listed} beside the output, "
+            "or they will read as empty; copy or link those files there"
+        )
     return format
+
+
+def _out_of_reach(picture: files.Picture, task: Task) -> list[str]:
+    """Return the files that the input links to, and that a copy at the target would not find."""
+    names, source, target = picture.metadata.linked_files, task.source, task.target
+    if not (source and target):
+        return list(names)
+    folders = [Path(os.path.realpath(path)).parent for path in (source, target)]
+    moved = (it for it in names if len({os.path.realpath(folder / it) for folder in folders}) > 1)
+    return [it for it in moved if not same_content(*(folder / it for folder in folders))]
 
 
 def prepare_target(path: Path, *, in_folder: bool) -> None:
     """Check that `path` can be written. With `in_folder`, create its subfolders first."""
     if in_folder:
         path.parent.mkdir(parents=True, exist_ok=True)
+    if is_zarr(path) and not os.access(path, os.W_OK):
+        raise files.FileError("cannot be written; change the permissions or write elsewhere")
     files.check_writable(path.with_name(f"{path.name}.part") if is_zarr(path) else path)
 
 

@@ -17,6 +17,7 @@ from typing import BinaryIO
 
 from rwe_cli import files
 from rwe_cli.files.disk.atomic import replacing, scratch_folder
+from rwe_cli.files.disk.permissions import copy_permissions
 
 _RECEIPT = "user.rwe.sha256"  # an extended attribute: the digest of the bytes that rwe wrote
 _TEXT_TEST_BYTES = 4096  # bytes that tell text from an image
@@ -62,7 +63,11 @@ def replace_folder(path: Path, write: Callable[[Path], None]) -> Path | None:
     """
     path, backup = Path(os.path.realpath(path)), None
     with scratch_folder(path, "store") as folder:
+        if replaces := path.is_dir():
+            folder.chmod(0o700)  # until it has the old store's permissions
         write(folder)
+        if replaces:
+            copy_permissions(path, folder)
         _leave_receipt(folder, state_of(folder))
         if path.exists():
             backup = next(name for name in _backup_names(path) if not os.path.lexists(name))
@@ -95,7 +100,9 @@ def _would_be_lost(path: Path, new_digest: Callable[[], bytes], source: Path | N
         digest = _file_digest(path)
     except OSError:
         return True
-    return digest not in (new_digest(), _receipt(path)) and not (source and _same(path, source))
+    return digest not in (new_digest(), _receipt(path)) and not (
+        source and same_content(path, source)
+    )
 
 
 def _is_file(path: Path) -> bool:
@@ -112,7 +119,7 @@ def _may_be_image(start: bytes) -> bool:
 def _keep(path: Path) -> tuple[Path, bool]:
     """Back a file up as `B~`, `B.~1~`, `B.~2~`... Return the backup, and whether it is new."""
     for backup in _backup_names(path):
-        if _same(path, backup):
+        if same_content(path, backup):
             return backup, False
         with suppress(FileExistsError):
             _duplicate(path, backup)
@@ -153,7 +160,7 @@ def _copy(path: Path, backup: Path) -> None:
         shutil.copystat(path, backup)
 
 
-def _same(path: Path, other: Path) -> bool:
+def same_content(path: Path, other: Path) -> bool:
     """Return whether two files have the same content. A symbolic link to `path` does not count."""
     try:
         return path.resolve() != other.resolve() and filecmp.cmp(path, other, shallow=False)

@@ -8,7 +8,8 @@ import numpy as np
 
 from rwe_cli import files
 from rwe_cli.batch.errors import Failure, PlanError
-from rwe_cli.batch.plan import Plan, format_of, is_written, names_folder, path_of, renamed
+from rwe_cli.batch.names import renamed
+from rwe_cli.batch.plan import Plan, format_of, is_written, names_folder, path_of
 from rwe_cli.batch.storage.access import blame, load, prepare_target, save
 from rwe_cli.batch.task import Task, label
 from rwe_cli.engine.arrays import Mask

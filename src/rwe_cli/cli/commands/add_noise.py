@@ -83,7 +83,12 @@ def add_noise(
     from rwe_cli.cli.running import Run
 
     plan = plan_outputs(
-        inputs, output, recursive=recursive, extension=extension, skip_existing=skip_existing
+        inputs,
+        output,
+        recursive=recursive,
+        extension=extension,
+        skip_existing=skip_existing,
+        masks=save_mask,
     )
     if dtype:
         refuse_integer_formats(plan)

@@ -251,8 +251,8 @@ def _check_folder(plan: "Plan", name: str) -> None:
 
 
 def _checked_figure(plan: "Plan", name: str) -> Path:
+    from rwe_cli.batch.clashes import refuse_overwriting
     from rwe_cli.batch.errors import PlanError
-    from rwe_cli.batch.plan import refuse_overwriting
     from rwe_cli.batch.review.inspection import PLOT_EXTENSIONS
     from rwe_cli.batch.storage.access import blame, prepare_target
 

@@ -11,6 +11,7 @@ import click
 from rwe_cli.cli import command_line, flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
+from rwe_cli.cli.video import refuse_video
 from rwe_cli.engine.model.options import (
     DEFECTS,
     DTYPES,
@@ -166,6 +167,8 @@ def denoise(
     The noise is estimated from each image unless given. `-` is standard input or output.
     """
     inputs, output = _inputs_and_output(names, output)
+    if len(inputs) == 1 and extension is None and not os.path.isdir(inputs[0]):
+        refuse_video(inputs[0], output)
     options = Options(preset=preset or ("paper" if method["weights"] else "default"), **method)
     flags.check_input_pipe(inputs, "rwe denoise - out.png < in.png")
     flags.check_output_pipe(output, as_json, "rwe denoise in.png - > out.png")

@@ -10,7 +10,7 @@ import shutil
 import stat
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -19,6 +19,7 @@ from rwe_cli.files.disk.permissions import copy_permissions
 from rwe_cli.files.errors import FileError
 
 _in_flight: set[Path] = set()
+_undo: list[Callable[[], object]] = []  # the latest first
 
 # The folder is read-only or sticky, or the file is mounted on its own, as in a container.
 _NOT_REPLACEABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
@@ -131,8 +132,20 @@ def check_writable(path: Path) -> None:
 
 def discard_partial_files() -> None:
     """Remove this process's temporary files. Takes no lock, so a signal handler may call it."""
+    for undo in tuple(_undo):
+        undo()
     for temporary in tuple(_in_flight):
         _remove(temporary)
+
+
+@contextmanager
+def on_stop(undo: Callable[[], object]) -> Iterator[None]:
+    """Have `discard_partial_files` call `undo` if a signal ends the process during the body."""
+    _undo.insert(0, undo)
+    try:
+        yield
+    finally:
+        _undo.remove(undo)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 _ACCESS_LISTS = {"system.posix_acl_access", "system.nfs4_acl"}
-_COPIED_PREFIXES = ("user.", "security.selinux", *_ACCESS_LISTS)
+_COPIED_PREFIXES = ("user.", "security.selinux", "system.posix_acl_default", *_ACCESS_LISTS)
 _RWE_PREFIX = "user.rwe."  # these describe the old content
 
 

@@ -1,12 +1,13 @@
 """The table of formats: how each is recognised, what it can hold, and its module here."""
 
+import json
 import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path, PurePath
-from typing import Literal
+from typing import BinaryIO, Literal
 
 from rwe_cli.files.errors import FileError
 
@@ -61,6 +62,9 @@ _RAW = (
     rb"II\*\0....CR\x02|....ftypcrx |II\x1a\0\0\0HEAPCCDR|IIR[OS]|MMOR|IIU\0|FUJIFILM|\0MRM|FOVb"
     rb"|II\*\0....IIII.waR"
 )
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_USER_BLOCK_SIZES = 16  # that are tried
 
 RAW = "camera raw"
 SIGNATURE_BYTES = 348  # what `identify` needs
@@ -155,7 +159,7 @@ FORMATS = {
         _ARRAY,
         module="containers.hdf5",
         extensions=".h5 .hdf5 .hdf .he5 .nxs .nx .nx5",
-        signature=rb"\x89HDF\r\n\x1a\n",
+        signature=re.escape(_HDF5),
         needs=("h5py", "hdf5"),
         sidecar=True,
         container=True,
@@ -258,6 +262,12 @@ EXTENSIONS = {ext: name for name, format in FORMATS.items() for ext in format.ex
 
 _FOREIGN = {
     rb"(?s).{344}ni1\0|....ni2\0": "the file is half of a NIfTI pair; convert the pair to one .nii",
+    rb"CDF[\x01\x02\x05]": "the file is netCDF-3; convert it with `nccopy -k nc4`",
+    rb"\x0e\x03\x13\x01": "the file is HDF4; convert it with `h4toh5`",
+    rb"MATLAB 5": "the file is of MATLAB before 7.3; save it with -v7.3",
+    rb"(?s)....ftyp(iso|mp4|M4V|qt  |avc1)|\x1aE\xdf\xa3|RIFF....AVI ": (
+        "the file is a video; run `ffmpeg -i FILE -f yuv4mpegpipe - | rwe denoise - out.y4m`"
+    ),
     rb"version https://git-lfs": "the file is a Git LFS pointer; run `git lfs pull`",
     rb"(\xef\xbb\xbf)?P[1-3]|\xff\xfeP\0[1-3]|\xfe\xff\0P\0[1-3]": (
         "a plain PNM file must be ASCII text and start with P1, P2 or P3 and a space; "
@@ -314,13 +324,34 @@ def is_zarr(path: Path) -> bool:
     return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
+def is_zarr_group(path: Path) -> bool:
+    """Return whether a folder is a Zarr group, to which an array may be added."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return bool(json.loads((path / "zarr.json").read_bytes())["node_type"] == "group")
+    return os.path.isfile(path / ".zgroup")
+
+
+def is_hdf5(stream: BinaryIO) -> bool:
+    """Return whether HDF5 starts at once, or after a user block of 512 bytes, 1024 and so on."""
+    for place in 0, *(512 << power for power in range(_USER_BLOCK_SIZES)):
+        stream.seek(place)
+        if stream.read(len(_HDF5)) == _HDF5:
+            return True
+    return False
+
+
+def signature_format(start: bytes) -> str | None:
+    """Return the format whose signature a file starts with, if any."""
+    known = ((name, it.signature) for name, it in FORMATS.items() if it.signature)
+    return next((name for name, signature in known if re.match(signature, start, re.DOTALL)), None)
+
+
 def identify(start: bytes) -> str:
     """Return the format of a file that starts with these bytes."""
     if not start:
         raise FileError("the file is empty; check the step that made it")
-    for name, format in FORMATS.items():
-        if format.signature and re.match(format.signature, start, re.DOTALL):
-            return installed(name)
+    if name := signature_format(start):
+        return installed(name)
     for signature, message in _FOREIGN.items():
         if re.match(signature, start):
             raise FileError(message)

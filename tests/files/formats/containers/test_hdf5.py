@@ -1,5 +1,6 @@
 """HDF5 files are made and read with h5py."""
 
+import shutil
 from pathlib import Path
 
 import h5py
@@ -159,3 +160,128 @@ def test_through_a_pipe(rwe, file):
     Path("out.h5").write_bytes(rwe(f"denoise - - {QUICK}", stdin=Path("in.h5").read_bytes()).data)
     with h5py.File("out.h5") as out:
         assert np.array_equal(out["data"], denoised(STACK))
+
+
+def result(name="data", path="out.h5"):
+    with h5py.File(path) as out:
+        return out[name][...]
+
+
+def virtual(group, name, source, path, like):
+    layout = h5py.VirtualLayout(like.shape, like.dtype)
+    layout[:] = h5py.VirtualSource(source, path, like.shape)
+    group.create_virtual_dataset(name, layout)
+
+
+@pytest.mark.parametrize("kind", ["virtual", "link"])
+def test_files_that_a_copy_would_not_find_are_named(rwe, file, kind):
+    with h5py.File("angles.h5", "w") as other:
+        other["data"] = np.arange(6)
+    file["data"] = STACK
+    if kind == "link":
+        file["angles"] = h5py.ExternalLink("angles.h5", "data")
+    else:
+        virtual(file, "angles", "angles.h5", "data", np.arange(6))
+    assert run(rwe, file).err == ""
+    assert result("angles").tolist() == list(range(6))
+    assert "need angles.h5 beside the output" in rwe(f"denoise in.h5 far/ {QUICK}").err
+    shutil.copy("angles.h5", "far")
+    assert rwe(f"denoise in.h5 far/ {QUICK}").err == ""
+
+
+def test_a_virtual_image_within_the_file_is_read_and_its_source_is_kept(rwe, file):
+    file["frames"] = STACK
+    virtual(file, "data", ".", "frames", STACK)
+    virtual(file, "lost", ".", "absent", STACK)
+    assert run(rwe, file, "--dataset data").code == 0
+    assert np.array_equal([result(), result("frames")], [denoised(STACK), STACK])
+    assert "absent, which is not in the file" in run(rwe, file, "--dataset lost").error(1)
+
+
+def test_references_and_large_attributes_follow_a_dataset_that_becomes_floats(rwe):
+    with h5py.File("in.h5", "w", libver="latest") as file:
+        image, other = file.create_dataset("data", data=STACK), file.create_group("other")
+        image.attrs["log"], image.attrs["itself"] = np.arange(10_000.0), image.ref
+        file.attrs["main"], other.attrs["corner"] = image.ref, image.regionref[0, :2, :3]
+        rows = [(1, image.ref), (2, other.ref), (3, h5py.Reference())]
+        file["table"] = np.array(rows, [("number", "i4"), ("object", h5py.ref_dtype)])
+    assert rwe(f"denoise in.h5 out.h5 {QUICK} --dtype float32").code == 0
+    with h5py.File("out.h5") as out:
+        image, corner = out["data"], out["other"].attrs["corner"]
+        assert out[out.attrs["main"]] == out[image.attrs["itself"]] == out[corner] == image
+        assert np.array_equal(image[corner].squeeze(), image[0, :2, :3])
+        assert [it and out[it].name for it in out["table"]["object"][:2]] == ["/data", "/other"]
+        assert np.array_equal(image.attrs["log"], np.arange(10_000))
+
+
+@pytest.mark.parametrize("naming", ["labels", "scales", "NXdata"])
+def test_bands_that_are_stored_last_are_planes(rwe, file, naming):
+    image, names = file.create_dataset("data", data=np.moveaxis(STACK, 0, 2)), ["y", "x", "band"]
+    for axis, name, length in zip(image.dims, names, image.shape, strict=True):
+        if naming == "labels":
+            axis.label = name
+        elif naming == "scales":
+            file.create_dataset(name, data=np.arange(length)).make_scale()
+            axis.attach_scale(file[name])
+    file.attrs.update({"NX_class": "NXdata", "axes": names} if naming == "NXdata" else {})
+    assert run(rwe, file).code == 0
+    assert np.array_equal(np.moveaxis(result(), 2, 0), denoised(STACK))
+
+
+def test_nexus_default_chooses_and_other_signals_may_lie_elsewhere(rwe, file):
+    file.attrs["default"], file.create_group("entry").attrs["default"] = "entry", "b"
+    for name, data in ("a", STACK), ("b", STACK), ("c", h5py.ExternalLink("diode.h5", "data")):
+        file[f"entry/{name}/data"] = data
+        file[f"entry/{name}"].attrs["signal"] = "data"
+    h5py.h5d.create(file.id, b"taken", h5py.h5t.UNIX_D32LE, h5py.h5s.create_simple((3,)))
+    assert run(rwe, file).code == 0
+    assert np.array_equal([result(f"entry/{it}/data") for it in "ab"], [STACK, denoised(STACK)])
+    with h5py.File("in.h5", "r+") as again:
+        del again.attrs["default"], again["entry/b"]
+    assert run(rwe, file).code == 0
+    assert np.array_equal(result("entry/a/data"), denoised(STACK))
+
+
+@pytest.mark.parametrize(
+    ("name", "attributes", "copied"),
+    [
+        ("label_free/image", {}, False),
+        ("label-free", {}, False),
+        ("mask_study/frames", {}, False),
+        ("cell_labels/nuclei", {}, True),
+        ("mask_nuclei/0", {}, True),
+        ("image", {"IMAGE_SUBCLASS": np.bytes_("IMAGE_INDEXED")}, True),
+        ("cover", {"flag_meanings": "water land"}, True),
+    ],
+)
+def test_labels_are_known_by_name_or_by_attribute(file, name, attributes, copied):
+    file.create_dataset(name, data=STACK).attrs.update(attributes)
+    file.close()
+    assert bool(files.read(Path("in.h5"), dataset=name).metadata.not_image) == copied
+
+
+def test_a_lone_table_is_denoised_only_by_name_but_a_narrow_image_comes_back(rwe, file):
+    file["positions"] = table = noise((200, 6))
+    assert "--dataset; it holds /positions" in run(rwe, file).error(1)
+    assert run(rwe, file, "--dataset positions").code == 0
+    np.save("in.npy", table)
+    for name in "narrow.h5", "narrow.zarr":
+        assert rwe(f"denoise in.npy {name} {QUICK}").code == 0
+        assert np.array_equal(files.read(Path(name)).planes[0].samples[0], result("positions"))
+
+
+def test_the_other_levels_of_an_imaris_file_get_a_warning(rwe, file):
+    file["DataSet/ResolutionLevel 0/Data"], file["DataSet/ResolutionLevel 1/Data"] = STACK, STACK
+    file.close()
+    flags = "--dataset", "DataSet/ResolutionLevel 0/Data"
+    assert "other resolution levels" in rwe(f"denoise in.h5 out.h5 {QUICK}", *flags).err
+
+
+@pytest.mark.parametrize(("extension", "block"), [("nc", 0), ("mat", 512)])
+def test_hdf5_is_known_by_its_content_and_keeps_its_extension(rwe, extension, block):
+    with h5py.File(f"in.{extension}", "w", userblock_size=block) as file:
+        file["data"] = STACK
+    assert rwe(f"denoise in.{extension} out.{extension} {QUICK}").code == 0
+    assert np.array_equal(result(path=f"out.{extension}"), denoised(STACK))
+    np.save("in.npy", STACK)
+    assert "unknown image format" in rwe(f"denoise in.npy out.{extension}").error(2)

@@ -1,5 +1,6 @@
 """Zarr stores are made and read with the zarr package."""
 
+import errno
 import json
 import os
 import shutil
@@ -180,3 +181,97 @@ def test_regions_are_whole_chunks_that_cover_an_array_once(axes, power):
         covered[region] += 1
         assert all(span.start % chunk == 0 for span, chunk in zip(region, chunks, strict=True))
     assert (covered == 1).all()
+
+
+def linked_store():
+    """A store whose chunks are relative links into a folder of objects, as git-annex keeps it."""
+    root = zarr.create_group("set/in.zarr")
+    for name, values in ("image", STACK), ("times", np.arange(1, 7)), ("angles", np.arange(2, 8)):
+        root.create_array(name, data=values)
+    for number, name in enumerate(("image/c/0/0/0", "times/c/0", "angles/c")):
+        stored = (chunk := Path("set/in.zarr", name)).rename(f"set/{number}")
+        chunk.symlink_to(os.path.relpath(stored, chunk.parent))
+
+
+def test_links_to_chunks_keep_their_values_in_another_folder(rwe, tree):
+    linked_store()
+    before = tree("set")
+    assert rwe(f"denoise set/in.zarr out.zarr {QUICK}").code == 0
+    out = zarr.open_group("out.zarr")
+    assert np.array_equal(out["image"], denoised(STACK))
+    assert (out["times"][:].tolist(), out["angles"][0]) == ([1, 2, 3, 4, 5, 6], 2)
+    assert tree("set") == before
+
+
+def test_a_broken_link_is_never_read_as_zeros(rwe):
+    linked_store()
+    os.remove("set/1")
+    assert "times/c/0 is a broken link" in rwe(f"denoise set/in.zarr out.zarr {QUICK}").err
+    assert Path("out.zarr/times/c/0").resolve() == Path("set/1").resolve()
+    os.remove("set/0")
+    assert "image/c/0/0/0 is a broken link" in rwe("denoise set/in.zarr out.npy").error(1)
+
+
+@pytest.mark.parametrize("floats", ["", "--dtype float32"])
+def test_files_beside_the_chunks_are_copied_and_no_chunk_is_left_undefined(rwe, tree, floats):
+    stack = STACK * (np.arange(6) > 0).reshape(6, 1, 1).astype("u2")
+    layout = {"zarr_format": 2, "chunks": (1, 16, 24), "config": {"write_empty_chunks": True}}
+    zarr.create_array("in.zarr", data=stack, fill_value=None, **layout)
+    Path("in.zarr/README.md").write_text("how it was taken")
+    assert rwe(f"denoise in.zarr out.zarr {QUICK} {floats}").code == 0
+    assert tree("out.zarr").keys() == tree("in.zarr").keys() > {"README.md", "0.0.0"}
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_only_the_image_needs_its_codec(rwe, tree, version):
+    root = zarr.create_group("in.zarr", zarr_format=version)
+    for name in "a", "b":
+        root.create_array(name, data=STACK)
+    path = Path("in.zarr/b", ".zarray" if version == 2 else "zarr.json")
+    metadata = json.loads(path.read_text())
+    odd = {"compressor": {"id": "vendor"}} if version == 2 else {"codecs": [{"name": "vendor"}]}
+    path.write_text(json.dumps(metadata | odd))
+    assert rwe(f"denoise in.zarr out.zarr {QUICK} --dataset a").code == 0
+    assert tree("out.zarr/b") == tree("in.zarr/b")
+    line = rwe("denoise in.zarr out.zarr --dataset b").error(1)
+    assert ("vendor" in line, "damaged" in line) == (True, False)
+
+
+def test_labels_are_copied_at_every_level_even_as_floats(rwe, tree):
+    ome_image(
+        zarr.create_group("in.zarr"), [STACK % 3, STACK[:, ::2, ::2] % 3], **{"image-label": {}}
+    )
+    assert rwe("denoise in.zarr out.zarr --dataset / --dtype float32").code == 0
+    assert tree("out.zarr") == tree("in.zarr")
+
+
+@pytest.mark.parametrize(
+    ("shape", "chunks", "cause"),
+    [
+        ((100_000, 20_000, 20_000), (1, 1000, 1000), "values, over the limit of 1,000,000,000,000"),
+        ((40_000, 1000, 1000), (1, 10, 10), "400,000,000 chunks, over the limit of 100,000,000"),
+        ((5000, 5000), (1, 1), "chunks in each plane, over the limit of 250,000"),
+    ],
+)
+def test_a_header_that_asks_for_endless_work_is_refused(rwe, shape, chunks, cause):
+    zarr.create_array("in.zarr", shape=shape, dtype="u1", chunks=chunks)
+    assert cause in rwe("denoise in.zarr out.zarr").error(1)
+
+
+def test_a_replaced_store_keeps_its_permissions_with_or_without_an_extension(rwe):
+    np.save("in.npy", STACK)
+    for strength in 2, 1:
+        assert rwe(f"denoise in.npy out {QUICK} --format zarr --strength {strength}").code == 0
+        mode = os.stat("out").st_mode & 0o777
+        os.chmod("out", 0o750)
+    assert mode == 0o750
+    assert np.array_equal(zarr.open_array("out"), denoised(STACK))
+
+
+def test_a_full_disk_is_named_while_other_arrays_are_copied(rwe, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    zarr.create_array("in.zarr", data=STACK)
+    monkeypatch.setattr(shutil, "copyfile", full)
+    assert "free some space" in rwe(f"denoise in.zarr out.zarr {QUICK}").error(1)
