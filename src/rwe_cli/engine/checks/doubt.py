@@ -13,24 +13,35 @@ from rwe_cli.engine.model.results import Noise, Residual
 
 # Log odds for each unit of the terms that `terms_of` gives.
 WEIGHTS = {
-    "likeness": 10.57,
-    "fine_likeness": -4.87,
-    "tracking": 2.06,
-    "share": -0.66,
-    "correlation": 0.07,
-    "periodicity": 2.20,
-    "skewness": 0.82,
-    "input_skewness": -0.25,
-    "kurtosis": 0.73,
-    "colour": 1.27,
-    "chroma": -2.19,
-    "likeness x correlation": 1.82,
-    "skewness x correlation": 3.53,
-    "constant": -3.69,
+    "likeness": 7.26,
+    "fine_likeness": -4.77,
+    "tracking": 1.66,
+    "share": -0.71,
+    "correlation": 5.29,
+    "periodicity": 2.17,
+    "skewness": 1.42,
+    "input_skewness": -0.23,
+    "kurtosis": 1.27,
+    "colour": -1.06,
+    "chroma": -1.23,
+    "likeness x correlation": 9.48,
+    "likeness x colour": 5.22,
+    "skewness x correlation": 2.35,
+    "skewness x kurtosis": -0.55,
+    "correlation x correlation": -13.92,
+    "constant": -3.31,
 }
-MIN_DOUBT = 0.5  # from this probability, a result is doubtful
+# Pairs of statistics that bear on each other. White noise, for one, excuses likeness and skewness.
+_PRODUCTS = [
+    ("likeness", "correlation"),
+    ("likeness", "colour"),
+    ("skewness", "correlation"),
+    ("skewness", "kurtosis"),
+    ("correlation", "correlation"),
+]
+MIN_DOUBT = 0.6  # the probability for a warning; about one right decision in thirty reaches it
 # From this probability, and this correlation with the result's detail, it was plainly signal.
-MIN_PLAIN_DOUBT, MIN_PLAIN_LIKENESS = 0.9, 0.5
+MIN_PLAIN_DOUBT, MIN_PLAIN_LIKENESS = 0.9, 0.6
 # From these values of `Residual`, what went is named as a pattern, or as spots.
 _MIN_PERIODICITY, _MIN_SKEWNESS = 1.0, 0.5
 
@@ -43,12 +54,9 @@ _KEPT = "no noise was removed where it is probably {}; give --noise-model correl
 
 
 def terms_of(residual: Residual) -> dict[str, float]:
-    """Return the regression's terms. White noise has no correlation, which excuses other signs."""
-    return asdict(residual) | {
-        "likeness x correlation": residual.likeness * residual.correlation,
-        "skewness x correlation": residual.skewness * residual.correlation,
-        "constant": 1.0,
-    }
+    """Return the regression's terms: the statistics, some of their products, and last 1."""
+    terms = asdict(residual)
+    return terms | {f"{a} x {b}": terms[a] * terms[b] for a, b in _PRODUCTS} | {"constant": 1.0}
 
 
 def doubt_of(residual: Residual) -> float:
