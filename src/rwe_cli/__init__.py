@@ -4,17 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rwe_cli.api import denoise, estimate_noise
+    from rwe_cli.api import check, denoise, estimate_noise
+    from rwe_cli.checking.results import Check
     from rwe_cli.engine.model.results import Noise, NoiseWarning, Step
     from rwe_cli.metrics import psnr, ssim
     from rwe_cli.noise import add_noise
 
 __version__ = "0.1.0"
 __all__ = [
+    "Check",
     "Noise",
     "NoiseWarning",
     "Step",
     "add_noise",
+    "check",
     "denoise",
     "estimate_noise",
     "psnr",
@@ -22,10 +25,12 @@ __all__ = [
 ]
 
 _MODULE_OF = {
+    "Check": "checking.results",
     "Noise": "engine.model.results",
     "NoiseWarning": "engine.model.results",
     "Step": "engine.model.results",
     "add_noise": "noise",
+    "check": "api",
     "denoise": "api",
     "estimate_noise": "api",
     "psnr": "metrics",

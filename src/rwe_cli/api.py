@@ -1,13 +1,15 @@
-"""`denoise` and `estimate_noise`, on arrays laid out as scikit-image has them."""
+"""`denoise`, `estimate_noise` and `check`, on arrays laid out as scikit-image has them."""
 
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal, TypedDict, Unpack, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from rwe_cli.checking.results import Check
+from rwe_cli.checking.trial import check_stack
 from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.model.axes import unnamed_axes
 from rwe_cli.engine.model.options import OptionError, Options
@@ -277,6 +279,42 @@ def _check_numbers(**given: object) -> None:
         if is_array or isinstance(value, str | bytes):
             kind = "an array" if is_array else "text"
             raise OptionError(name, f"must be one number for the whole image, not {kind}")
+
+
+def check(
+    image: ArrayLike,
+    *,
+    second: ArrayLike | None = None,
+    region: tuple[int, int, int, int] | None = None,
+    mask: ArrayLike | None = None,
+    protect: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    **keywords: Any,
+) -> Check:
+    """Return what `denoise` with these keywords would gain and lose on this image.
+
+    Faint spots and gratings of known strength are added to the middle of the image, which is
+    denoised with and without them. `region` is (left, top, width, height), to look elsewhere.
+    `second` is another exposure of the scene with the same settings; it gives the gain in dB.
+    """
+    keywords["nodata"] = _values(keywords.get("nodata"))
+    keywords["dtype"] = _type_name(keywords.get("dtype"))
+    keywords["preset"] = keywords.get("preset") or (
+        "paper" if keywords.get("weights") else "default"
+    )
+    options, stacks = Options(**keywords), []
+    if second is not None and np.shape(second) != np.shape(image):
+        raise OptionError("second", f"has shape {np.shape(second)}, not {np.shape(image)}")
+    for exposure in [image] if second is None else [image, second]:
+        layout = Layout.of(*unmasked(exposure), mask, channel_axis, protect)
+        images = layout.images()
+        stacks.append(
+            [StackPlane(i.planes, options, i.missing, i.bad, i.protected) for i in images]
+        )
+    axes = unnamed_axes(layout.samples.shape[:-3])
+    found = check_stack(stacks[0], axes, stacks[1] if stacks[1:] else None, region)
+    _warn(found.warnings)
+    return found
 
 
 def _values(nodata: float | Iterable[float] | None) -> tuple[float, ...]:

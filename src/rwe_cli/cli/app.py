@@ -8,6 +8,7 @@ from rwe_cli import __version__
 from rwe_cli.batch.errors import PlanError, explain
 from rwe_cli.cli.commands.add_noise import add_noise
 from rwe_cli.cli.commands.benchmark import benchmark
+from rwe_cli.cli.commands.check import check
 from rwe_cli.cli.commands.denoise import denoise
 from rwe_cli.cli.commands.estimate import estimate
 from rwe_cli.cli.commands.evaluate import evaluate
@@ -27,7 +28,7 @@ Exit codes: 0 all done, 1 a file failed, 2 wrong usage, 130 interrupted.
 
 
 @click.group(
-    commands=[denoise, add_noise, evaluate, estimate, benchmark],
+    commands=[denoise, add_noise, evaluate, estimate, check, benchmark],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=EXAMPLES,
 )

@@ -46,6 +46,19 @@ def _sample_value(text: str) -> float:
     raise click.BadParameter(f"{text!r} is not a number")
 
 
+def _region(text: str) -> tuple[int, ...]:
+    with suppress(ValueError):
+        if len(numbers := tuple(map(int, text.split(",")))) == 4:
+            return numbers
+    raise click.BadParameter(f"{text!r} is not X,Y,W,H in pixels, such as 100,50,256,256")
+
+
+region = click.option(
+    "--region",
+    type=_region,
+    metavar="X,Y,W,H",
+    help="Measure only there. Pixels count from 0 at the top left, as the image is displayed.",
+)
 value_range = click.option(
     "--range",
     type=(float, float),

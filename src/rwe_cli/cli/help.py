@@ -6,8 +6,8 @@ from rwe_cli.cli.command_line import ARGUMENTS
 from rwe_cli.cli.console import wrap
 
 GROUPS = {
-    "Common options": "output preset strength color-strength only luma crop noise seed repeats"
-    " command known-noise per-plane recursive csv table json quiet",
+    "Common options": "output second region preset strength color-strength only luma crop"
+    " noise seed repeats command known-noise per-plane recursive csv table json quiet",
     "The noise": "sigma spin rvin noise-model gain read-noise",
     "The image": "range nodata mosaic saturation psf-fwhm defects mask protect stripes",
     "Stacks": "planes sequence dataset",

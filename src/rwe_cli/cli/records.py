@@ -19,6 +19,7 @@ DENOISE_KEYS = (
     "summary",
     "backups",
 )
+CHECK_KEYS = ("doubtful", "doubt", "spots", "detail", "gain_db")
 
 
 def record(outcome: Outcome, names: Fields, keys: Iterable[str]) -> Fields:
@@ -62,6 +63,28 @@ def _describe(fields: Fields) -> str:
 def number(value: float) -> str:
     """Format a value of any scale to about four significant digits."""
     return f"{value:.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}"
+
+
+def show_check(console: Console, outcome: Outcome, as_json: bool) -> None:
+    """Print what denoising a file would gain and lose."""
+    fields = record(outcome, {"input": label(outcome.task.source)}, CHECK_KEYS)
+    if as_json:
+        console.json(fields | {"seconds": round(outcome.seconds, 3)})
+    elif outcome.status == "ok":
+        verdict = "doubtful" if fields["doubtful"] else "not doubtful"
+        console.line(f"{fields['input']}: {verdict} (doubt {fields['doubt']:.2f})")
+        console.line(f"Spots kept, by signal-to-noise ratio: {_shares(fields['spots'], 'snr')}")
+        console.line(f"Gratings kept, by period in pixels: {_shares(fields['detail'], 'period')}")
+        if (gain := fields["gain_db"]) is not None:
+            console.line(f"Gain: {gain:.2f} dB")
+
+
+def _shares(probes: Iterable[Fields], key: str) -> str:
+    kept = (
+        (it[key], "no room" if it["kept"] is None else f"{round(100 * it['kept'])}%")
+        for it in probes
+    )
+    return ", ".join(f"{share} at {size}" for size, share in kept)
 
 
 def show_iterations(console: Console, outcome: Outcome) -> None:

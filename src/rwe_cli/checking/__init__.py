@@ -1,0 +1,1 @@
+"""What denoising an image would gain and lose, measured without ground truth."""
