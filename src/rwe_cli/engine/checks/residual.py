@@ -15,7 +15,7 @@ from rwe_cli.engine.model.results import Residual
 f32 = np.float32
 SIDE = 32  # pixels; of a square. A smaller image is not judged
 _MAX_SQUARES = 96  # of each tile; more hardly move the means
-_MIN_TRUSTED = 0.2  # the mean weight that a square needs
+_MIN_CHANGED = 0.2  # of the values of a square; where fewer were smoothed, little can have gone
 _FINE_WIDTH, _DETAIL_WIDTH, _LEVEL_WIDTH = 0.8, 2.0, 3.0  # pixels; standard deviations of blurs
 _NEAR_LAG, _FAR_LAG = 3.5, 10.0  # pixels; between these, noise has ceased to be correlated
 _FAINT = f32(0.05)  # working units; standard deviations are compared as if no lower
@@ -38,8 +38,9 @@ def evidence_of(y: Floats, removed: Floats, weights: Floats) -> Samples:
         .swapaxes(2, 3)[:, rows, columns]
         for a in (y, removed, weights)
     )
-    x, removed = y - removed, _centred(removed * weights)
-    shares = _rms(removed.mean(0)) * (_mean(weights.mean(0)) > _MIN_TRUSTED)
+    x, changed = y - removed, np.mean(removed * weights != 0, (0, 2, 3))
+    removed = _centred(removed * weights)
+    shares = _rms(removed.mean(0)) * (changed > _MIN_CHANGED)
     table = np.array([*_measures(removed, x.mean(0)), np.ones(len(shares))], float)
     sums: Samples = np.nan_to_num(table) @ shares * (down * across / max(len(shares), 1))
     return sums

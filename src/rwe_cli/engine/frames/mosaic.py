@@ -29,6 +29,8 @@ def find_pattern(planes: Samples, missing: Mask | None) -> str | None:
     middle = 2 * y[:, 1:-1, 1:-1]
     across = _signs_by_site(middle - y[:, 1:-1, :-2] - y[:, 1:-1, 2:])
     down = _signs_by_site(middle - y[:, :-2, 1:-1] - y[:, 2:, 1:-1])
+    # Among bright spots most pixels lie below their neighbours, at all sites alike.
+    across, down = (signs - signs.mean((2, 3), keepdims=True) for signs in (across, down))
     # The halves of a block have independent noise, so chance adds nothing to their product.
     score = (across[:, 0] * down[:, 1] + across[:, 1] * down[:, 0]).mean(0) / 2
     if score.max() < max(_MIN_SCORE, _CHANCE_SCORE / np.sqrt(len(y))):
