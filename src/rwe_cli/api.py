@@ -313,7 +313,7 @@ def check(
         )
     axes = unnamed_axes(layout.samples.shape[:-3])
     found = check_stack(stacks[0], axes, stacks[1] if stacks[1:] else None, region)
-    _warn(found.warnings)
+    _warn([*layout.warnings, *found.warnings])
     return found
 
 

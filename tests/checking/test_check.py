@@ -103,19 +103,20 @@ def test_the_part_is_bounded_and_keeps_a_mosaic_in_step(region, planes):
     assert 48 <= min(width, height) <= width * height <= max(512**2 / planes, 96**2)
 
 
-def test_the_command_reports_and_writes_nothing(rwe, put, tree):
+def test_the_command_reports_and_writes_nothing(rwe, put, get, tree):
     for seed, name in enumerate(["a.png", "b.png"]):
         put(name, corrupt(CLEAN[:96, :96], 6, seed=seed))
     before = tree()
     (record,) = rwe("check a.png --second b.png --preset fast --json").records
     assert [it["snr"] for it in record["spots"]] == [3, 5, 8, 12, 20]
     assert [it["period"] for it in record["detail"]] == [3, 4, 8, 16]
-    assert record["gain_db"] > 3
     text = rwe("check a.png --second b.png --preset fast").out
     assert f"{record['spots'][2]['kept']:.0%} at 8" in text
     assert f"Gain: {record['gain_db']:.2f} dB" in text
     assert tree() == before
     assert record["doubt"] == rwe("denoise a.png c.png --preset fast --json").records[0]["doubt"]
+    true = psnr(get("c.png"), CLEAN[:96, :96]) - psnr(get("a.png"), CLEAN[:96, :96])
+    assert record["gain_db"] == pytest.approx(true, abs=0.3)
 
 
 def test_a_region_is_where_it_is_displayed(rwe, put):
@@ -135,7 +136,7 @@ def test_a_region_is_where_it_is_displayed(rwe, put):
         ("a.png --region 0,0,9,60", 1, "--region needs sides of 48"),
         ("a.png --second a.png", 1, "--second is a copy"),
         ("a.png --second small.png", 1, "small.png: is 20x64 uint8 but a.png is 64x64 uint8"),
-        ("a.png --second absent.png", 1, "absent.png: no such file"),
+        ("a.png --second absent.png", 1, "absent.png: cannot be read: No such file"),
         ("a.png --second -", 2, "--second needs the name of a file"),
         ("small.png", 1, "needs 48x48 pixels or more, not 20x64"),
         (".", 2, "is a folder"),

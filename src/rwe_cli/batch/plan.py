@@ -72,14 +72,16 @@ def plan_outputs(
     extension: str | None = None,
     skip_existing: bool = False,
     masks: str | None = None,
+    removed: str | None = None,
 ) -> Plan:
     """Give every input its output: `output` itself, or a file of the same name inside it.
 
-    Neither that folder nor `masks` is searched for inputs.
+    That folder, `masks` and `removed` are not searched for inputs.
     """
     target = path_of(output)
     forced = None if extension is None else format_of(extension, "--format")
-    plan = plan_inputs(names, recursive=recursive, avoid=[target, Path(masks) if masks else None])
+    written = [target, *(Path(name) for name in (masks, removed) if name)]
+    plan = plan_inputs(names, recursive=recursive, avoid=written)
     if target and names_folder(output, many=plan.many):
         if "-" in names:
             raise PlanError("standard input has no name to keep in a folder; name an output file")

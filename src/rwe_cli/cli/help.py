@@ -12,7 +12,7 @@ GROUPS = {
     "The image": "range nodata mosaic saturation psf-fwhm defects mask protect stripes",
     "Stacks": "planes sequence dataset",
     "Output": "format quality dtype save figure skip-existing dry-run",
-    "Inspecting a run": "save-mask save-weights report reference",
+    "Inspecting a run": "save-mask save-removed save-weights report reference",
     "The method": "init weights color patch-size group-size stride search-radius outer inner beta",
     "Resources": "threads max-pixels scheduler",
 }

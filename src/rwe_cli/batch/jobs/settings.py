@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from rwe_cli.batch.review.inspection import Inspection
 from rwe_cli.batch.storage.masks import Masks
+from rwe_cli.batch.storage.removed import Removed
 from rwe_cli.engine.model.options import Options
 
 
@@ -17,6 +18,7 @@ class Settings:
     dataset: str | None = None
     preview_bytes: int = 0  # for each file on the review page; 0 if there is none
     resume: bool = False  # whether the finished blocks of an interrupted stack are used
+    removed: Removed | None = None
 
     @property
     def keep_mask(self) -> bool:
@@ -26,7 +28,7 @@ class Settings:
     @property
     def has_side_outputs(self) -> bool:
         """Whether the run writes or scores anything beside the result and its preview."""
-        return self.masks.saved is not None or self.inspection != Inspection()
+        return bool(self.masks.saved or self.removed) or self.inspection != Inspection()
 
     def identity(self, stacked: bool) -> str:
         """Return what tells this run from another on the same files."""

@@ -14,6 +14,7 @@ from rwe_cli.batch.review.convergence import Convergence
 from rwe_cli.batch.scoring import mismatch, plane_ranges, score
 from rwe_cli.batch.storage.access import blame, load
 from rwe_cli.batch.storage.masks import Masks, stored_like
+from rwe_cli.batch.storage.removed import Removed
 from rwe_cli.batch.task import Fields, Work, label
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.model.results import Restored, Step
@@ -52,16 +53,21 @@ def plan_inspection(
 
 
 def refuse_clashes(
-    plan: Plan, inspection: Inspection, masks: Masks, page: Path | None = None
+    plan: Plan,
+    inspection: Inspection,
+    masks: Masks,
+    page: Path | None = None,
+    removed: Removed | None = None,
 ) -> None:
     """Raise PlanError if a file that a flag asks for would land on an input or another output."""
-    if inspection == Inspection() and masks == Masks() and not page:
+    if inspection == Inspection() and masks == Masks() and not (page or removed):
         return
     outputs = [("the weights", inspection.weights), ("the report", inspection.report or page)]
     for task in plan.tasks:
         name = label(task.source)
         outputs += [(f"the result of {name}", task.target)]
         outputs += [(f"the mask of {name}", masks.target_of(task))]
+        outputs += [(f"the removed part of {name}", removed.target_of(task) if removed else None)]
     given = filter(None, (inspection.reference, masks.known, masks.protected))
     refuse_overwriting(
         [*(task.source for task in plan.tasks), *given],

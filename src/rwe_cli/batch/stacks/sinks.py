@@ -11,8 +11,9 @@ from rwe_cli.batch.review.inspection import Inspector
 from rwe_cli.batch.stacks.loop import Finished
 from rwe_cli.batch.stacks.lossy import unless_invisible
 from rwe_cli.batch.storage.access import backup_fields, prepare_output, save
+from rwe_cli.batch.storage.removed import difference
 from rwe_cli.batch.task import PREVIEW, Fields, Work
-from rwe_cli.engine.arrays import Mask
+from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.files import Picture, Plane
 from rwe_cli.lazy import Lazy
 
@@ -59,6 +60,11 @@ class Denoised:
 
         return self.each(mask)
 
+    def removed(self) -> Sequence[Floats]:
+        """Return the input less the result."""
+        planes = self.before.planes
+        return self.each(lambda i: difference(planes[i].samples, self.finished[i].result().image))
+
     def preview(self, budget: int) -> Fields:
         """Return the images for the review page, if it has a `budget` of bytes for them."""
         if not budget:
@@ -80,6 +86,8 @@ class SideOutputs:
     def __init__(self, settings: Settings, work: Work, picture: Picture) -> None:
         self._settings, self._task = settings, work.task
         settings.masks.prepare(work.task, picture)
+        if settings.removed:
+            settings.removed.prepare(work.task, picture)
         limits = settings.options.range
         self.inspector = Inspector(
             settings.inspection, work, picture, limits, settings.max_pixels, settings.dataset
@@ -87,10 +95,12 @@ class SideOutputs:
 
     def write(self, denoised: Denoised) -> list[Path | None]:
         """Write those that have a plane for each of the input's. Return their backups."""
-        masks = self._settings.masks
-        return (
-            [masks.write(self._task, denoised.before, denoised.repaired())] if masks.saved else []
-        )
+        masks, removed, backups = self._settings.masks, self._settings.removed, []
+        if masks.saved:
+            backups.append(masks.write(self._task, denoised.before, denoised.repaired()))
+        if removed:
+            backups.append(removed.write(self._task, denoised.before, denoised.removed()))
+        return backups
 
     def inspect(self, denoised: Denoised, summary: str) -> Fields:
         """Write the weights and the report, and return the scores against a reference."""

@@ -40,6 +40,7 @@ def needs_streaming(settings: Settings, task: Task, picture: Picture, spread: bo
     if not (source and source.path and task.target) or is_stream(task.target):
         return False
     formats = [picture.format, format, *settings.masks.formats(task)]
+    formats += [settings.removed.format_of(task)] if settings.removed else []
     if not all(FORMATS[name].streams for name in formats) or settings.inspection != Inspection():
         return False
     if len(picture.planes) == 1 or not (source.uniform or formats == [format, format]):

@@ -8,9 +8,9 @@ import numpy as np
 
 from rwe_cli import files
 from rwe_cli.batch.errors import Failure, PlanError
-from rwe_cli.batch.names import renamed
-from rwe_cli.batch.plan import Plan, format_of, is_written, names_folder, path_of
+from rwe_cli.batch.plan import Plan, format_of, path_of
 from rwe_cli.batch.storage.access import blame, load, prepare_target, save
+from rwe_cli.batch.storage.companions import as_pages, named_after, names_a_folder, require
 from rwe_cli.batch.task import Task, label
 from rwe_cli.engine.arrays import Mask
 from rwe_cli.lazy import Lazy, mapped
@@ -36,9 +36,7 @@ class Masks:
     def target_of(self, task: Task) -> Path | None:
         if self.saved is None or not self.is_folder:
             return self.saved
-        assert task.target is not None
-        name = Path(task.name or task.target.name).with_name(task.target.name)
-        return self.saved / (name if task.format in _EXACT_FORMATS else renamed(name, "tif"))
+        return named_after(task, self.saved, _EXACT_FORMATS)
 
     def check(self, max_pixels: int) -> None:
         """Read the masks once, so that an unreadable one gives one error for the whole run."""
@@ -91,22 +89,11 @@ def plan_masks(
     )
     if saved is None:
         return masks
-    masks = replace(masks, saved=path_of(saved))
-    if names_folder(saved, many=plan.many):
-        if plan.tasks[0].target is None:
-            raise PlanError("standard output has no name to give a mask; name the mask's file")
-        masks = replace(masks, is_folder=True)
-    elif plan.many:
-        raise PlanError(f"--save-mask {saved}: several images need a folder, such as masks/")
-    elif not files.extension_of(saved):
-        raise PlanError(
-            f"--save-mask {saved}: end the name in .png or .tif, or with / for a folder"
-        )
-    elif files.is_lossy(format_of(saved, f"--save-mask {saved}"), None):
+    is_folder = names_a_folder(plan, "--save-mask", saved, "masks/", ".png or .tif")
+    if not is_folder and files.is_lossy(format_of(saved, f"--save-mask {saved}"), None):
         raise PlanError(f"--save-mask {saved}: a lossy format would blur it; write PNG or TIFF")
-    plan.tasks = [
-        replace(task, done=task.done and is_written(masks.target_of(task))) for task in plan.tasks
-    ]
+    masks = replace(masks, saved=path_of(saved), is_folder=is_folder)
+    require(plan, masks.target_of)
     return masks
 
 
@@ -176,18 +163,6 @@ def _regrouped(masks: list[files.Plane], planes: Sequence[files.Plane]) -> list[
 
 
 def _drawn(masks: Sequence[Mask], picture: files.Picture) -> files.Picture:
-    """Return the masks as an upright 8-bit image. Extra bands become channels of their page."""
-    known = files.Metadata(grid=picture.metadata.grid)
-    if isinstance(masks, Lazy):
-        first = picture.head()
-        one = replace(first, planes=first.planes[:1])
-        planes = mapped(lambda mask: _drawn([mask], one).planes[0], masks)
-        return files.Picture(planes, "NPY", known, picture.stack)
-    pages: list[files.Plane] = []
-    for like, mask in zip(picture.planes, masks, strict=True):
-        samples = mask * np.uint8(_MARKED)
-        if like.beside_colour:
-            samples = np.concatenate([pages.pop().samples, samples])
-        (page,) = files.from_samples(samples).planes
-        pages.append(replace(page, orientation=like.orientation, duration=like.duration))
-    return files.Picture([page.upright() for page in pages], "NPY", known, picture.stack)
+    """Return the masks as an upright 8-bit image."""
+    levels = mapped(lambda mask: mask * np.uint8(_MARKED), masks)
+    return as_pages(levels if isinstance(masks, Lazy) else list(levels), picture)

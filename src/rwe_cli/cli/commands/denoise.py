@@ -123,6 +123,12 @@ Examples:
     metavar="PATH",
     help="Write a mask of the repaired pixels. For several images, name a folder.",
 )
+@click.option(
+    "--save-removed",
+    type=flags.FILE,
+    metavar="PATH",
+    help="Write the input less the result, as floats. For several images, name a folder.",
+)
 @click.option("--save-weights", type=flags.FILE, metavar="FILE", help="Write the weight map.")
 @click.option(
     "--report",
@@ -145,6 +151,7 @@ def denoise(
     mask: str | None,
     protect: str | None,
     save_mask: str | None,
+    save_removed: str | None,
     save_weights: str | None,
     report: str | None,
     reference: str | None,
@@ -189,6 +196,7 @@ def denoise(
     from rwe_cli.batch.review.inspection import plan_inspection, refuse_clashes
     from rwe_cli.batch.review.page import ReviewPage
     from rwe_cli.batch.storage.masks import plan_masks
+    from rwe_cli.batch.storage.removed import plan_removed
     from rwe_cli.batch.task import Outcome, TaskFailure
     from rwe_cli.cli.records import DENOISE_KEYS, show_iterations, show_written
     from rwe_cli.cli.running import Run
@@ -200,12 +208,14 @@ def denoise(
         extension=extension,
         skip_existing=skip_existing,
         masks=save_mask,
+        removed=save_removed,
     )
     if options.dtype:
         refuse_integer_formats(plan)
     inspection = plan_inspection(plan, reference, save_weights, report)
     masks = plan_masks(plan, mask, save_mask, protect)
-    refuse_clashes(plan, inspection, masks, page)
+    removed = plan_removed(plan, save_removed)
+    refuse_clashes(plan, inspection, masks, page, removed)
     masks.check(max_pixels)
     review = None
     if page and not dry_run:
@@ -219,9 +229,18 @@ def denoise(
             from rwe_cli.batch.jobs.settings import Settings
 
             masks = masks.absolute() if scheduler else masks  # workers have their own folders
+            removed = removed.absolute() if removed and scheduler else removed
             budget = review.budget if review else 0
             settings = Settings(
-                options, quality, max_pixels, inspection, masks, dataset, budget, skip_existing
+                options,
+                quality,
+                max_pixels,
+                inspection,
+                masks,
+                dataset,
+                budget,
+                skip_existing,
+                removed,
             )
             try:
                 outcomes = _start(run, settings, threads, scheduler, sequence)
