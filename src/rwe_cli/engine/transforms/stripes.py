@@ -158,6 +158,7 @@ def evident_stripes(plane: Samples) -> str | None:
             continue
         bends, half = np.diff(part.astype(float), 2), len(part) // 2
         first, second = (np.sort(a, 0)[len(a) // 2] for a in (bends[:half], bends[half:]))
+        first, second = (a - np.median(a) for a in (first, second))  # bright spots bend all alike
         size, roughness = np.median(abs(first + second)) / 2, np.median(abs(bends[::4]))
         agree = np.mean(first * second > 0) > _EVIDENT_AGREEMENT
         found += [name] * bool(agree and size > _EVIDENT_SHARE * roughness)
