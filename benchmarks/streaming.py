@@ -2,7 +2,7 @@
 
     python benchmarks/streaming.py [--gibibytes 4] [--side 512] [--format npy] [--folder FOLDER]
 
-A stack of float64 planes is compared with one of two blocks. Both run with `--preset fast` on one
+A stack of float64 planes is compared with one of four blocks. Both run with `--preset fast` on one
 thread, and start-up is not counted. The folder needs three times the stack's size. Exits 1 if a
 target is missed; the targets are meant for the default sizes, on a quiet machine.
 """
@@ -15,7 +15,7 @@ from pathlib import Path
 
 from batch import CAMERA, Usage, denoise, verdict
 
-SMALL_PLANES = 72  # two whole blocks, without their margins
+SMALL_PLANES = 80  # four whole blocks, without their margins
 MAX_GIBIBYTES, MAX_SLOWDOWN = 0.6, 1.1
 
 # A child's peak memory starts from its parent's, so the stack is made in another process.

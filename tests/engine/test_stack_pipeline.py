@@ -171,3 +171,7 @@ def test_any_small_stack_can_be_forced_and_stays_within_its_range(shape, dtype, 
     result, repaired = denoise(stack, planes="joint", return_mask=True, **options)
     assert (result.shape, result.dtype, repaired.shape) == (shape, stack.dtype, shape)
     assert 0 <= result.min() <= result.max() <= 255
+
+
+def test_a_block_of_64_bit_values_is_shorter():
+    assert [blocks.block_length(512 * 512, size) for size in (1, 4, 8)] == [40, 40, 24]

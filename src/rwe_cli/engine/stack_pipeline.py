@@ -47,7 +47,7 @@ def plan_blocks(planes: Sequence[StackPlane], axes: Axes, length: int | None = N
         with Workers():  # holds BLAS to one thread, so that no decision depends on their number
             forced = first.options.planes == "joint"
             lines = find_lines(len(planes), axes, lambda i: _signature(planes[i]), forced)
-    return divide(lines, length or block_length(first.samples.size))
+    return divide(lines, length or block_length(first.samples.size, first.samples.itemsize))
 
 
 def estimate_stack(planes: Sequence[StackPlane], blocks: Sequence[Block]) -> list[Noise]:

@@ -36,7 +36,8 @@ def engine_plane(
 
 def planes_per_block(plane: Plane, pixels: int, max_pixels: int, work: Work) -> int:
     """Return the length of a block in a stack of so many `pixels`, within --max-pixels."""
-    usual, allowed = block_length(plane.samples.size), max(max_pixels // plane.samples[0].size, 1)
+    usual = block_length(plane.samples.size, plane.samples.itemsize)
+    allowed = max(max_pixels // plane.samples[0].size, 1)
     if pixels <= max_pixels or allowed >= usual:
         return usual
     work.warn(f"--max-pixels cuts blocks from {usual} planes to {allowed}, so more noise remains")

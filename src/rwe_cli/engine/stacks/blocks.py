@@ -1,7 +1,7 @@
 """Dividing a stack into blocks of planes, each of which is solved without the others.
 
-A block depends only on the stack's shape. So a stack gives the same result whether it is in
-memory, streamed from a file or spread over a cluster.
+A block depends only on the stack's shape and type. So a stack gives the same result whether it is
+in memory, streamed from a file or spread over a cluster.
 """
 
 import math
@@ -13,6 +13,7 @@ from rwe_cli.engine.arrays import Samples
 
 MAX_PLANES, MIN_PLANES = 40, 10  # in a block, with its margins
 MAX_VALUES = 10 << 20  # in a block of more than `MIN_PLANES`; this bounds the memory
+MAX_BYTES = 48 << 20  # of those values, which are held three times; only 64-bit ones reach it
 
 
 class Block(NamedTuple):
@@ -28,9 +29,10 @@ class Block(NamedTuple):
         return sorted(index for line in self.lines for index in line)
 
 
-def block_length(values: int) -> int:
-    """Return the most planes in a block, if each holds this many values."""
-    return min(max(MAX_VALUES // values, MIN_PLANES), MAX_PLANES)
+def block_length(values: int, itemsize: int = 1) -> int:
+    """Return the most planes in a block, if each holds this many values of this many bytes."""
+    fitting = min(MAX_VALUES, MAX_BYTES // itemsize) // values
+    return min(max(fitting, MIN_PLANES), MAX_PLANES)
 
 
 def margin_of(length: int) -> int:
