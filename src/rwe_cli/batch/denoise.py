@@ -17,6 +17,7 @@ from rwe_cli.batch.stacks.streaming import (
 from rwe_cli.batch.storage.access import blame, input_pipe, opened
 from rwe_cli.batch.task import Fields, Task, Work
 from rwe_cli.files.formats import FORMATS
+from rwe_cli.files.picture import ATTACHMENTS
 from rwe_cli.files.pipes import FRAME_FORMATS, holds_more_images
 
 
@@ -47,7 +48,7 @@ class Denoise:
         with input_pipe(source) as pipe:
             if pipe and is_film(pipe):
                 return denoise_film(settings, work, pipe)
-            if pipe and (count := pipe.trailer_length()):
+            if count := pipe.trailer_length() if pipe else 0:
                 work.warn(f"{count:,} bytes after the image are not an image, and are not denoised")
             data = pipe.readall() if pipe else None
         with opened(source, settings.max_pixels, settings.dataset, data) as picture:
@@ -60,4 +61,6 @@ class Denoise:
             work.warn(
                 "only the first of its images is denoised; pipe it to `rwe denoise -` for all"
             )
+        if data and not count and ATTACHMENTS in picture.metadata.private:
+            work.warn("what follows its own images is not denoised")
         return denoise_picture(settings, work, picture)

@@ -215,6 +215,7 @@ class Metadata:
         return self.grid.header if self.grid and self.grid.format == format else None
 
 
+ATTACHMENTS = "attached images or video"  # the name in `private` of what follows an image
 ONLY_SAMPLES = Metadata(private=("any metadata",), fragile=("metadata is not carried over",))
 
 

@@ -1,5 +1,6 @@
 """YUV4MPEG2, and images that follow each other in a pipe."""
 
+import io
 import shutil
 import subprocess
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 from files.helpers import noise, saved, y4m
+from PIL import Image
 from stacks import gain, movie, noisy, pan, still
 
 from rwe_cli import denoise
@@ -180,6 +182,14 @@ def test_a_file_of_several_frames_gets_a_warning_and_a_preview_is_no_frame(rwe):
         Path("in.jpg").write_bytes(data)
         assert ("only the first" in rwe(f"denoise in.jpg - {QUICK}").err) == several
         assert rwe("add-noise - - --sigma 5", stdin=data).code == several
+
+
+def test_frames_that_are_multi_picture_files_get_a_warning(rwe):
+    first, second = map(Image.fromarray, movie(2))
+    first.save(file := io.BytesIO(), "MPO", save_all=True, append_images=[second])
+    for count in 1, 2:
+        result = rwe(f"denoise - - {QUICK}", stdin=file.getvalue() * count)
+        assert (result.code, "not denoised" in result.err) == (0, count == 2)
 
 
 def test_frames_leave_before_the_input_ends(spawn):

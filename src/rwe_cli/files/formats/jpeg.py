@@ -11,7 +11,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from rwe_cli.files.common import exif, pillow
 from rwe_cli.files.common.text import decode_text
 from rwe_cli.files.errors import check_pixels, cut_short, damaged, take, unsupported
-from rwe_cli.files.picture import Metadata, Picture, Plane
+from rwe_cli.files.picture import ATTACHMENTS, Metadata, Picture, Plane
 
 QUALITY = 95
 
@@ -178,7 +178,7 @@ def _metadata(image: _Image, has_trailer: bool) -> Metadata:
     block = image.first(_APP1, exif.PREFIX)
     unit, x, y = struct.unpack_from(">2xBHH", (image.first(_APP0, _JFIF) or b"").ljust(7, b"\0"))
     scale = {1: 1.0, 2: 2.54}.get(unit) if x and y else None
-    private = {"IPTC": bool(image.find(_APP13)), "attached images or video": has_trailer}
+    private = {"IPTC": bool(image.find(_APP13)), ATTACHMENTS: has_trailer}
     return Metadata(
         icc=b"".join(part[2:] for part in sorted(image.find(_APP2, _ICC))) or None,
         exif=block,
