@@ -89,7 +89,7 @@ def finish_tile(
         noise.sigma or noise.impulses
     )
     free = tile.bad | (tile.known & moved & ~_without_noise(tile.samples, noise.light))
-    free = free & ~tile.protected
+    free &= ~tile.protected & ~_overfilled(tile, y, state.image, defects & diagnosis.detector.soft)
     mended = free & (defects | ((state.squared_weights < _MAX_IMPULSE_WEIGHT) & noise.impulses))
     x, smoothed = state.image, bool(noise.sigma) and options.only != "impulses"
     weights = (free & ~mended & smoothed) * state.squared_weights ** int(noise.impulses)
@@ -114,6 +114,14 @@ def finish_tile(
     removed /= min(options.strength, 1) or 1
     evidence = evidence_of(y, removed, weights)
     return TileResult(after, state.squared_weights, changed, mended, free & defects, evidence)
+
+
+def _overfilled(tile: Tile, y: Floats, x: Floats, defects: Mask) -> Mask:
+    """Return the found defects that the fill lowered and the solver raised, as between stars."""
+    found = defects & tile.good
+    measured = tile.noise.scale.forward(tile.samples[found])
+    found[found] = (y[found] <= measured) & (measured < x[found])
+    return found
 
 
 def _typed(samples: Samples, options: Options) -> Samples:

@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from frames import SKY, corrupt, diagnosed, page, sky, star
 
+from rwe_cli.engine import output, tiles
 from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.problem import State
 
 WHOLE = np.s_[:, :, :]
 
@@ -47,3 +52,16 @@ def test_a_source_that_the_edge_cuts_stays_and_a_track_there_goes(turns):
     result, _ = repaired(frame, light + track > 60)
     assert np.array_equal(result[light > 60], frame[light > 60].astype(np.float32))
     assert abs(result[track > 0] - SKY).max() < 80
+
+
+def test_the_solver_may_not_raise_what_was_found_too_bright():
+    found = replace(diagnosed(frame := sky(24), only="impulses"), detector=Detector(soft=True))
+    tile = output.tile_of(found, *tiles.parts((1, 24, 24), False))
+    y, trusted = tile.noise.scale.forward(tile.samples), tile.known.copy()
+    x, spots = y.copy(), np.s_[0, 5, [5, 10, 15]]
+    trusted[spots] = False
+    y[spots] += [-20, -20, 20]
+    x[spots] += [-10, 10, 10]
+    result = output.finish_tile(tile, y, trusted, State(x, np.ones_like(x)), found, Workers())
+    assert np.sign(result.samples[0] - frame)[spots[1:]].tolist() == [-1, 0, 1]
+    assert result.mended[spots].tolist() == [True, False, True]
