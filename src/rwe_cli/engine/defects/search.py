@@ -72,16 +72,11 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     share = np.count_nonzero(mask) / area
     stars = bool(too_sharp and suspects)
     tails = heavy_tails(views) if soft and not too_sharp else ()
-    glints = int(suspects) * _may_glint(image, soft, share)
+    # Suspects are probably defects beside confirmed ones, or in a detector's soft frame.
+    glints = int(suspects) * (not any([share, soft & image.deep]))
     return Detector(
         mask if share else None, share, int(suspects), stars, soft, tails, flips, glints
     )
-
-
-def _may_glint(image: Image, soft: bool, share: float) -> bool:
-    """Return whether it is a sharp photograph or a page in which no defect was confirmed."""
-    measured = image.deep & (len(image.planes) != 3), image.planes.dtype.kind == "f"
-    return not any([soft, share, *measured])
 
 
 def _choose(found: Sequence[Candidates], flat_is_drawn: bool) -> Mask:

@@ -89,7 +89,7 @@ class Repairs:
     impulses: int = 0  # changed as impulses
     suspects: int = 0  # look like defects, and were not repaired
     smoothed: int = 0  # changed as noise
-    glints: int = 0  # those of the suspects that are probably part of a sharp scene
+    glints: int = 0  # those of the suspects that are probably part of the scene
 
     def __add__(self, other: "Repairs") -> "Repairs":
         return Repairs(*map(add, astuple(self), astuple(other)))
