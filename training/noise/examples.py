@@ -11,12 +11,16 @@ from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, unevenness
 from rwe_cli.engine.model.bases import to_opponent
 from rwe_cli.engine.nets.inputs import CONTEXT, FLOOR, gain_for, noise_inputs, smear_input
 from training.noise.damage import filled, gaps
+from training.noise.imaging import blur
 from training.noise.simulator import KINDS, any_kind, shoot
 
 f32 = np.float32
 _NOISE_SIDE, _SMEAR_SIDE = 128, 64
 _NOTICEABLE = 1.0  # levels: the standard deviation from which an image counts as noisy ...
 _DOMINANT = 0.4  # ... as it does from this multiple of the scene's own
+# Times the detail of a scene's calmer parts. Fainter noise is hidden by texture everywhere: it adds
+# under a fifth to the energy of that detail, so removing it would gain next to nothing.
+_MASKED = 0.6
 _WHITE = 1.45  # the most by which the energy of white noise differs between bands, by chance
 _FILLED = 0.3  # the fraction of images with impulses that are shown once those are filled
 _WITH_GAPS = 0.06  # the fraction of the others that have missing areas, which are filled too
@@ -44,13 +48,20 @@ def noise_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, .
     smeared &= shot.smeared
     sigma = float(original.std())
     noisy = sigma * gain > _NOTICEABLE or sigma > max(_DOMINANT * shot.clean.std(), 0.15)
-    noisy = noisy and kind is not KINDS["grainy"]
+    masked = not shot.plain and sigma < _MASKED * _calm_detail(shot.clean)
+    noisy = noisy and not masked and kind is not KINDS["grainy"]
     white = shot.plain or unevenness(energies[: len(noise)].mean((2, 3))) < _WHITE
     kinds = (white, shot.plain) if noisy or had_impulses else (UNKNOWN, UNKNOWN)
     verdicts = np.broadcast_arrays(noisy, smeared, *kinds, shot.impulses, shot.hot)
     logs = np.log(energies + f32(FLOOR)).reshape(-1, cells, cells)
     inputs = *noise_inputs(shot.noisy, gain, shot.step), np.zeros((CONTEXT + 1, 1, 1), f32)
     return *inputs, logs, np.stack(verdicts).astype(f32)
+
+
+def _calm_detail(planes: Floats) -> float:
+    """Return the lower quartile of the local mean of absolute fine detail."""
+    picture = np.ascontiguousarray(planes.transpose(1, 2, 0))
+    return float(np.quantile(blur(abs(picture - blur(picture, 1.5)), 3)[::4, ::4], 0.25))
 
 
 def smear_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, ...]:

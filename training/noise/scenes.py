@@ -18,7 +18,7 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
     """`soft` is the chance of a large sensor's softness, and `lab` that of a laboratory's scene."""
     if rng.random() < lab:
         makers = specimen, star_field, terrain, phantom, particles
-        return makers[rng.choice(5, p=[0.44, 0.17, 0.14, 0.14, 0.11])](rng, pictures, side)
+        return makers[rng.choice(5, p=[0.42, 0.15, 0.12, 0.12, 0.19])](rng, pictures, side)
     if rng.random() < 0.1 * (1 - soft):
         return (graphics.page, graphics.drawing)[rng.integers(2)](rng, side)
     if rng.random() < 0.03:
@@ -35,7 +35,7 @@ def _photographic(rng: Generator, pictures: Sequence[Floats], side: int, soft: f
     picture = photograph(rng, pictures, side, zoom)
     if rng.random() < 0.17:
         picture = textured(rng, picture)
-    elif rng.random() < 0.05:
+    elif rng.random() < 0.07:
         picture = ridged(rng, picture)
     elif rng.random() < 0.12:
         picture = graphics.striped(rng, picture)
@@ -170,10 +170,10 @@ def star_field(rng: Generator, pictures: Sequence[Floats], side: int) -> Floats:
 def particles(rng: Generator, _: Sequence[Floats], side: int) -> Floats:
     """Tracers in a flow, or a speckle pattern: many small spots of one size on a dark ground."""
     count, fine = (
-        int(side**2 * log_uniform(rng, 0.004, 0.12)),
+        int(side**2 * log_uniform(rng, 0.004, 0.2)),
         np.zeros((2 * side, 2 * side, 1), f32),
     )
-    width = log_uniform(rng, 0.45, 1.4)
+    width = log_uniform(rng, 0.35, 1.4)
     fine[tuple(rng.integers(2 * side, size=(2, count)))] = rng.lognormal(0, 0.8, (count, 1))
     spots = resize(blur(fine, 2 * width), side) * f32(8 * np.pi * width**2)
     spots *= log_uniform(rng, 0.1, 0.9) * (0.4 + field(rng, side, 3).clip(0))
