@@ -67,7 +67,8 @@ class Scoreboard:
         by_seed = zip(*(fields.get("runs", [fields]) for fields in scores), strict=True)
         left_out = f"the mean leaves out {plural(planned - len(scores), 'image')} that failed"
         row = {"image": "mean", "images": len(scores)} | self._names
-        row["status"] = "ok" if self._style == "json" else f"{len(scores)} of {len(self._outcomes)}"
+        scored = f"{len(scores)} of {len(self._outcomes)}"
+        row["status"] = "mean" if self._style == "json" else scored  # scripts count the "ok" rows
         row |= {"error": None} | summed_up([means(runs, _SCORES) for runs in by_seed])
         row |= {"warnings": [left_out] * (len(scores) < planned)} | self._origin
         self._rows.add(row)

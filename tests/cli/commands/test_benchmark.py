@@ -148,7 +148,7 @@ def test_a_mean_row_has_the_keys_of_every_row_and_says_what_it_leaves_out(rwe):
     line = "benchmark clean --noise 5,0.1,0 --preset median --json"
     row, _, mean = rwe(line).records
     assert set(mean) == {*row, "images"}
-    assert (mean["status"], mean["error"], mean["warnings"]) == ("ok", None, [])
+    assert (mean["status"], mean["error"], mean["warnings"]) == ("mean", None, [])
     Path("clean/bad.png").write_text("not a picture")
     assert rwe(line).records[-1]["warnings"] == ["the mean leaves out 1 image that failed"]
 
@@ -244,7 +244,7 @@ def test_a_figure_s_name_is_checked_first_and_no_image_is_lost_to_it(rwe, tree, 
     before = tree()
     assert "both an input" in rwe("benchmark clean --figure clean/a.png").error(2)
     assert ".png, .pdf or .svg" in rwe("benchmark clean --figure f.txt").error(2)
-    assert "a.png" in rwe("benchmark clean --figure clean/a.png/f.png").error(1)
+    assert "a.png" in rwe("benchmark clean --figure clean/a.png/f.png").error(2)
     assert tree() == before
     mine = put("mine.png", grey).read_bytes()
     assert rwe("benchmark clean --noise 5,0.1,0 --preset median --figure mine.png").code == 0
