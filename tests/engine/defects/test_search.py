@@ -18,6 +18,8 @@ from hypothesis import strategies as st
 from scipy.ndimage import binary_dilation
 from skimage import data
 
+from rwe_cli.engine.defects.search import has_spikes
+
 PLACES = [0, 0, 95, 95, 0, 40, 50], [0, 95, 0, 95, 30, 95, 60]
 
 
@@ -209,3 +211,11 @@ def test_among_dense_hot_pixels_stars_stay():
     frame = sky(144) + light + hot * rng.uniform(200, 3000, light.shape)
     spots = spots_in(frame)
     assert spots[(light > 400) & ~hot].mean() < 0.03  # of the stars' cores, beside hot pixels
+
+
+def test_an_edge_under_heavy_noise_is_no_spike_and_a_hot_pixel_is():
+    frame = np.random.default_rng(0).normal(40, 20, (1, 300, 300))
+    frame[:, :, 150:] += 170
+    assert not has_spikes(frame, 20)
+    frame[0, 257, 70] = 255
+    assert has_spikes(frame, 20)

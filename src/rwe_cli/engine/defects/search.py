@@ -21,6 +21,7 @@ from rwe_cli.engine.defects.softness import is_soft
 from rwe_cli.engine.defects.tails import heavy_tails
 from rwe_cli.engine.defects.view import count_peaks
 from rwe_cli.engine.defects.windows import Image, Window
+from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 
@@ -28,14 +29,17 @@ _SAMPLED_WINDOWS = 24
 _OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
 _MIN_ODDS_AMONG_STARS = 1.0  # log odds; in a soft image, a doubtful spot is most often a star
 _MAX_LOOKALIKES = 15  # for each defect; among more, the defects are only the sharpest of the scene
-_MAX_NOISE_STEP = 9.0  # in sigma; noise alone makes such a step once in five thousand million
+_MIN_SPIKE = 8.0  # in sigma; noise alone stays under 7 in a thousand million pixels
 
 
 def has_spikes(planes: Samples, sigma: float) -> bool:
-    """Return whether neighbours differ by more than noise allows, at a tenth of a search's cost."""
-    strips = (planes[:, top : top + 257].astype("f4") for top in range(0, planes.shape[1], 256))
-    steps = (abs(np.diff(strip, axis=axis)).max(initial=0) for strip in strips for axis in (1, 2))
-    return not all(step <= _MAX_NOISE_STEP * sigma for step in steps)
+    """Return whether a pixel stands out more than noise allows, at a tenth of a search's cost.
+
+    It is measured from a median, which follows edges.
+    """
+    strips = (planes[:, top : top + 260].astype("f4") for top in range(0, planes.shape[1], 256))
+    heights = (abs(strip - square_median(strip, 2)).max() for strip in strips)
+    return not all(height <= _MIN_SPIKE * sigma for height in heights)
 
 
 def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
@@ -60,14 +64,7 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     if soft and rates[0] < DENSE_RATE:
         chosen &= np.concatenate([c.groups["odds"] for c in found]) > _MIN_ODDS_AMONG_STARS
     mask, left = _masks(image, places, found, chosen, everything)
-    flips = None
-    if image.bilevel:  # all candidates are a first guess, which counting then corrects
-        flips = flips_of(*image.cut(slice(None)), mask | left) if mask.any() else None
-        mask, left = (
-            (mask | left, left & False) if flips or everything else (left & False, mask | left)
-        )
-    elif np.count_nonzero(left) > _MAX_LOOKALIKES * np.count_nonzero(mask) and not everything:
-        mask, left = mask & False, mask | left
+    mask, left, flips = _confirmed(image, mask, left, everything)
     suspects = np.count_nonzero(left if image.mosaic else left.any(0) & ~mask.any(0))
     share = np.count_nonzero(mask) / area
     stars = bool(too_sharp and suspects)
@@ -77,6 +74,19 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     return Detector(
         mask if share else None, share, int(suspects), stars, soft, tails, flips, glints
     )
+
+
+def _confirmed(
+    image: Image, mask: Mask, left: Mask, everything: bool
+) -> tuple[Mask, Mask, tuple[float, float] | None]:
+    """Return the two masks as the whole image judges them, and the rates of flipped bits."""
+    if image.bilevel:  # all candidates are a first guess, which counting then corrects
+        both, none = mask | left, mask & False
+        flips = flips_of(*image.cut(slice(None)), both) if mask.any() else None
+        return (both, none, flips) if flips or everything else (none, both, flips)
+    if np.count_nonzero(left) > _MAX_LOOKALIKES * np.count_nonzero(mask) and not everything:
+        return mask & False, mask | left, None
+    return mask, left, None
 
 
 def _choose(found: Sequence[Candidates], flat_is_drawn: bool) -> Mask:
