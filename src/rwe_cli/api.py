@@ -31,6 +31,7 @@ class _Keywords(TypedDict, total=False):
     noise_model: str
     strength: float
     color_strength: float | None
+    blend: bool | None
     stripes: str | None
     only: str | None
     defects: str
@@ -82,6 +83,7 @@ def denoise(
     noise_model: str = "auto",
     strength: float = 1.0,
     color_strength: float | None = None,
+    blend: bool | None = None,
     stripes: str | None = None,
     only: str | None = None,
     defects: str = "auto",
@@ -129,6 +131,8 @@ def denoise(
         strength: Scales the estimated noise. Lower values keep more grain; higher ones smooth more.
         color_strength: The same for colour noise; by default `strength`. With `strength=0`, only
             colour noise is removed.
+        blend: Whether a trained net may set output values. By default it does where the noise
+            is correlated or uneven, and neither `sigma` nor `gain` is given.
         stripes: Remove the offsets that run along whole "rows", "columns" or "both".
         only: "impulses" repairs impulses and defects, and copies all other pixels unchanged.
             "noise" does not look for impulses or defects.
@@ -181,6 +185,7 @@ def denoise(
         noise_model=noise_model,
         strength=strength,
         color_strength=color_strength,
+        blend=blend,
         stripes=stripes,
         only=only,
         defects=defects,

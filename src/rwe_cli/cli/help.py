@@ -13,7 +13,8 @@ GROUPS = {
     "Stacks": "planes sequence dataset",
     "Output": "format quality dtype save figure skip-existing dry-run",
     "Inspecting a run": "save-mask save-removed save-weights report reference",
-    "The method": "init weights color patch-size group-size stride search-radius outer inner beta",
+    "The method": "blend init weights color patch-size group-size stride search-radius outer"
+    " inner beta",
     "Resources": "threads max-pixels scheduler",
 }
 _PLACES = {f"--{flag}": place for place, flag in enumerate(" ".join(GROUPS.values()).split())}

@@ -14,7 +14,7 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, State
 from rwe_cli.engine.nets.blend_net import COARSE, BlendInputs, Hints, blend
-from rwe_cli.engine.presets import choose_solver, impulse_solver
+from rwe_cli.engine.presets import BLENDED_SOLVERS, GAUSSIAN_SOLVERS, choose_solver, impulse_solver
 from rwe_cli.engine.solvers.steps import between
 from rwe_cli.engine.stacks.matching import Stacking
 from rwe_cli.engine.transforms.base import Chain, Transform
@@ -59,7 +59,8 @@ class Denoiser:
         if noise.field and noise.impulses:
             first = (impulse_solver(options, stacking),)
             mixture = replace(mixture, pepper=0.0, salt=0.0, rvin=0.0, holes=0.0)
-        last = choose_solver(options, mixture, stacking)
+        gaussian = BLENDED_SOLVERS if blended and noise.field else GAUSSIAN_SOLVERS
+        last = choose_solver(options, mixture, stacking, gaussian)
         return cls(noise, options, mixture, (*first, last), blended)
 
     @property

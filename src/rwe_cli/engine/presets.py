@@ -7,6 +7,7 @@ from typing import Any
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture, Solver
 from rwe_cli.engine.solvers import schedules
+from rwe_cli.engine.solvers.back_projection import BackProjection
 from rwe_cli.engine.solvers.ensemble import Ensemble, Schedule, resized
 from rwe_cli.engine.solvers.refinement import Refinement
 from rwe_cli.engine.solvers.split_bregman import SplitBregman
@@ -19,6 +20,12 @@ GAUSSIAN_SOLVERS = {
     "default": schedules.GAUSSIAN_DEFAULT,
     "best": schedules.GAUSSIAN_DEFAULT,
 }
+# For a field of noise under the blend net, which makes up for nearly all of the later passes.
+BLENDED_SOLVERS = {
+    "fast": schedules.GAUSSIAN_LIGHT,
+    "default": schedules.GAUSSIAN_FAST,
+    "best": schedules.GAUSSIAN_DEFAULT,
+}
 Sizes = Mapping[str, Sequence[tuple[float, int]]]  # a preset named here is an `Ensemble` of these
 SIZES: Sizes = {"best": ((0.7, 0), (1.0, 16), (1.5, 16))}
 _MAX_HOLES = 0.02  # a fraction of all pixels; more must be inpainted, which takes the weights
@@ -27,9 +34,15 @@ _MAX_FAINT_SIGMA, _CLOSE_STRIDES = 5.0, (4, 5, 6)
 
 
 def choose_solver(
-    options: Options, noise: Mixture | None = None, stacking: Stacking | None = None
+    options: Options,
+    noise: Mixture | None = None,
+    stacking: Stacking | None = None,
+    gaussian: Mapping[str, BackProjection] = GAUSSIAN_SOLVERS,
 ) -> Solver:
-    """Return the preset's solver for this noise, with the caller's options applied."""
+    """Return the preset's solver for this noise, with the caller's options applied.
+
+    `gaussian` has the solvers for a single image without impulses.
+    """
     if options.preset == "paper":
         from rwe_cli.engine.solvers.paper import paper_solver
 
@@ -38,7 +51,7 @@ def choose_solver(
         if stacking:
             joint = replace(stacks.GAUSSIAN_SOLVERS[options.preset], stacking=stacking)
             return assemble(joint, options, stacks.SIZES)
-        return assemble(GAUSSIAN_SOLVERS[options.preset], options)
+        return assemble(gaussian[options.preset], options)
     solver = SOLVERS[options.preset]
     if noise and noise.sigma < _MAX_FAINT_SIGMA and options.preset == "default":
         solver = replace(

@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import rwe_cli
+from rwe_cli.engine import denoising
 
 pytestmark = pytest.mark.filterwarnings("ignore::rwe_cli.NoiseWarning")
 CLEAN, COLOUR = photograph(192), data.chelsea()[60:252, 120:312].astype(float)
@@ -110,6 +111,25 @@ def test_half_the_strength_removes_half_of_what_a_blend_removes():
     noisy = grainy(CLEAN, 0.8)
     half, full = (noisy - denoised(noisy, strength=s, dtype="float32") for s in (0.5, 1))
     assert np.std(half) == pytest.approx(np.std(full) / 2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("noisy", "given", "blended"),
+    [
+        (grainy(CLEAN, 0.8), {}, True),
+        (corrupt(CLEAN, 14), {"sigma": 14}, False),
+        (np.float32(2 * np.random.default_rng(0).poisson(CLEAN / 2)), {"gain": 2}, False),
+        (corrupt(CLEAN, 20, 0.2, 0.1), {}, False),
+    ],
+    ids=["correlated", "sigma", "gain", "mixed"],
+)
+def test_blend_overrides_whether_the_net_sets_values(noisy, given, blended, monkeypatch):
+    usual, forced = denoised(noisy, **given), denoised(noisy, blend=True, **given)
+    monkeypatch.setattr(denoising, "blend", None)  # any call would fail
+    without = denoised(noisy, blend=False, **given)
+    assert np.array_equal(usual, forced if blended else without)
+    assert not np.array_equal(forced, without)
+    assert min(gain(forced, noisy, CLEAN), gain(without, noisy, CLEAN)) > 1
 
 
 def test_a_given_sigma_is_obeyed_where_the_nets_see_no_noise():

@@ -40,6 +40,8 @@ def test_a_sigma_of_zero_means_only_impulses():
         ("read_noise", {"noise_model": "speckle", "read_noise": 2}),
         ("noise_model", {"preset": "paper", "noise_model": "correlated"}),
         ("psf_fwhm", {"preset": "paper", "psf_fwhm": 2}),
+        ("blend", {"preset": "paper", "blend": True}),
+        ("blend", {"only": "impulses", "blend": True}),
     ],
 )
 def test_a_bad_value_or_a_contradiction_names_the_option(blamed, given):
@@ -54,7 +56,8 @@ def test_a_bad_value_or_a_contradiction_names_the_option(blamed, given):
         {"sigma": 0, "spin": 0, "rvin": 0, "preset": "paper", "noise_model": "gaussian"},
         {"only": "impulses", "sigma": 0, "gain": 2, "read_noise": 0, "psf_fwhm": 1.5},
         {"only": "noise", "sigma": 5, "spin": 0, "rvin": 0, "strength": 0.5},
-        {"noise_model": "correlated", "sigma": 5},
+        {"noise_model": "correlated", "sigma": 5, "blend": True},
+        {"preset": "paper", "blend": False},
         {"nodata": (0, -1.5, math.nan), "mosaic": "GBRG", "dtype": "float32"},
     ],
 )

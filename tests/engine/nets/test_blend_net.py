@@ -40,6 +40,12 @@ def test_any_result_lies_between_the_input_and_the_solvers_in_3x3_pixels(shape, 
     assert ((low <= result) & (result <= high)).all()
 
 
+def test_a_strong_edge_under_faint_noise_moves_by_two_sigma_at_most():
+    solved = 250.0 * (gaussian_filter(np.random.default_rng(0).normal(size=(1, 64, 64)), 1) > 0)
+    y = solved + np.random.default_rng(1).normal(0, 0.5, solved.shape)
+    assert (abs(blended(y, solved, 0.5) - solved) <= abs(y - solved) + 1.001).all()
+
+
 @pytest.mark.xfail(reason="the net has seen no blur but that of our solver", strict=True)
 def test_detail_that_a_solver_has_blurred_away_is_given_back():
     clean = photograph(128)

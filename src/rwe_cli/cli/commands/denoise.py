@@ -63,6 +63,11 @@ Examples:
     help="The strength for colour noise. Add --strength 0 to keep the grain. Default: --strength.",
 )
 @click.option(
+    "--blend/--no-blend",
+    default=None,
+    help="Whether a trained net may set output values. Default: where rwe cannot fit the noise.",
+)
+@click.option(
     "--stripes",
     type=click.Choice(STRIPES),
     help="Remove offsets that run along whole rows or columns.",

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from rwe_cli.engine.analysis.description import Description
-from rwe_cli.engine.arrays import Mask
+from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.flipped_bits import is_bilevel
 from rwe_cli.engine.defects.search import find_defects, has_spikes
@@ -26,19 +26,52 @@ def plan_defects(
     frame: Frame, found: list[Description], options: Options, again: Describer, workers: Workers
 ) -> tuple[list[Description], Detector]:
     """Return the noise that the search leaves to the solver, and what it found."""
-    first, planes, asked = found[0], frame.planes, options.defects == "all"
-    computed = options.reconstructed or isinstance(first.stabiliser, Logarithm)  # as radar is
-    stated = (options.rvin is not None or computed) and not asked
-    if options.preset == "paper" or stated or min(planes.shape[1:]) < 8:
+    first, planes = found[0], frame.planes
+    if not _may_search(frame, first, options):
         return found, Detector()
-    deep = any(description.deep for description in found)
-    bilevel = options.spin is None and first.mixture.spin < _MAX_FLIP_RATE and not first.light
-    bilevel = bilevel and is_bilevel(planes, frame.ignored)
-    solvers = all(_is_for_the_solver(description) for description in found)
-    if not (asked or bilevel) and (solvers or not (deep or has_spikes(planes, first.report.sigma))):
+    deep, bilevel = (
+        any(description.deep for description in found),
+        _is_bilevel(frame, first, options),
+    )
+    if not (options.defects == "all" or bilevel or _may_have_defects(planes, found, deep)):
         return found, Detector()
+    detector = find_defects(_image(frame, found, deep, bilevel), options, workers)
+    if bilevel and (detector.flips or options.sigma is None):
+        mixture = replace(first.mixture, sigma=0.0, pepper=0.0, salt=0.0, rvin=0.0)
+        return [replace(d, mixture=mixture, sigma=0.0, smear_odds=None) for d in found], detector
+    if detector.sharp_stars and options.noise_model == "auto" and any(d.field for d in found):
+        # The net takes such stars for noise. Only the white noise between them is certain.
+        found = again(replace(options, noise_model="gaussian"), None)
+        return list(map(without_impulses, found)), detector
+    if deep and detector.share and not any(d.outliers or d.impulses for d in found):
+        found = again(options, detector.mask)  # the net has taken part of the defects for noise
+    return [_without_defects(description, detector) for description in found], detector
+
+
+def _may_search(frame: Frame, found: Description, options: Options) -> bool:
+    """Return whether the options and the kind of image allow a search."""
+    computed = options.reconstructed or isinstance(found.stabiliser, Logarithm)  # as radar is
+    stated = (options.rvin is not None or computed) and options.defects != "all"
+    return not (options.preset == "paper" or stated or min(frame.planes.shape[1:]) < 8)
+
+
+def _is_bilevel(frame: Frame, found: Description, options: Options) -> bool:
+    """Return whether it is print of two values, with few enough flips to count them."""
+    sparse = options.spin is None and found.mixture.spin < _MAX_FLIP_RATE and not found.light
+    return sparse and is_bilevel(frame.planes, frame.ignored)
+
+
+def _may_have_defects(planes: Samples, found: list[Description], deep: bool) -> bool:
+    if all(_is_for_the_solver(description) for description in found):
+        return False
+    return deep or has_spikes(planes, found[0].report.sigma)
+
+
+def _image(frame: Frame, found: list[Description], deep: bool, bilevel: bool) -> Image:
+    """Return what the search sees."""
+    first, planes = found[0], frame.planes
     low, high = min(d.limits[0] for d in found), max(d.limits[1] for d in found)
-    image = Image(
+    return Image(
         planes,
         frame.ignored,
         lambda channel, values: found[channel * len(found) // len(planes)].sigma_at(values),
@@ -51,17 +84,6 @@ def plan_defects(
         protected=frame.protected,
         neighbour=frame.neighbour,
     )
-    detector = find_defects(image, options, workers)
-    if bilevel and (detector.flips or options.sigma is None):
-        mixture = replace(first.mixture, sigma=0.0, pepper=0.0, salt=0.0, rvin=0.0)
-        return [replace(d, mixture=mixture, sigma=0.0, smear_odds=None) for d in found], detector
-    if detector.sharp_stars and options.noise_model == "auto" and any(d.field for d in found):
-        # The net takes such stars for noise. Only the white noise between them is certain.
-        found = again(replace(options, noise_model="gaussian"), None)
-        return list(map(without_impulses, found)), detector
-    if deep and detector.share and not any(d.outliers or d.impulses for d in found):
-        found = again(options, detector.mask)  # the net has taken part of the defects for noise
-    return [_without_defects(description, detector) for description in found], detector
 
 
 def without_impulses(found: Description) -> Description:

@@ -76,9 +76,7 @@ def analyse(
     frame = frame_of(planes, missing, bad, options).beside(protect, neighbour)
     planes, raw, paper = frame.planes, bool(frame.mosaic), options.preset == "paper"
     ignored = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
-    joint = not paper and options.color != "separate"
-    stated = options.color == "joint" or options.color_strength is not None
-    joint = joint and (raw or (len(planes) == 3 and (stated or are_colours(planes, ignored))))
+    joint = _is_joint(frame, ignored, options)
     if not joint and options.strength:
         options = replace(options, color_strength=None)
     size, measured = len(planes) if joint or paper or raw else 1, _to_measure(options, frame)
@@ -98,17 +96,20 @@ def analyse(
         found = [without_impulses(description) for description in found]
     else:
         found, detector = plan_defects(frame, found, measured, described, workers)
-    report = _pooled([description.report for description in found])
-    report = replace(
-        report,
-        sigma=report.sigma if options.sigma is None else options.sigma,
-        warnings=_warnings(frame, found, measured, report) + (TOO_SHARP,) * detector.sharp_stars,
-        mosaic=frame.mosaic.pattern if frame.mosaic else None,
-        nodata=frame.nodata,
-        channels=tuple(sigma for d in found for sigma in d.channel_sigmas(size)),
-    )
+    report = _report(frame, found, measured, size)
+    sigma = report.sigma if options.sigma is None else options.sigma
+    warnings = report.warnings + (TOO_SHARP,) * detector.sharp_stars
+    report = replace(report, sigma=sigma, warnings=warnings)
     descriptions = tuple(description for description in found for _ in range(size))
     return Diagnosis(frame, options, report, descriptions, joint, detector)
+
+
+def _is_joint(frame: Frame, ignored: Mask | None, options: Options) -> bool:
+    """Return whether the channels are colours that are solved together."""
+    if options.preset == "paper" or options.color == "separate":
+        return False
+    stated, planes = options.color == "joint" or options.color_strength is not None, frame.planes
+    return bool(frame.mosaic) or (len(planes) == 3 and (stated or are_colours(planes, ignored)))
 
 
 def _to_measure(options: Options, frame: Frame) -> Options:
@@ -120,6 +121,18 @@ def _to_measure(options: Options, frame: Frame) -> Options:
     if frame.mosaic and options.psf_fwhm:
         options = replace(options, psf_fwhm=options.psf_fwhm / 2)
     return options
+
+
+def _report(frame: Frame, found: Sequence[Description], options: Options, size: int) -> Noise:
+    """Return the noise of the whole image. Each description is of `size` channels."""
+    report = _pooled([description.report for description in found])
+    return replace(
+        report,
+        warnings=_warnings(frame, found, options, report),
+        mosaic=frame.mosaic.pattern if frame.mosaic else None,
+        nodata=frame.nodata,
+        channels=tuple(sigma for d in found for sigma in d.channel_sigmas(size)),
+    )
 
 
 def _pooled(reports: Sequence[Noise]) -> Noise:

@@ -1,10 +1,11 @@
 """Impulses are believed only where the noise net sees them too, and not skewed noise or texture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rwe_cli.engine.analysis.measurements import Measurements
+from rwe_cli.engine.analysis.measurements import DEEP, Measurements
+from rwe_cli.engine.analysis.stated import Stated
 from rwe_cli.engine.analysis.survey import Survey
 from rwe_cli.engine.arrays import Mask
 from rwe_cli.engine.defects.smears import DENSE_SMEARS, has_sure_smears, odds_needed, smear_odds
@@ -13,8 +14,8 @@ from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.mixture.estimate import Estimate
 from rwe_cli.engine.model.bands import cell_means
-from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture
+from rwe_cli.engine.nets.noise_net import Probabilities
 
 f32 = np.float32
 MIN_NOISY = 0.4  # the net's probability of noise, from which an image is denoised
@@ -22,6 +23,8 @@ _MIN_PROBABILITY = 0.3  # of impulses or hot pixels, from which their rates are 
 _MIN_RATE = 5e-4  # rarer impulses are left to the search for defects
 _MIN_DEEP_RATE = 0.05  # the same in a detector's frame, where they may be stars
 _EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as this
+GRAIN_SIGMA = 6.0  # levels; in a busy photograph, a sigma below about this is its own texture
+_CLARITIES = 0.3, 0.7  # between which that allowance fades
 _MIN_INTACT = 0.75  # under more impulses than this leaves, the filled pixels look like grain
 _CLEAR_PROBABILITY = 0.9  # of noise, and of its not being white, once impulses are filled
 _MIN_PHOTON_CONTRAST = 0.25  # sigma over the mean light, from which photons make a long tail
@@ -44,50 +47,85 @@ class Impulses:
     photons: bool = False  # whether what stands out is the long tail of few photons
 
 
+def is_plain(seen: Probabilities) -> bool:
+    """Return whether the net sees the paper's Gaussian noise, or none at all."""
+    return seen.plain > 0.5 or seen.noisy < MIN_NOISY
+
+
 def may_hide_grain(noise: Mixture) -> bool:
     """Return whether the white fit may have missed correlated noise, or taken in grain."""
     return noise.sigma < _EVIDENT_SIGMA and noise.intact > _MIN_INTACT
 
 
+def above_grain(found: Estimate, image: Measurements) -> Mixture:
+    """Lower a sigma that may be a photograph's own grain, which impulses hide from the net."""
+    noise = found.noise
+    if image.given.sigma is not None or (noise.step < DEEP and noise.intact > 0.995):
+        return noise
+    grain = GRAIN_SIGMA * float(np.interp(found.clarity, _CLARITIES, (1, 1e-6)))
+    share = float(np.interp(noise.sigma / grain, (0.7, 1.1), (0, 1)))
+    return replace(noise, sigma=noise.sigma * share)
+
+
 def find_impulses(
-    image: Measurements, survey: Survey, options: Options, unsmeared: bool, workers: Workers
+    image: Measurements, survey: Survey, stated: Stated, workers: Workers
 ) -> tuple[Survey, Impulses]:
-    """Return the survey without its impulses, and what they are. `unsmeared` rules smears out."""
-    seen, named = survey.probabilities, bool(options.spin or options.rvin)
-    found, sharp = None, False
-    likely, quiet = max(seen.impulses, seen.hot) > _MIN_PROBABILITY, seen.noisy < MIN_NOISY
-    if named or likely or quiet:
-        noise = (found := image.fit(workers)).noise
-        two_sided = min(noise.salt, noise.pepper) > _MIN_RATE
-        least = _MIN_DEEP_RATE if image.deep and not two_sided else _MIN_RATE
-        sharp = seen.impulses > max(_MIN_PROBABILITY, seen.hot) and 1 - noise.intact > least
-        sharp = sharp or named or (quiet and two_sided)  # no skewed noise could explain them
-        plain = sharp and (seen.plain > 0.5 or quiet)
-        if plain and not (may_hide_grain(noise) or image.deep):
+    """Return the survey without its impulses, and what they are."""
+    seen, (found, sharp) = survey.probabilities, _fitted(image, survey, stated, workers)
+    if found and found.noise.intact < 1:
+        plain = sharp and is_plain(seen)
+        if plain and not (may_hide_grain(found.noise) or image.deep):
             return survey, Impulses(found, sharp)
-        if not (sharp or likely):
-            found = None
-        elif noise.intact < 1:
-            outliers = survey.outliers(noise, workers)
-            if not (named or two_sided) and _are_photons(survey, outliers, noise):
+        outliers = survey.outliers(found.noise, workers)
+        if not (stated.impulses or _is_two_sided(found.noise)):
+            if _are_photons(survey, outliers, found.noise):
                 return survey, Impulses(photons=True)
-            if image.deep and not (named or two_sided or _lie_on_both_sides(survey, outliers)):
+            if image.deep and not _lie_on_both_sides(survey, outliers):
                 sharp = plain = False  # they are hot pixels
-            filled = survey.without(outliers)
-            if plain and not _is_clearly_grain(filled):
-                return survey, Impulses(found, sharp)
-            survey = filled
-    reduced = _MIN_REDUCED < seen.impulses < _CLEAR_PROBABILITY and seen.white < _MAX_REDUCED_WHITE
-    hinted = seen.smeared > _MIN_SMEARED or (seen.hot > _MIN_REDUCED and not (sharp or quiet))
-    if unsmeared or image.deep or options.rvin == 0 or not (reduced or hinted):
+        filled = survey.without(outliers)
+        if plain and not _is_clearly_grain(filled):
+            return survey, Impulses(found, sharp)
+        survey = filled
+    if stated.unsmeared or image.deep:
         return survey, Impulses(found, sharp)
+    return _with_smears(survey, seen, Impulses(found, sharp), workers)
+
+
+def _fitted(
+    image: Measurements, survey: Survey, stated: Stated, workers: Workers
+) -> tuple[Estimate | None, bool]:
+    """Return the mixture if pixels stand out, and whether the solver is to weigh them out."""
+    seen = survey.probabilities
+    likely, quiet = max(seen.impulses, seen.hot) > _MIN_PROBABILITY, seen.noisy < MIN_NOISY
+    if not (stated.impulses or likely or quiet):
+        return None, False
+    noise = (found := image.fit(workers)).noise
+    least = _MIN_DEEP_RATE if image.deep and not _is_two_sided(noise) else _MIN_RATE
+    sharp = seen.impulses > max(_MIN_PROBABILITY, seen.hot) and 1 - noise.intact > least
+    sharp = sharp or stated.impulses or (quiet and _is_two_sided(noise))
+    return found if sharp or likely else None, sharp
+
+
+def _is_two_sided(noise: Mixture) -> bool:
+    """Return whether there are both salt and pepper, which no skewed noise could explain."""
+    return min(noise.salt, noise.pepper) > _MIN_RATE
+
+
+def _with_smears(
+    survey: Survey, seen: Probabilities, impulses: Impulses, workers: Workers
+) -> tuple[Survey, Impulses]:
+    """Ask the smear net, if the noise net has `seen` a sign of smeared impulses."""
+    reduced = _MIN_REDUCED < seen.impulses < _CLEAR_PROBABILITY and seen.white < _MAX_REDUCED_WHITE
+    hot = seen.hot > _MIN_REDUCED and not impulses.sharp and seen.noisy >= MIN_NOISY
+    if not (seen.smeared > _MIN_SMEARED or reduced or hot):
+        return survey, impulses
     odds = smear_odds(survey.y, workers)
     lost = float(np.mean(odds[survey.known] > 0))
-    dense = lost if lost > DENSE_SMEARS and (reduced or seen.smeared > _MIN_ALL_SMEARED) else 0.0
-    if not dense and not (seen.smeared > _MIN_SMEARED or has_sure_smears(odds)):
-        return survey, Impulses(found, sharp)
-    needed = 0.0 if dense else odds_needed(odds)
-    return survey.without(odds > 0), Impulses(found, sharp and not dense, needed, dense)
+    if lost > DENSE_SMEARS and (reduced or seen.smeared > _MIN_ALL_SMEARED):
+        return survey.without(odds > 0), Impulses(impulses.found, False, 0.0, lost)
+    if seen.smeared > _MIN_SMEARED or has_sure_smears(odds):
+        return survey.without(odds > 0), replace(impulses, smear_odds=odds_needed(odds))
+    return survey, impulses
 
 
 def _are_photons(survey: Survey, outliers: Mask, noise: Mixture) -> bool:

@@ -48,11 +48,7 @@ def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool)
         return Stabilised(image)
     spectra, scale, white = _spectra(image, noise), image.scale, False
     if options.gain is not None or options.read_noise is not None:
-        gain, read = (value and value / scale.unit for value in (options.gain, options.read_noise))
-        if gain and gain > _MAX_GAIN * (noise.high - noise.low):
-            span = image.limits[1] - image.limits[0]
-            raise OptionError("gain", f"is file values per electron, but they span only {span:.3g}")
-        law = complete_model(spectra, noise, scale.black, gain, read)
+        law = _stated_model(image, noise, spectra, options)
     elif fit := spectra and fit_poisson_gaussian(spectra, noise, scale.black):
         if (white := fit.white) and fit.speckle and options.noise_model == "auto" and image.deep:
             return replace(_by_logarithm(image), white=True)
@@ -60,10 +56,21 @@ def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool)
         law = fit.law if wanted else None
     else:
         law = None
-    typical = float(np.median(spectra.level if spectra and len(spectra.level) else image.y))
     if not law:
         return Stabilised(image)
-    return replace(_by_anscombe(image, noise, law, typical, options), white=white)
+    return replace(_by_anscombe(image, noise, law, spectra, options), white=white)
+
+
+def _stated_model(
+    image: Measurements, noise: Mixture, spectra: Spectra | None, options: Options
+) -> ShotNoise | None:
+    """Return the model with the caller's gain or read noise."""
+    unit = image.scale.unit
+    gain, read = (value and value / unit for value in (options.gain, options.read_noise))
+    if gain and gain > _MAX_GAIN * (noise.high - noise.low):
+        span = image.limits[1] - image.limits[0]
+        raise OptionError("gain", f"is file values per electron, but they span only {span:.3g}")
+    return complete_model(spectra, noise, image.scale.black, gain, read)
 
 
 def balanced(image: Measurements, survey: Survey) -> Stabilised:
@@ -89,7 +96,7 @@ def _spectra(image: Measurements, noise: Mixture) -> Spectra | None:
 
 
 def _by_anscombe(
-    image: Measurements, noise: Mixture, law: ShotNoise, typical: float, options: Options
+    image: Measurements, noise: Mixture, law: ShotNoise, spectra: Spectra | None, options: Options
 ) -> Stabilised:
     anscombe, blank, scale = Anscombe.spanning(law), image.blank, image.scale
     marks = np.array([blank.low, blank.high, blank.high + blank.step], np.float32)
@@ -103,6 +110,7 @@ def _by_anscombe(
         given=replace(image.given, sigma=1 / anscombe.unit) if options.gain else image.given,
     )
     gain, zero = law.gain * scale.unit, law.zero * scale.unit + scale.origin
+    typical = float(np.median(spectra.level if spectra and len(spectra.level) else image.y))
     sigma = float(np.sqrt(law.variance(typical))) * scale.unit
     return Stabilised(stable, anscombe, Noise(sigma, 0.0, 0.0, "poisson", gain, -gain * zero))
 

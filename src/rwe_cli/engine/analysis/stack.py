@@ -101,13 +101,44 @@ def _corrected(
 ) -> tuple[Description, AlongStack]:
     """Return the description of these channels, corrected by the differences between planes."""
     noise, options = stack.whole.descriptions[channels.start], stack.whole.options
-    if noise.impulses or options.only == "impulses" or noise.constant:
-        return noise, AlongStack()  # the fit of the mixture stands, which allows for impulses
-    if not (options.strength or stack.whole.joint):
-        return noise, AlongStack()  # only colour noise is to go, and there is none
+    if not _is_correctable(noise, stack.whole):
+        return noise, AlongStack()
     stated = (options.sigma, options.gain, options.read_noise) != (None, None, None)
     windows = (_window(stack, plane, channels) for plane in range(0 if stated else stack.planes))
     field, levels = noise.field, levels_of([finest_energy(*window) for window in windows])
+
+    looks_white = noise.sigma > 0 and (not field or field.whiteness == 1)
+    samples = _samples(stack, channels, runs, levels, workers)
+    found = measure_differences(samples, looks_white, workers)
+    if found is None:
+        return noise, AlongStack(None if field else levels)
+    representative = samples[0][0].usable.mean() > _MIN_COMPARED
+    if found.white and options.noise_model == "auto":
+        noise = _as_white(noise, bool(found.even and representative))
+    variance, correlation = found.noise(noise.sigma**2)
+    independent = found.far >= _MIN_OWN_NOISE * noise.sigma**2
+    along = AlongStack(None if noise.field else levels, correlation, independent)
+    if stated or (noise.field and not representative):
+        return noise, along
+    return _with_sigma(noise, math.sqrt(variance), found.steady), along
+
+
+def _is_correctable(noise: Description, whole: Diagnosis) -> bool:
+    """Return whether there is noise to remove. Among impulses, the fit of the mixture stands."""
+    if noise.impulses or noise.constant or whole.options.only == "impulses":
+        return False
+    return bool(whole.options.strength) or whole.joint  # else only colour noise is to go
+
+
+def _samples(
+    stack: StackDiagnosis,
+    channels: slice,
+    runs: Sequence[range],
+    levels: Floats | None,
+    workers: Workers,
+) -> list[list[Sample]]:
+    """Return windows of the planes that are compared, at each of a few places in the stack."""
+    field = stack.whole.descriptions[channels.start].field
 
     def sample(plane: int) -> Sample:
         values, usable = _window(stack, plane, channels)
@@ -119,26 +150,16 @@ def _corrected(
 
     area = math.prod(min(side, _WINDOW) for side in stack.of_plane(0).frame.planes.shape[1:])
     chosen = _places(runs, min(math.ceil(_SAMPLED_PIXELS / area), _MAX_PLACES))
-    looks_white = noise.sigma > 0 and (not field or field.whiteness == 1)
-    samples = [list(map(sample, run)) for run in chosen]
-    found = measure_differences(samples, looks_white, workers)
-    if found is None:
-        return noise, AlongStack(None if field else levels)
-    representative = samples[0][0].usable.mean() > _MIN_COMPARED
-    if found.white and options.noise_model == "auto":
-        noise = _as_white(noise, bool(found.even and representative))
-    variance, correlation = found.noise(noise.sigma**2)
-    independent = found.far >= _MIN_OWN_NOISE * noise.sigma**2
-    along = AlongStack(None if noise.field else levels, correlation, independent)
-    sigma = math.sqrt(variance)
-    if stated or (noise.field and not representative):
-        return noise, along
+    return [list(map(sample, run)) for run in chosen]
+
+
+def _with_sigma(noise: Description, sigma: float, steady: bool) -> Description:
+    """Return the description with the sigma that the differences between planes show."""
     if not (noise.sigma or sigma >= _MIN_OVERLOOKED):
-        return noise, along
+        return noise
     reported = noise.report.sigma * sigma / noise.sigma if noise.sigma else sigma * noise.scale.unit
-    blend = noise.blend and not found.steady  # the net is there for a description that may be wrong
-    report = replace(noise.report, sigma=reported)
-    return replace(noise, sigma=sigma, report=report, blend=blend), along
+    blend = noise.blend and not steady  # the net is there for a description that may be wrong
+    return replace(noise, sigma=sigma, report=replace(noise.report, sigma=reported), blend=blend)
 
 
 def _as_white(noise: Description, even: bool) -> Description:

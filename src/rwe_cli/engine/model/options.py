@@ -41,7 +41,39 @@ COUNTS = {
     "threads": (1, 4096),
 }
 
-_Rule = tuple[bool, str, str]  # whether options contradict each other, the one to blame, and why
+_LEARNED = "needs a trained net, which the paper preset does not use"
+_APART = "needs the colours together; the paper preset and color separate take them apart"
+_NOT_POISSON = "belongs to the poisson model, not to the {noise_model} one"
+_NOISE_STAYS = "has no use when only impulses are repaired"
+_IMPULSES_STAY = "has no use when only noise is removed"
+# What is refused (its first word is the option to blame), what it is refused beside, and why.
+_CONFLICTS = (
+    ("stride too long", (), "would leave gaps; give {patch_size} or less"),
+    ("color joint", ("paper",), "cannot be joint: the paper preset takes channels one by one"),
+    ("planes joint", ("paper",), "cannot be joint: the paper preset takes planes one by one"),
+    ("weights", ("other preset",), "chooses a rule of the paper's ablation; use preset paper"),
+    ("color_strength", ("paper",), _APART),
+    ("color_strength", ("color separate",), _APART),
+    ("noise_model correlated", ("paper",), f"correlated {_LEARNED}"),
+    ("blend", ("paper",), _LEARNED),
+    ("psf_fwhm", ("paper",), _LEARNED),
+    ("defects all", ("paper",), f"all {_LEARNED}"),
+    ("sigma", ("varying model",), "cannot be given for the {noise_model} model, where it varies"),
+    ("sigma", ("gain",), "cannot be given with a gain, which sets the noise too"),
+    ("sigma", ("read_noise",), "cannot be given with a read noise, which sets the noise too"),
+    ("gain", ("other model",), _NOT_POISSON),
+    ("read_noise", ("other model",), _NOT_POISSON),
+    ("sigma", ("only impulses",), _NOISE_STAYS),
+    ("strength", ("only impulses",), _NOISE_STAYS),
+    ("color_strength", ("only impulses",), _NOISE_STAYS),
+    ("stripes", ("only impulses",), _NOISE_STAYS),
+    ("blend", ("only impulses",), _NOISE_STAYS),
+    ("sigma 0", ("only noise",), "0 repairs only impulses, not only noise"),
+    ("spin", ("only noise",), _IMPULSES_STAY),
+    ("rvin", ("only noise",), _IMPULSES_STAY),
+    ("psf_fwhm", ("only noise",), _IMPULSES_STAY),
+    ("defects all", ("only noise",), f"all {_IMPULSES_STAY}"),
+)
 
 
 class OptionError(ValueError):
@@ -102,7 +134,7 @@ class Options:
     reconstructed: bool = False  # no flag: the header says MR, CT or the like
     strength: float = 1.0  # scales the noise that was found
     color_strength: float | None = None  # the same for colour noise
-    blend: bool | None = field(default=None, repr=False)  # whether a net may set output values
+    blend: bool | None = None  # whether a net may set output values
     gain: float | None = None  # file values per electron
     read_noise: float | None = None  # a standard deviation, in file values
     psf_fwhm: float | None = None  # pixels
@@ -130,9 +162,10 @@ class Options:
         self._check_values()
         if self.sigma == 0 and self.only is None:
             object.__setattr__(self, "only", "impulses")
-        for contradicts, option, problem in (*self._method_rules(), *self._noise_rules()):
-            if contradicts:
-                raise OptionError(option, problem)
+        facts = self._facts()
+        for blamed, others, problem in _CONFLICTS:
+            if all(facts[name] for name in (blamed, *others)):
+                raise OptionError(blamed.split()[0], problem.format(**vars(self)))
 
     def _check_values(self) -> None:
         check_noise(self.sigma, self.spin, self.rvin)
@@ -158,74 +191,31 @@ class Options:
         if not all(isinstance(value, Real) for value in self.nodata):
             raise OptionError("nodata", f"must be numbers, not {self.nodata!r}")
 
-    def _method_rules(self) -> list[_Rule]:
-        paper = self.preset == "paper"
-        learned = "needs a trained net, which the paper preset does not use"
-        return [
-            (
-                bool(self.stride and self.patch_size and self.stride > self.patch_size),
-                "stride",
-                f"would leave gaps; give {self.patch_size} or less",
-            ),
-            (
-                paper and self.color == "joint",
-                "color",
-                "cannot be joint: the paper preset takes channels one by one",
-            ),
-            (
-                paper and self.planes == "joint",
-                "planes",
-                "cannot be joint: the paper preset takes planes one by one",
-            ),
-            (
-                not paper and self.weights is not None,
-                "weights",
-                "chooses a rule of the paper's ablation; use preset paper",
-            ),
-            (
-                self.color_strength is not None and (paper or self.color == "separate"),
-                "color_strength",
-                "needs the colours together; the paper preset and color separate take them apart",
-            ),
-            (paper and self.noise_model == "correlated", "noise_model", f"correlated {learned}"),
-            (paper and bool(self.blend), "blend", learned),
-            (paper and self.psf_fwhm is not None, "psf_fwhm", learned),
-            (paper and self.defects == "all", "defects", f"all {learned}"),
-        ]
-
-    def _noise_rules(self) -> list[_Rule]:
-        model, law = self.noise_model, "gain" if self.gain is not None else "read_noise"
-        has_law = getattr(self, law) is not None
-        keeps_noise, keeps_impulses = self.only == "impulses", self.only == "noise"
-        noise_stays = "has no use when only impulses are repaired"
-        impulses_stay = "has no use when only noise is removed"
-        return [
-            (
-                bool(self.sigma) and model in ("poisson", "speckle"),
-                "sigma",
-                f"cannot be given for the {model} model, where it varies",
-            ),
-            (
-                bool(self.sigma) and has_law,
-                "sigma",
-                f"cannot be given with a {law.replace('_', ' ')}, which sets the noise too",
-            ),
-            (
-                has_law and model not in ("auto", "poisson"),
-                law,
-                f"belongs to the poisson model, not to the {model} one",
-            ),
-            (keeps_noise and bool(self.sigma), "sigma", noise_stays),
-            (keeps_noise and self.strength != 1, "strength", noise_stays),
-            (keeps_noise and self.color_strength is not None, "color_strength", noise_stays),
-            (keeps_noise and self.stripes is not None, "stripes", noise_stays),
-            (
-                keeps_impulses and self.sigma == 0,
-                "sigma",
-                "0 repairs only impulses, not only noise",
-            ),
-            (keeps_impulses and bool(self.spin), "spin", impulses_stay),
-            (keeps_impulses and bool(self.rvin), "rvin", impulses_stay),
-            (keeps_impulses and self.psf_fwhm is not None, "psf_fwhm", impulses_stay),
-            (keeps_impulses and self.defects == "all", "defects", f"all {impulses_stay}"),
-        ]
+    def _facts(self) -> dict[str, bool]:
+        """Return whether each thing that `_CONFLICTS` names is asked for."""
+        return {
+            "paper": self.preset == "paper",
+            "other preset": self.preset != "paper",
+            "weights": self.weights is not None,
+            "stride too long": (self.stride or 0) > (self.patch_size or math.inf),
+            "color joint": self.color == "joint",
+            "color separate": self.color == "separate",
+            "planes joint": self.planes == "joint",
+            "blend": bool(self.blend),
+            "only impulses": self.only == "impulses",
+            "only noise": self.only == "noise",
+            "sigma": bool(self.sigma),
+            "sigma 0": self.sigma == 0,
+            "spin": bool(self.spin),
+            "rvin": bool(self.rvin),
+            "gain": self.gain is not None,
+            "read_noise": self.read_noise is not None,
+            "noise_model correlated": self.noise_model == "correlated",
+            "varying model": self.noise_model in ("poisson", "speckle"),
+            "other model": self.noise_model not in ("auto", "poisson"),
+            "strength": self.strength != 1,
+            "color_strength": self.color_strength is not None,
+            "stripes": self.stripes is not None,
+            "psf_fwhm": self.psf_fwhm is not None,
+            "defects all": self.defects == "all",
+        }

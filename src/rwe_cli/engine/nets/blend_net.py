@@ -12,7 +12,9 @@ from rwe_cli.engine.nets.runtime import run_net
 
 COARSE = 4  # the net takes the noise level of one pixel in so many, down and across
 _STRIDE = 16  # it takes sides that are multiples of this
-_STRIP, _MARGIN = 512, 48  # the most rows that one run answers for, and how many more it sees
+_STRIP, _MARGIN = 576, 32  # the most rows that one run answers for, and how many more it sees
+# In sigma. The net works in units of the contrast, which at a strong edge far exceeds the noise.
+_REACH = 2.0
 
 
 class Hints(NamedTuple):
@@ -36,7 +38,11 @@ class BlendInputs(NamedTuple):
 
 
 def blend(inputs: BlendInputs, workers: Workers) -> Floats:
-    """Return the net's result, clipped to the range of `y` and `solved` in each 3x3 pixels."""
+    """Return the net's result, within limits.
+
+    A value stays within `_REACH` of the range of `y` and `solved` at its pixel, and within their
+    range in the 3x3 pixels around it.
+    """
     y, solved, *_, sigma, hints = inputs
     channels, height, width = y.shape
     told = np.array([channels == 3, *hints], np.float32).reshape(1, -1, 1, 1)
@@ -57,7 +63,10 @@ def blend(inputs: BlendInputs, workers: Workers) -> Floats:
         result[:, rows[0] : rows[1]] = out if channels == 3 else out.mean(0)
 
     workers.map(of_strip, pairwise(edges))
-    workers.rows(clip_to_neighbours, height, np.minimum(y, solved), np.maximum(y, solved), result)
+    low, high = np.minimum(y, solved), np.maximum(y, solved)
+    reach = (_REACH * sigma).repeat(COARSE, 1).repeat(COARSE, 2)[:, :height, :width]
+    np.clip(result, low - reach, high + reach, out=result)
+    workers.rows(clip_to_neighbours, height, low, high, result)
     return result
 
 

@@ -62,6 +62,7 @@ GAUSSIAN_FAST = replace(
     coarse_share=1.02,
     taper=0.69,
 )
+GAUSSIAN_LIGHT = replace(GAUSSIAN_FAST, passes=GAUSSIAN_FAST.passes[:1])
 
 # With impulses: a stage that settles the weights, and then stages that recover detail.
 _IMPULSES = Stage(

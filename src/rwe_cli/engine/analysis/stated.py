@@ -1,0 +1,36 @@
+"""What the caller has said of the noise, which overrides the nets."""
+
+from typing import NamedTuple, Self
+
+from rwe_cli.engine.model.options import Options
+
+
+class Stated(NamedTuple):
+    """The options and the kind of image, as facts about the noise."""
+
+    raw: bool  # the planes are the sites of a mosaic
+    white: bool  # it is white and even, after the curve of a stated gain
+    correlated: bool
+    present: bool  # there is noise, even where the net sees none
+    curved: bool  # a curve is to be fitted, even where the net sees no white noise
+    impulses: bool
+    unsmeared: bool  # no impulse has been spread over its neighbours
+
+    @classmethod
+    def of(cls, options: Options, raw: bool, printed: bool) -> Self:
+        """Read the options. A `raw` mosaic is photon noise that nothing has processed.
+
+        In a `printed` image the smear net would take strokes for smears.
+        """
+        model = options.noise_model
+        white = model == "gaussian" or options.gain is not None
+        white = white or (model == "auto" and options.sigma is not None)
+        return cls(
+            raw=raw,
+            white=white,
+            correlated=model == "correlated",
+            present=model not in ("auto", "gaussian"),
+            curved=raw or model != "auto",
+            impulses=bool(options.spin or options.rvin),
+            unsmeared=white or raw or printed or options.rvin == 0,
+        )
