@@ -25,6 +25,7 @@ lint: $(VENV)/.dev
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache --no-logo
+	"$(BIN)/python" tests/decisions.py
 
 # Our presets beside their peers, on the example pictures or with FOLDER=clean/ on your own.
 bench: $(BENCH_VENV)/.peers
@@ -36,7 +37,7 @@ bench: $(BENCH_VENV)/.peers
 
 # The speed and memory targets, for one picture and at scale.
 targets: $(BENCH_VENV)/.peers
-	missed=0; for part in speed gaussian defects stacks streaming earlier batch; do \
+	missed=0; for part in speed gaussian defects stacks streaming photographs batch; do \
 		"$(BENCH_VENV)/bin/python" benchmarks/$$part.py || missed=1; done; exit $$missed
 
 # New weights from folders of clean pictures, into build/training. NET is noise, smears, defects or

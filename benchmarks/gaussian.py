@@ -21,7 +21,7 @@ import rwe_cli
 
 SIGMA, TOLD = 25, (25, 28, 31, 34, 37)
 RIVALS = {"fast": (4, 9), "default": (3, 19)}  # the peer's search that each preset is to beat
-LEADS = {"fast": 0.1, "default": 0.35}  # dB
+LEADS = {"fast": 0.1, "default": 0.4}  # dB
 TURNS = 7
 
 
