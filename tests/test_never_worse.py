@@ -121,6 +121,19 @@ def test_each_colour_of_a_mosaic_keeps_its_mean_and_gets_cleaner():
         assert psnr(result[site], truth[site]) > psnr(raw[site], truth[site]) + 2
 
 
+def test_stars_in_a_mosaic_keep_their_flux_in_each_colour():
+    rng, (down, across) = np.random.default_rng(0), np.mgrid[:192, :192] % 32 - 15.3
+    tints = rng.uniform(0.3, 1, (6, 1, 2, 6, 1, 2)).repeat(16, 1).repeat(16, 4).reshape(192, 192)
+    truth = 800 + 500 * tints * np.exp(-(down**2 + across**2) / (2 * 1.5**2))
+    result = denoise(rng.poisson(truth).astype(np.uint16), mosaic="RGGB")
+    aperture = np.hypot(down, across) < 6
+    error, light, variance = (
+        (a * aperture).reshape(6, 16, 2, 6, 16, 2).sum((1, 4))
+        for a in (result - truth, truth - 800, truth)
+    )
+    assert np.mean(abs(error) > 0.05 * light + 3 * np.sqrt(variance)) <= 0.01
+
+
 def test_a_mosaic_loses_its_hot_pixels():
     truth, raw = mosaic(500 + 2.0 * photograph())
     hot = np.random.default_rng(1).random(raw.shape) < 0.002

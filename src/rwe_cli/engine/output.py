@@ -9,7 +9,7 @@ from rwe_cli.engine.analysis.description import Description, Light
 from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.checks.residual import NO_EVIDENCE, evidence_of
-from rwe_cli.engine.checks.significance import WIDTHS, given_back
+from rwe_cli.engine.checks.significance import WIDTHS, given_back, given_back_by_site
 from rwe_cli.engine.checks.totals import rounded_to_totals, with_totals_kept
 from rwe_cli.engine.frames.flat_regions import in_constant_squares
 from rwe_cli.engine.frames.nodata import equal_to
@@ -95,7 +95,8 @@ def finish_tile(
     weights = (free & ~mended & smoothed) * state.squared_weights ** int(noise.impulses)
     if smoothed and options.preset != "paper":
         widths = WIDTHS[bool(diagnosis.detector.tails) :]  # the finest would return warm pixels
-        x = given_back(y, x, weights, workers, ground, widths)
+        back = given_back_by_site if diagnosis.frame.mosaic else given_back
+        x = back(y, x, weights, workers, ground, widths)
     values, light = noise.scale.inverse(x), noise.light
     if light:
         values = with_totals_kept(tile.samples, values, free & ~mended, light.zero, workers)

@@ -8,7 +8,7 @@ from scipy import ndimage, stats
 from rwe_cli import denoise
 from rwe_cli.engine import output
 from rwe_cli.engine.checks import significance
-from rwe_cli.engine.checks.significance import given_back, limits_of
+from rwe_cli.engine.checks.significance import WIDTHS, given_back, given_back_by_site, limits_of
 from rwe_cli.engine.kernels.filters import gaussian_taps
 from rwe_cli.engine.kernels.workers import Workers
 
@@ -133,3 +133,11 @@ def test_the_kernels_agree_with_numpy(rows, columns, seed):
 def test_threads_change_nothing():
     frame = sky(144) + star_field(5)[0]
     assert np.array_equal(kept(frame, SKY), kept(frame, SKY, threads=3))
+
+
+def test_light_that_a_solver_moved_between_the_sites_of_a_mosaic_comes_back():
+    spot = 100 * star(160, 80, 80, 1.3) / star(160, 80, 80, 1.3).max()
+    y = np.random.default_rng(0).normal(0, 5, (4, 160, 160)).astype("f4")
+    x = np.float32([-spot, spot, 0 * spot, 0 * spot])  # their sum shows nothing
+    result = given_back_by_site(y, x, np.ones_like(y), Workers(), 0.0, WIDTHS)
+    assert abs(result[:2, 74:87, 74:87].sum((1, 2))).max() < 0.2 * spot.sum()

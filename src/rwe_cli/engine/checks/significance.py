@@ -55,6 +55,25 @@ def given_back(
     return x
 
 
+def given_back_by_site(
+    y: Floats,
+    x: Floats,
+    weights: Floats,
+    workers: Workers,
+    ground: Floats | float,
+    widths: Sequence[float],
+) -> Floats:
+    """Do the same for each site of a mosaic, and then for their sum.
+
+    A solver moves a star's light from one colour to another, which the sum does not show.
+    """
+    sites = zip(
+        *(a[:, None] for a in (y, x, weights, np.broadcast_to(ground, x.shape))), strict=True
+    )
+    x = np.concatenate([given_back(a, b, w, workers, g, widths) for a, b, w, g in sites])
+    return given_back(y, x, weights, workers, ground, widths)
+
+
 def find_spots(lost: Floats, kept: Floats, measured: Mask, width: float, workers: Workers) -> Mask:
     """Return discs around the bright and dark spots of this width that one plane has `lost`."""
     apertures, taps = np.zeros(lost.shape, bool), gaussian_taps(width)
