@@ -1,6 +1,6 @@
 """Simulated files with what the engine makes of them, as the blend net's inputs and answers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,7 @@ from training.pictures import log_uniform
 from training.replay import Example
 
 f32 = np.float32
-_SOLVED_SIDE, _SEEN_SIDE = 128, 96
+SOLVED_SIDE, _SEEN_SIDE = 128, 96
 # The noise net errs more on real files than on the simulator that it learned from.
 _MISJUDGED = 0.35  # the fraction of the real noise that gets a wrong sigma and a lower probability
 _WITH_GAPS = 0.1  # the fraction of the images that have missing areas, or pixels known to be bad
@@ -49,7 +49,7 @@ def solved_example(pictures: Sequence[Floats], rng: Generator) -> Example:
     while True:
         name = str(rng.choice(list(_SHARES), p=list(_SHARES.values())))
         sharp = KINDS[name].sharp / (1 if name == "gaussian" else 2)
-        shot = shoot(rng, pictures, replace(KINDS[name], sharp=sharp, dropouts=0.0), _SOLVED_SIDE)
+        shot = shoot(rng, pictures, replace(KINDS[name], sharp=sharp, dropouts=0.0), SOLVED_SIDE)
         if name == "grainy":
             shot = replace(shot, clean=shot.clean + shot.noise)
         if found := _solved(shot, rng, name in _CLEAN):
@@ -57,16 +57,22 @@ def solved_example(pictures: Sequence[Floats], rng: Generator) -> Example:
 
 
 def _solved(shot: Shot, rng: Generator, clean: bool) -> Example | None:
-    """Send the file through the engine up to the blend. Return None if it has no noise to solve."""
-    workers, whole = Workers(), shot.step == 1 and 0 <= shot.noisy.min() <= shot.noisy.max() <= 255
-    planes = np.rint(shot.noisy).astype(np.uint8) if whole else shot.noisy
-    model = "speckle" if not whole and rng.random() < 0.03 and planes.min() >= 0 else "auto"
+    model = "speckle" if rng.random() < 0.03 and not shot.step and shot.noisy.min() >= 0 else "auto"
     preset = "fast" if rng.random() < _LIGHT else "default"
     options = Options(preset=preset, noise_model=model, mosaic="none", blend=rng.random() > _FULL)
+    return through_the_engine(shot, options, rng, lambda noise: _as_misjudged(noise, rng, clean))
+
+
+def through_the_engine(
+    shot: Shot, options: Options, rng: Generator, judged: Callable[[Description], Description]
+) -> Example | None:
+    """Solve the file for its noise as it is `judged`. Return None if there is no noise to solve."""
+    workers, whole = Workers(), shot.step == 1 and 0 <= shot.noisy.min() <= shot.noisy.max() <= 255
+    planes = np.rint(shot.noisy).astype(np.uint8) if whole else shot.noisy
     missing, bad = _gaps(rng)
     diagnosis = analyse(planes, missing, options, workers, bad)
     tile = tile_of(diagnosis, parts(planes.shape, diagnosis.joint)[0])
-    noise = _as_misjudged(tile.noise, rng, clean)
+    noise = judged(tile.noise)
     if not noise.sigma:
         return None
     y, trusted = repaired(tile, diagnosis, workers)
@@ -84,8 +90,8 @@ def _solved(shot: Shot, rng: Generator, clean: bool) -> Example | None:
 def _gaps(rng: Generator) -> tuple[Mask | None, Mask | None]:
     """Return the pixels that are missing, and those that are to be repaired."""
     if (chance := rng.random() / _WITH_GAPS) < 0.55:
-        return damage.gaps(rng, _SOLVED_SIDE), None
-    return None, damage.dropouts(rng, _SOLVED_SIDE) if chance < 1 else None
+        return damage.gaps(rng, SOLVED_SIDE), None
+    return None, damage.dropouts(rng, SOLVED_SIDE) if chance < 1 else None
 
 
 def _as_misjudged(noise: Description, rng: Generator, clean: bool) -> Description:
@@ -103,7 +109,7 @@ def _as_misjudged(noise: Description, rng: Generator, clean: bool) -> Descriptio
 def cropped(example: Example, rng: Generator) -> Example:
     """Return part of a solved example, turned at random, as the net and its loss take it."""
     *planes, sigma, hints = example
-    top, left = rng.integers((_SOLVED_SIDE - _SEEN_SIDE) // COARSE + 1, size=2)
+    top, left = rng.integers((SOLVED_SIDE - _SEEN_SIDE) // COARSE + 1, size=2)
     turns, (order, mirror) = int(rng.integers(4)), rng.choice([1, -1], 2)
 
     def part(a: Floats, unit: int) -> Floats:
