@@ -22,8 +22,8 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem
 from rwe_cli.engine.presets import GAUSSIAN_SOLVERS, SOLVERS, assemble
-from rwe_cli.engine.stacks import schedules
-from rwe_cli.engine.stacks.matching import Stacking
+from rwe_cli.engine.priors.tubes.matching import Stacking
+from rwe_cli.engine.solvers import stack_schedules as schedules
 
 PLANES = 12  # of a simulated stack
 PROBE = 0.12  # the size of a trial change, in natural logarithms

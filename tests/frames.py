@@ -7,9 +7,9 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from rwe_cli.engine.analysis.diagnosis import analyse
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.noise.diagnosis import analyse
 from rwe_cli.engine.pipeline import restore
 
 SKY, SKY_SIGMA = 400.0, 20.0

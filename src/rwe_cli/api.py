@@ -15,8 +15,7 @@ from rwe_cli.engine.model.axes import unnamed_axes
 from rwe_cli.engine.model.options import OptionError, Options
 from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Noise, NoiseWarning, Progress, Step
-from rwe_cli.engine.pipeline import estimate
-from rwe_cli.engine.stack_pipeline import restore_stack
+from rwe_cli.engine.pipeline import estimate, restore_stack
 from rwe_cli.layout import Layout
 from rwe_cli.masked import masked_like, unmasked
 

@@ -299,9 +299,7 @@ def test_a_signal_stops_a_long_run_and_keeps_the_old_output(spawn, finish, put, 
 @pytest.mark.parametrize(("content", "cause"), [(None, "cannot be read"), (b"cut", "is damaged")])
 def test_bad_weights_are_one_line(rwe, put, grey, monkeypatch, tmp_path, content, cause):
     monkeypatch.setattr(runtime, "FOLDER", tmp_path)
-    monkeypatch.setattr(
-        "rwe_cli.engine.stack_pipeline.restore", lambda *_, **__: runtime.run_net("n")
-    )
+    monkeypatch.setattr("rwe_cli.engine.pipeline.analyse", lambda *_, **__: runtime.run_net("n"))
     if content:
         Path("n.onnx").write_bytes(content)
     put("in.png", grey)

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from rwe_cli.engine.analysis.description import Description
-from rwe_cli.engine.analysis.diagnosis import analyse
 from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.blocks.tiles import parts
 from rwe_cli.engine.denoising import Denoiser
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.nets.blend_net import COARSE
+from rwe_cli.engine.noise.description import Description
+from rwe_cli.engine.noise.diagnosis import analyse
 from rwe_cli.engine.output import tile_of
-from rwe_cli.engine.pipeline import repaired
-from rwe_cli.engine.tiles import parts
+from rwe_cli.engine.tile_steps import repaired
 from training.noise import damage
 from training.noise.shot import Shot
 from training.noise.simulator import KINDS, shoot

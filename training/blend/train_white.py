@@ -1,4 +1,4 @@
-"""Train the blend net's weights for white noise: `python -m training.blend.train_white PICTURES...`.
+"""Train the blend net for white noise: `python -m training.blend.train_white PICTURES...`.
 
 White noise is measured exactly, so these weights need not allow for a wrong description. They
 learn only to improve on the solver.

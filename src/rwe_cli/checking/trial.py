@@ -11,12 +11,13 @@ from rwe_cli.checking import probes
 from rwe_cli.checking.exposures import gain_of
 from rwe_cli.checking.results import Check, Detail, Spots
 from rwe_cli.engine.arrays import Samples
+from rwe_cli.engine.blocks.division import Block
+from rwe_cli.engine.blocks.scenes import plan_blocks
 from rwe_cli.engine.model.axes import Axes
 from rwe_cli.engine.model.options import OptionError
 from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Restored
-from rwe_cli.engine.stack_pipeline import plan_blocks, restore_block
-from rwe_cli.engine.stacks.blocks import Block
+from rwe_cli.engine.pipeline import restore_block
 
 Region = tuple[int, int, int, int]  # left, top, width and height, in pixels
 

@@ -1,19 +1,19 @@
 """Putting the tiles' results together, and telling the caller of each step."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.arrays import Samples
+from rwe_cli.engine.blocks.tiles import Part, Window
 from rwe_cli.engine.checks.doubt import judged
 from rwe_cli.engine.checks.residual import NO_EVIDENCE, residual_of
 from rwe_cli.engine.model.results import Progress, Repairs, Restored, Step
+from rwe_cli.engine.noise.diagnosis import Diagnosis
 from rwe_cli.engine.output import TileResult
-from rwe_cli.engine.tiles import Part, Window
 
 
 class Canvas:
@@ -36,14 +36,6 @@ class Canvas:
         self._diagnosis, self._progress, self._parts = diagnosis, progress, parts
         self._painted, self._defects, self._evidence = 0, 0, NO_EVIDENCE
         self._smoothed = any(description.sigma for description in diagnosis.descriptions)
-
-    def paint(
-        self, part: Part, schedule: list[int], iterations: Iterator[Callable[[], TileResult]]
-    ) -> None:
-        """Report each of a part's iterations, and keep the outcome of the last."""
-        for done, finish in enumerate(iterations, 1):
-            self.report(part, schedule, done, finish)
-        self.keep(part, finish())
 
     def report(
         self, part: Part, schedule: list[int], done: int, finish: Callable[[], TileResult]

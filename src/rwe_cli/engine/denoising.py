@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from rwe_cli.engine.analysis.description import Description
-from rwe_cli.engine.analysis.measurements import MAX_SIGMA
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, State
 from rwe_cli.engine.nets.blend_net import COARSE, BlendInputs, Hints, blend
+from rwe_cli.engine.noise.description import Description
+from rwe_cli.engine.noise.measurements import MAX_SIGMA
 from rwe_cli.engine.presets import BLENDED_SOLVERS, GAUSSIAN_SOLVERS, choose_solver, impulse_solver
+from rwe_cli.engine.priors.tubes.matching import Stacking
 from rwe_cli.engine.solvers.steps import between
-from rwe_cli.engine.stacks.matching import Stacking
 from rwe_cli.engine.transforms.base import Chain, Transform
 from rwe_cli.engine.transforms.whitening import Whitening
 

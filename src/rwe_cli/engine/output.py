@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rwe_cli.engine.analysis.description import Description, Light
-from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.blocks.tiles import Part, Window
 from rwe_cli.engine.checks.residual import NO_EVIDENCE, evidence_of
 from rwe_cli.engine.checks.significance import WIDTHS, given_back, given_back_by_site
 from rwe_cli.engine.checks.totals import rounded_to_totals, with_totals_kept
@@ -16,7 +15,8 @@ from rwe_cli.engine.frames.nodata import equal_to
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import State
-from rwe_cli.engine.tiles import Part, Window
+from rwe_cli.engine.noise.description import Description, Light
+from rwe_cli.engine.noise.diagnosis import Diagnosis
 
 _MAX_IMPULSE_WEIGHT = 0.25  # W^2 below which a pixel counts as an impulse
 _MIN_CONSTANT_SIDE = 7  # noise leaves no such square of equal pixels

@@ -1,33 +1,48 @@
-"""The steps for one image: describe the noise, then repair, solve and blend each tile."""
+"""The engine's loop. Each block is divided into scenes, each scene is diagnosed once, and the
+planes of each of its runs are restored together, tile by tile. An image is a stack of one plane.
+"""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import repeat
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from rwe_cli.engine import tiles
-from rwe_cli.engine.analysis.diagnosis import Diagnosis, analyse
-from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.blocks import tiles
+from rwe_cli.engine.blocks.division import Block
+from rwe_cli.engine.blocks.runs import Scene
+from rwe_cli.engine.blocks.scenes import (
+    Planes,
+    neighbour_of,
+    plan_blocks,
+    scenes_of,
+    without_repeats,
+)
+from rwe_cli.engine.blocks.seams import Seams, in_memory
 from rwe_cli.engine.canvas import Canvas
-from rwe_cli.engine.defects.smears import find_smears
-from rwe_cli.engine.denoising import Denoiser
-from rwe_cli.engine.kernels.inpainting import inpaint
+from rwe_cli.engine.destriping import destriped
+from rwe_cli.engine.frames.frame import frame_of
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.axes import Axes
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.problem import State
-from rwe_cli.engine.model.results import Noise, Progress, Restored
-from rwe_cli.engine.output import Tile, TileResult, finish_tile, tile_of, untouched
+from rwe_cli.engine.model.plane import StackPlane
+from rwe_cli.engine.model.results import Noise, Progress, Restored, Step
+from rwe_cli.engine.noise.diagnosis import analyse
+from rwe_cli.engine.noise.stack import StackDiagnosis, analyse_stack
+from rwe_cli.engine.tile_steps import paint_run
 
-_SITES = [[0, 1, 2], [0, 3, 2]]  # a mosaic's planes as two RGB images that share red and blue
+StackProgress = Callable[[int, Step], object]  # is told the index of the plane too
 
 
-def estimate(
-    planes: Samples, options: Options, *, missing: Mask | None = None, bad: Mask | None = None
-) -> Noise:
-    """Return the noise of a (channels, height, width) image, as `restore` would find it."""
-    with Workers(options.threads) as workers:
-        return analyse(check_image(planes, missing, bad), missing, options, workers, bad).noise
+class _Diagnosed(NamedTuple):
+    """Planes that share one diagnosis: those of a scene, or one that is better off alone."""
+
+    stack: StackDiagnosis  # of the distinct planes
+    copies: list[list[int]]  # for each of those, the indices of the wanted planes that equal it
+    runs: list[range]  # of the distinct planes
 
 
 def restore(
@@ -37,93 +52,127 @@ def restore(
     missing: Mask | None = None,
     bad: Mask | None = None,
     protect: Mask | None = None,
-    neighbour: Samples | None = None,
     progress: Progress | None = None,
     keep_weights: bool = False,
     keep_mask: bool = False,
 ) -> Restored:
     """Denoise a (channels, height, width) image into one of its type, or of `options.dtype`.
 
-    Pixels under `missing`, NaN and infinity are ignored and come back as they were. Those under
-    `bad` are repaired, and those under `protect` are copied. A mask has the shape of the image or
-    of one channel. `neighbour` is the next image of a stack. An exception from `progress` ends the
-    run.
+    The masks are those of a `StackPlane`. An exception from `progress` ends the run.
     """
+    plane = StackPlane(planes, options, missing, bad, protect, keep_weights).checked()
+    return next(_restored({0: plane}, _alone(plane, 0, neighbour), {0: progress}, {0: keep_mask}))[
+        1
+    ]
+
+
+def estimate(
+    planes: Samples, options: Options, *, missing: Mask | None = None, bad: Mask | None = None
+) -> Noise:
+    """Return the noise of a (channels, height, width) image, as `restore` would find it."""
+    return _alone(StackPlane(planes, options, missing, bad).checked(), 0).stack.whole.noise
+
+
+def restore_stack(
+    planes: Sequence[StackPlane],
+    axes: Axes,
+    *,
+    progress: StackProgress | None = None,
+    keep_mask: bool = False,
+) -> Iterator[tuple[int, Restored]]:
+    """Yield the index and the result of every plane, as each is finished."""
+    seams = Seams()
+    for block in plan_blocks(planes, axes):
+        results = restore_block(planes, block, progress=progress, keep_mask=keep_mask)
+        for index, result in seams.closed(block, {i: in_memory(it) for i, it in results}):
+            yield index, result()
+
+
+def estimate_stack(planes: Sequence[StackPlane], blocks: Sequence[Block]) -> list[Noise]:
+    """Return the noise of each plane, as `restore_block` would find it."""
+    found: dict[int, Noise] = {}
+    for block in blocks:
+        held = {index: planes[index].checked() for index in block.planes}
+        for scene in _diagnosed(held, block):
+            found |= dict.fromkeys({*block.kept} & {*chain(*scene.copies)}, scene.stack.whole.noise)
+    return [found[index] for index in range(len(planes))]
+
+
+def restore_block(
+    planes: Sequence[StackPlane] | Planes,
+    block: Block,
+    *,
+    progress: StackProgress | None = None,
+    keep_mask: bool = False,
+) -> Iterator[tuple[int, Restored]]:
+    """Yield the index and the result of each plane that the block keeps.
+
+    Margins that are joined with those planes are yielded too, for `Seams` to fade.
+    """
+    reports = {index: progress and partial(progress, index) for index in block.kept}
+    masked = {index: keep_mask | (index in block.shared) for index in block.planes}
+    held = destriped({index: planes[index].checked() for index in block.planes})
+    for scene in _diagnosed(held, block):
+        yield from _restored(held, scene, reports, masked)
+
+
+def _diagnosed(planes: Planes, block: Block) -> Iterator[_Diagnosed]:
+    for scene in scenes_of(planes, block):
+        if joined := _together(planes, scene, {*block.kept, *block.shared}):
+            yield joined
+            continue
+        for index in sorted({*block.kept} & {*chain(*scene)}):
+            yield _alone(planes[index], index, neighbour_of(planes, block, index))
+
+
+def _alone(plane: StackPlane, index: int, neighbour: Samples | None = None) -> _Diagnosed:
+    with Workers(plane.options.threads) as workers:
+        masks = plane.bad, plane.protect
+        found = analyse(plane.numbers, plane.missing, plane.options, workers, *masks, neighbour)
+    return _Diagnosed(StackDiagnosis(found, 1), [[index]], [range(1)])
+
+
+def _together(planes: Planes, scene: Scene, wanted: set[int]) -> _Diagnosed | None:
+    """Return the scene with its noise, or None if its planes are better off alone."""
+    copies, runs = without_repeats(planes, scene)
+    distinct = [planes[indices[0]] for indices in copies]
+    options = distinct[0].options
+    if max(map(len, runs)) == 1 or _is_odd_mosaic(distinct[0]):
+        return None
     with Workers(options.threads) as workers:
-        numeric = check_image(planes, missing, bad, protect)
-        diagnosis = analyse(numeric, missing, options, workers, bad, protect, neighbour)
-        frame = diagnosis.frame
-        parts = tiles.parts(frame.planes.shape, bool(frame.mosaic) or diagnosis.joint)
-        canvas = Canvas(diagnosis, len(parts), progress, keep_weights, keep_mask)
-        for part in parts:
-            tile = tile_of(diagnosis, part)
-            denoiser = Denoiser.of(tile.noise, options)
-            canvas.paint(part, denoiser.schedule, _restore_tile(tile, diagnosis, denoiser, workers))
-    return canvas.restored(np.dtype(options.dtype or planes.dtype))
+        stack = analyse_stack(distinct, runs, workers)
+    if options.planes == "auto" and not all(along.independent for along in stack.along):
+        return None
+    return _Diagnosed(stack, [sorted(wanted.intersection(same)) for same in copies], runs)
 
 
-def repaired(tile: Tile, diagnosis: Diagnosis, workers: Workers) -> tuple[Floats, Mask]:
-    """Return the tile in working units with its gaps and defects filled, and what to trust."""
-    y, bad = tile.noise.scale.forward(tile.samples), tile.bad
-    if (needed := tile.noise.smear_odds) is not None:
-        bad = bad | (
-            tile.good & ~tile.protected & find_smears(inpaint(y, tile.good), needed, workers)
-        )
-    return diagnosis.detector.repair(y, tile.good, bad, tile.place)
+def _restored(
+    planes: Planes,
+    scene: _Diagnosed,
+    reports: Mapping[int, Progress | None],
+    masked: Mapping[int, bool],
+) -> Iterator[tuple[int, Restored]]:
+    stack, copies, runs = scene
+    options, frame = stack.whole.options, stack.of_plane(0).frame
+
+    def canvas(plane: int, index: int, parts: int) -> Canvas:
+        kept = planes[index].keep_weights, masked[index]
+        return Canvas(stack.of_plane(plane), parts, reports.get(index), *kept)
+
+    for run in runs:
+        parts = tiles.parts(frame.planes.shape, bool(frame.mosaic) | stack.whole.joint, len(run))
+        owners = [(plane, index) for plane in run for index in copies[plane]]
+        canvases = [(plane, canvas(plane, index, len(parts))) for plane, index in owners]
+        with Workers(options.threads) as workers:
+            for part in parts:
+                paint_run(stack, run, part, canvases, workers)
+        for (_, index), (_, painted) in zip(owners, canvases, strict=True):
+            result = painted.restored(np.dtype(options.dtype or planes[index].samples.dtype))
+            yield index, replace(result, joint=stack.planes > 1)
 
 
-def _restore_tile(
-    tile: Tile, diagnosis: Diagnosis, denoiser: Denoiser, workers: Workers
-) -> Iterator[Callable[[], TileResult]]:
-    """Yield, for each of the solver's iterations, a function that finishes the tile from there."""
-    y, trusted = repaired(tile, diagnosis, workers)
-    if not denoiser.has_work and np.array_equal(trusted, tile.known):
-        return repeat(partial(untouched, tile, diagnosis.options), sum(denoiser.schedule))
-
-    def finish(state: Callable[[], State]) -> TileResult:
-        return finish_tile(tile, y, trusted, state(), diagnosis, workers)
-
-    return (partial(finish, state) for state in states_of(y, trusted, diagnosis, denoiser, workers))
-
-
-def states_of(
-    y: Floats, trusted: Mask, diagnosis: Diagnosis, denoiser: Denoiser, workers: Workers
-) -> Iterator[Callable[[], State]]:
-    """Yield, for each of the solver's iterations, a function that gives a repaired tile's state."""
-    groups, detector = [list(range(len(y)))], diagnosis.detector
-    if len(y) == 4:
-        groups = _SITES if diagnosis.joint else [[0], [1], [2], [3]]
-
-    def finish(states: Sequence[Callable[[], State]]) -> State:
-        return _merged([state() for state in states], groups)
-
-    if detector.flips:  # print of two values is whole once repaired, and a solver would add grey
-        whole = [partial(State, y[group], trusted[group].astype(np.float32)) for group in groups]
-        return repeat(partial(finish, whole), sum(denoiser.schedule))
-    runs = (denoiser.iterations(y[group], trusted[group], detector, workers) for group in groups)
-    return (partial(finish, states) for states in zip(*runs, strict=True))
-
-
-def _merged(states: Sequence[State], groups: Sequence[list[int]]) -> State:
-    """Return the mean of the states that each plane is part of."""
-    if len(states) == 1:
-        return states[0]
-    shares = (1 / np.bincount(np.ravel(groups))).astype(np.float32)[:, None, None]
-    image, weights = np.zeros((2, len(shares), *states[0].image.shape[1:]), np.float32)
-    for group, state in zip(groups, states, strict=True):
-        image[group] += state.image
-        weights[group] += state.squared_weights
-    return State(image * shares, weights * shares)
-
-
-def check_image(planes: Samples, *masks: Mask | None) -> Samples:
-    """Return the image as numbers, or raise if it or a mask cannot be used."""
-    if planes.dtype.kind not in "biuf":
-        raise TypeError(f"samples must be integers or floats, not {planes.dtype}")
-    if planes.ndim != 3 or planes.size == 0:
-        raise ValueError(f"need (channels, height, width) with no empty axis, not {planes.shape}")
-    size = planes.shape[1:]
-    for mask in masks:
-        if mask is not None and mask.shape not in (size, (1, *size), planes.shape):
-            raise ValueError(f"the mask is {mask.shape} but the image is {size}")
-    return planes.view(np.uint8) if planes.dtype.kind == "b" else planes
+def _is_odd_mosaic(plane: StackPlane) -> bool:
+    """Return whether it is a mosaic of odd height, whose pattern breaks when planes are stacked."""
+    if plane.samples.shape[1] % 2 == 0:
+        return False
+    return frame_of(plane.numbers, plane.missing, plane.bad, plane.options).mosaic is not None

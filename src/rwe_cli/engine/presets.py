@@ -6,13 +6,13 @@ from typing import Any
 
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture, Solver
+from rwe_cli.engine.priors.tubes.matching import Stacking
 from rwe_cli.engine.solvers import schedules
+from rwe_cli.engine.solvers import stack_schedules as stacks
 from rwe_cli.engine.solvers.back_projection import BackProjection
 from rwe_cli.engine.solvers.ensemble import Ensemble, Schedule, resized
 from rwe_cli.engine.solvers.refinement import Refinement
 from rwe_cli.engine.solvers.split_bregman import SplitBregman
-from rwe_cli.engine.stacks import schedules as stacks
-from rwe_cli.engine.stacks.matching import Stacking
 
 SOLVERS = {"fast": schedules.FAST, "default": schedules.DEFAULT, "best": schedules.BEST}
 GAUSSIAN_SOLVERS = {

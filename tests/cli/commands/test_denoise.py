@@ -9,7 +9,7 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import rwe_cli
 from rwe_cli import add_noise
-from rwe_cli.engine import stack_pipeline as job
+from rwe_cli.engine import pipeline
 
 
 @pytest.fixture
@@ -23,13 +23,13 @@ def noisy(put, grey):
 @pytest.fixture
 def seen(monkeypatch):
     """The options of every call of the engine, which still does its work."""
-    calls, restore = [], job.restore
+    calls, analyse = [], pipeline.analyse
 
-    def spy(planes, options, **more):
+    def spy(planes, missing, options, *more):
         calls.append(options)
-        return restore(planes, options, **more)
+        return analyse(planes, missing, options, *more)
 
-    monkeypatch.setattr(job, "restore", spy)
+    monkeypatch.setattr(pipeline, "analyse", spy)
     return calls
 
 
@@ -102,7 +102,7 @@ def test_a_conversion_that_loses_depth_is_named_before_the_work(rwe, put, grey, 
     def exhausted(*_, **__):
         raise MemoryError
 
-    monkeypatch.setattr(job, "restore", exhausted)
+    monkeypatch.setattr(pipeline, "analyse", exhausted)
     put("deep.png", grey.astype(np.uint16) * 257)
     result = rwe("denoise deep.png out.jpg")
     assert result.code == 1

@@ -11,13 +11,13 @@ from scipy import ndimage
 from skimage import data
 
 from rwe_cli import NoiseWarning, denoise
-from rwe_cli.engine import pipeline, tiles
+from rwe_cli.engine import pipeline
+from rwe_cli.engine.blocks import tiles
 from rwe_cli.engine.checks.residual import evidence_of, residual_of
 from rwe_cli.engine.model.axes import unnamed_axes
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.plane import StackPlane
-from rwe_cli.engine.pipeline import restore
-from rwe_cli.engine.stack_pipeline import restore_stack
+from rwe_cli.engine.pipeline import restore, restore_stack
 
 f32 = np.float32
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from frames import SKY, corrupt, diagnosed, page, sky, star
 
-from rwe_cli.engine import output, tiles
+from rwe_cli.engine import output
+from rwe_cli.engine.blocks import tiles
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.problem import State

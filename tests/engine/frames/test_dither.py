@@ -3,8 +3,8 @@ import pytest
 from frames import photograph
 from PIL import Image
 
-from rwe_cli.engine.analysis.diagnosis import DITHERED
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.noise.diagnosis import DITHERED
 from rwe_cli.engine.pipeline import restore
 
 CLEAN = photograph(192).astype(np.uint8)

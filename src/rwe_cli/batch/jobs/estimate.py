@@ -13,9 +13,10 @@ from rwe_cli.batch.jobs.planes import (
 from rwe_cli.batch.storage.access import opened
 from rwe_cli.batch.storage.masks import Masks
 from rwe_cli.batch.task import Fields, Work
+from rwe_cli.engine.blocks.scenes import plan_blocks
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.plane import StackPlane
-from rwe_cli.engine.stack_pipeline import estimate_stack, plan_blocks
+from rwe_cli.engine.pipeline import estimate_stack
 from rwe_cli.lazy import Lazy
 
 

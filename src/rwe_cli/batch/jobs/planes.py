@@ -10,10 +10,10 @@ import numpy as np
 from rwe_cli.batch.jobs.words import doubts, grain_left, summary
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.arrays import Mask
+from rwe_cli.engine.blocks.division import block_length
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Noise, Repairs, Restored
-from rwe_cli.engine.stacks.blocks import block_length
 from rwe_cli.engine.transforms.stripes import evident_stripes
 from rwe_cli.files import Plane, shifted_mosaic
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from rwe_cli.batch.jobs.planes import PlaneRecord, record_of
 from rwe_cli.batch.jobs.settings import Settings
+from rwe_cli.engine.blocks.division import Block
+from rwe_cli.engine.blocks.seams import Fetch, Seams, in_memory
 from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Restored
-from rwe_cli.engine.stack_pipeline import StackProgress, restore_block
-from rwe_cli.engine.stacks.blocks import Block
-from rwe_cli.engine.stacks.seams import Fetch, Seams, in_memory
+from rwe_cli.engine.pipeline import StackProgress, restore_block
 from rwe_cli.files import Plane
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from rwe_cli.batch.stacks.loop import Finished
+from rwe_cli.engine.blocks.seams import in_memory
 from rwe_cli.engine.checks.doubt import without_doubt
 from rwe_cli.engine.model.results import Repairs
-from rwe_cli.engine.stacks.seams import in_memory
 from rwe_cli.files import Plane
 
 # In levels of 8 bits. JPEG at the default quality itself changes a photograph by about this much.

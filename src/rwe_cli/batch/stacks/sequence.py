@@ -18,9 +18,9 @@ from rwe_cli.batch.stacks.sources import Feeder, StackSource
 from rwe_cli.batch.stacks.streaming import discard_spool
 from rwe_cli.batch.storage.access import load
 from rwe_cli.batch.task import Fields, Task, TaskFailure, Work
+from rwe_cli.engine.blocks.division import block_length
 from rwe_cli.engine.kernels.cores import usable_cores
 from rwe_cli.engine.model.axes import UNNAMED, Axes, Axis, axes_of_slices
-from rwe_cli.engine.stacks.blocks import block_length
 from rwe_cli.files import Picture, Plane
 from rwe_cli.lazy import Lazy
 

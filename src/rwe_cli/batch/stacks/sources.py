@@ -14,11 +14,11 @@ from rwe_cli.batch.review.inspection import Inspector
 from rwe_cli.batch.stacks.loop import HeldBlock
 from rwe_cli.batch.task import Work
 from rwe_cli.engine.arrays import Mask
+from rwe_cli.engine.blocks.division import Block, fade_weights, margin_of
+from rwe_cli.engine.blocks.scenes import plan_blocks
 from rwe_cli.engine.model.axes import Axes
 from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Step
-from rwe_cli.engine.stack_pipeline import plan_blocks
-from rwe_cli.engine.stacks.blocks import Block, fade_weights, margin_of
 from rwe_cli.files import Picture, Plane
 from rwe_cli.lazy import Lazy
 

@@ -17,9 +17,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from rwe_cli.engine.blocks.seams import Fetch
 from rwe_cli.engine.model import results
 from rwe_cli.engine.model.results import Restored
-from rwe_cli.engine.stacks.seams import Fetch
 
 _CLASSES = {name: it for name, it in vars(results).items() if is_dataclass(it)}
 _READ_BYTES = 1 << 20

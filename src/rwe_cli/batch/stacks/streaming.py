@@ -21,8 +21,8 @@ from rwe_cli.batch.stacks.spool import Spool
 from rwe_cli.batch.storage.access import blame, opened, read_by
 from rwe_cli.batch.storage.backup import state_of
 from rwe_cli.batch.task import Fields, Task, Work
-from rwe_cli.engine.stacks.blocks import Block
-from rwe_cli.engine.stacks.seams import Fetch
+from rwe_cli.engine.blocks.division import Block
+from rwe_cli.engine.blocks.seams import Fetch
 from rwe_cli.files import Picture
 from rwe_cli.files.disk.atomic import discard_scratch, is_stream, scratch_folder
 from rwe_cli.files.formats import FORMATS

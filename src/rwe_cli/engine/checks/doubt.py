@@ -8,8 +8,8 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from rwe_cli.engine.analysis.diagnosis import Diagnosis
 from rwe_cli.engine.model.results import Noise, Residual
+from rwe_cli.engine.noise.diagnosis import Diagnosis
 
 # Log odds for each unit of the terms that `terms_of` gives.
 WEIGHTS = {

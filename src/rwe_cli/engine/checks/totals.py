@@ -3,9 +3,9 @@
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.blocks.tiles import cells_of, from_cells
 from rwe_cli.engine.kernels.filters import correlate, gaussian_taps
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.tiles import cells_of, from_cells
 
 # Pixels; two blurs of this standard deviation reach no further than a tile's margin.
 _BLUR_WIDTH = 5.0

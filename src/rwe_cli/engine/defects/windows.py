@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.blocks.tiles import spans
 from rwe_cli.engine.defects.view import View, noise_unit, view_of
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.square_median import square_median
-from rwe_cli.engine.tiles import spans
 
 _SIDE, _MARGIN = 160, 6  # the most rows or columns that a window answers for, and sees beyond
 _COARSE_SIDE = 64  # large shapes are measured on about this many pixels a side

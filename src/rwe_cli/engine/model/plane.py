@@ -1,6 +1,7 @@
-"""One plane of a stack, as the engine is given it."""
+"""One plane of a stack, as the engine is given it. An image is a stack of one plane."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +11,12 @@ from rwe_cli.engine.model.options import Options
 
 @dataclass(frozen=True, eq=False)
 class StackPlane:
-    """The arguments of `pipeline.restore` that may differ from plane to plane."""
+    """An image with its options and masks.
+
+    Pixels under `missing`, NaN and infinity are ignored and come back as they were. Those under
+    `bad` are repaired, and those under `protect` are copied. A mask has the shape of the image or
+    of one channel.
+    """
 
     samples: Samples  # (channels, height, width)
     options: Options
@@ -18,6 +24,24 @@ class StackPlane:
     bad: Mask | None = None
     protect: Mask | None = None
     keep_weights: bool = False
+
+    def checked(self) -> Self:
+        """Return the plane, or raise if its samples or a mask cannot be used."""
+        dtype, shape = self.samples.dtype, self.samples.shape
+        if dtype.kind not in "biuf":
+            raise TypeError(f"samples must be integers or floats, not {dtype}")
+        if len(shape) != 3 or 0 in shape:
+            raise ValueError(f"need (channels, height, width) with no empty axis, not {shape}")
+        size = shape[1:]
+        for mask in self.missing, self.bad, self.protect:
+            if mask is not None and mask.shape not in (size, (1, *size), shape):
+                raise ValueError(f"the mask is {mask.shape} but the image is {size}")
+        return self
+
+    @property
+    def numbers(self) -> Samples:
+        """The samples, with booleans as 0 and 1."""
+        return self.samples.view(np.uint8) if self.samples.dtype.kind == "b" else self.samples
 
     @property
     def kind(self) -> object:

@@ -1,1 +1,0 @@
-"""What is this image, and what is its noise? Ends in one frozen `Diagnosis`."""

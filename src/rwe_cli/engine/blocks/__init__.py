@@ -1,0 +1,1 @@
+"""Dividing a stack into blocks and runs of like planes, and a plane into tiles."""

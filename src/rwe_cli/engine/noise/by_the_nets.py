@@ -1,0 +1,186 @@
+"""The route for any noise that is not evidently the paper's.
+
+Its impulses are found first, then its dependence on brightness, and then its spectrum and levels.
+Each step takes out what it has found, and the noise net looks again.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.bands import cell_means, variance_of
+from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.problem import Mixture
+from rwe_cli.engine.noise.description import Description, Light
+from rwe_cli.engine.noise.fits.estimate import Estimate
+from rwe_cli.engine.noise.impulse_evidence import MIN_NOISY, Impulses, above_grain, find_impulses
+from rwe_cli.engine.noise.measurements import Measurements
+from rwe_cli.engine.noise.noise_field import NoiseField
+from rwe_cli.engine.noise.reporting import described
+from rwe_cli.engine.noise.stabilisers import Stabilised, balanced, stabilised
+from rwe_cli.engine.noise.stated import Stated
+from rwe_cli.engine.noise.survey import Survey
+from rwe_cli.engine.transforms.anscombe import Anscombe
+from rwe_cli.engine.transforms.balance import Balance
+from rwe_cli.engine.transforms.base import Chain
+
+_FADE_PROBABILITIES = 0.3, 0.8  # between which the spectrum, or the levels, are drawn to flat ones
+_SPREADS = 1.7, 2.6  # ratios of the cells' variances, between which noise ceases to be even
+_MAX_OVER_MODEL = 1.15  # times the sigma of the calmest blocks; anything above is texture
+_RIM_RATE = 0.2  # the rate of RVIN that stands for the rims and the ringing of dense smears
+# Sigma over the mean light, from which local totals are kept:
+_MIN_CONTRAST_IF_EVEN, _MIN_CONTRAST_IF_GROWING = 0.35, 0.1
+_MAX_COUNTS = 25.0  # in a typical pixel; rounding more to whole ones costs under 2%
+
+
+def by_the_nets(
+    image: Measurements, survey: Survey, stated: Stated, options: Options, workers: Workers
+) -> Description:
+    """Describe an image from the net's survey of it."""
+    linear, impulses = find_impulses(image, survey, stated, workers)
+    noisy = _is_noisy(image, linear, impulses)
+    stable = _stabilised(image, linear, impulses, noisy, stated, options)
+    noisy |= image.deep and stable.white
+    survey, fitted = linear, impulses.found
+    if not isinstance(stable.curve, Chain):
+        step, fitted = min(stable.image.blank.step, 1), None
+        survey = Survey.of(stable.curve.forward(linear.y), linear.known, step)
+    whiteness, evenness = _flatness(survey, impulses, noisy, stated)
+    cap = _MAX_OVER_MODEL / stable.curve.unit if isinstance(stable.curve, Anscombe) else np.inf
+    survey = survey.presuming_noise() if stated.present and not noisy else survey
+    survey = survey.corrected(whiteness * noisy, cap, impulses.photons)
+    present = noisy or stated.present
+    field = NoiseField.of(survey, whiteness, evenness) if present and evenness < 1 else None
+    if impulses.found or evenness:  # the mixture fit measures white noise more exactly than the net
+        fitted = fitted or stable.image.fit(workers)
+    mixture = _mixture(stable, survey, fitted, impulses)
+    measured = mixture.sigma**evenness * survey.sigma ** (1 - evenness)
+    result = described(image, stable, mixture, options, measured, field)
+    sigma = _to_remove(image, stable, fitted, impulses, field, measured * present)
+    result = replace(
+        result,
+        sigma=sigma,
+        probabilities=survey.probabilities._replace(noisy=linear.probabilities.noisy),
+        blend=noisy and _is_guessed(stable, field),
+        light=result.light or _light(image, linear, field, bool(stable.report)),
+    )
+    return _with_colours(_with_outliers(result, fitted, impulses), linear, stated)
+
+
+def _mixture(
+    stable: Stabilised, survey: Survey, fitted: Estimate | None, impulses: Impulses
+) -> Mixture:
+    """Return the white part of the noise, with the impulses that the solver is to weigh out."""
+    if fitted and impulses.sharp:
+        return fitted.noise
+    return replace(stable.image.blank, sigma=fitted.noise.sigma if fitted else survey.sigma)
+
+
+def _to_remove(
+    image: Measurements,
+    stable: Stabilised,
+    fitted: Estimate | None,
+    impulses: Impulses,
+    field: NoiseField | None,
+    measured: float,
+) -> float:
+    """Return the sigma that is stated, or else the measured one less a photograph's own grain."""
+    if stable.image.given.sigma is not None:
+        return stable.image.given.sigma
+    if fitted and impulses.sharp and not (field or stable.report):
+        return above_grain(fitted, image).sigma
+    return measured
+
+
+def _is_guessed(stable: Stabilised, field: NoiseField | None) -> bool:
+    """Return whether the description rests on the net alone. The blend makes up for its errors."""
+    return bool(field) and not stable.report and stable.image.given.sigma is None
+
+
+def _with_outliers(found: Description, fitted: Estimate | None, impulses: Impulses) -> Description:
+    """Add the smeared impulses, and the pixels that stand out but are left to the defect search."""
+    outliers = fitted.noise.rvin if fitted and not impulses.sharp else 0.0
+    found = replace(found, smear_odds=impulses.smear_odds, outliers=outliers)
+    if not impulses.dense_smears:
+        return found
+    holes = max(impulses.dense_smears, found.mixture.holes)
+    mixture = replace(found.mixture, sigma=found.sigma, rvin=_RIM_RATE, holes=holes)
+    return replace(found, mixture=mixture)
+
+
+def _with_colours(found: Description, survey: Survey, stated: Stated) -> Description:
+    """Add the noise of each colour to the report."""
+    if len(survey.y) == 3 and not stated.white:
+        found = replace(found, colours=tuple(survey.channel_sigmas().tolist()))
+    if not isinstance(found.stabiliser, Balance):
+        return found
+    weakened = float(np.sqrt(np.mean(1 / np.square(found.stabiliser.matrix).sum(0))))
+    return replace(found, report=replace(found.report, sigma=weakened * found.report.sigma))
+
+
+def _is_noisy(image: Measurements, survey: Survey, impulses: Impulses) -> bool:
+    """Return whether there is noise beside the impulses. Among sharp ones only the fit can tell."""
+    seen = survey.probabilities
+    noisy = seen.noisy > MIN_NOISY or impulses.dense_smears > 0
+    if impulses.found and impulses.sharp and (seen.white > 0.5 or not noisy):
+        return above_grain(impulses.found, image).sigma > 0
+    return noisy
+
+
+def _stabilised(
+    image: Measurements,
+    survey: Survey,
+    impulses: Impulses,
+    noisy: bool,
+    stated: Stated,
+    options: Options,
+) -> Stabilised:
+    """Even out noise that grows with the brightness, or that differs between the colours."""
+    stable = Stabilised(image if impulses.found else image.without_impulses())
+    expected = stated.curved or (noisy and _may_be_photons(survey, impulses))
+    if expected or image.deep:
+        rates = impulses.found.noise if impulses.found else image.blank
+        curved = stabilised(stable.image, rates, options, stated.raw)
+        stable = curved if expected or curved.white else stable
+    settled = stable.report or stated.white or stated.raw or impulses.sharp
+    return balanced(stable.image, survey) if (noisy or stated.present) and not settled else stable
+
+
+def _may_be_photons(survey: Survey, impulses: Impulses) -> bool:
+    """Return whether the noise is white, and not plainly the paper's."""
+    seen = survey.probabilities
+    return seen.white > 0.5 and not (impulses.sharp and seen.plain > 0.5)
+
+
+def _flatness(
+    survey: Survey, impulses: Impulses, noisy: bool, stated: Stated
+) -> tuple[float, float]:
+    """Return how far the spectrum, and how far the levels, are drawn to flat ones: 0 to 1."""
+    seen = survey.probabilities
+    if stated.correlated:
+        return 0.0, 0.0
+    if stated.white or (impulses.sharp and (seen.plain > 0.5 or not noisy)):
+        return 1.0, 1.0
+    filled_white = impulses.sharp and seen.white > 0.5  # filling hides that it is plain
+    white, plain = np.interp([seen.white, seen.plain], _FADE_PROBABILITIES, (0, 1)).tolist()
+    evenness = min(max(plain, filled_white), float(np.interp(survey.spread, _SPREADS, (1, 0))))
+    return float(max(white, evenness, filled_white)), float(evenness)
+
+
+def _light(
+    image: Measurements, survey: Survey, field: NoiseField | None, curved: bool
+) -> Light | None:
+    """Return the light to keep, if the noise is that of few events. A camera's colours are not."""
+    probabilities, low = survey.probabilities, image.blank.low
+    if not (curved or field) or (len(survey.y) == 3 and probabilities.white < 0.5):
+        return None
+    mean = float(survey.mean(cell_means(survey.y)).mean()) - low
+    variance = float(survey.mean(variance_of(survey.estimate.noise)).mean())
+    growing = curved or (field is not None and field.law.power > 0.5)
+    if (
+        mean <= 0
+        or variance < (mean * (_MIN_CONTRAST_IF_GROWING if growing else _MIN_CONTRAST_IF_EVEN)) ** 2
+    ):
+        return None
+    return Light(image.limits[0], mean**2 / variance, mean * image.scale.unit < _MAX_COUNTS)

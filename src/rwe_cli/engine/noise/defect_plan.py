@@ -1,0 +1,114 @@
+"""The search for defects that an image needs, once its noise has been described."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.defects.flipped_bits import is_bilevel
+from rwe_cli.engine.defects.search import find_defects, has_spikes
+from rwe_cli.engine.defects.windows import Image
+from rwe_cli.engine.frames.frame import Frame
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.noise.description import Description
+from rwe_cli.engine.transforms.logarithm import Logarithm
+
+_MAX_FLIP_RATE = 0.12  # of SPIN in print of two values; more hides the shapes, and is the solver's
+_MIN_RELATIVE_SPAN = 1e-4  # of values over their offset; float32 resolves a smaller one coarsely
+_MAX_RARE = 0.01  # a rate of RVIN up to which each impulse is sought as a defect first
+_MIN_COMMON_SHARE = 1e-3  # of defects, from which there are fainter ones than the net finds
+
+Describer = Callable[[Options, Mask | None], list[Description]]  # the mask names further gaps
+
+
+def plan_defects(
+    frame: Frame, found: list[Description], options: Options, again: Describer, workers: Workers
+) -> tuple[list[Description], Detector]:
+    """Return the noise that the search leaves to the solver, and what it found."""
+    first, planes = found[0], frame.planes
+    if not _may_search(frame, first, options):
+        return found, Detector()
+    deep, bilevel = (
+        any(description.deep for description in found),
+        _is_bilevel(frame, first, options),
+    )
+    if not (options.defects == "all" or bilevel or _may_have_defects(planes, found, deep)):
+        return found, Detector()
+    detector = find_defects(_image(frame, found, deep, bilevel), options, workers)
+    if bilevel and (detector.flips or options.sigma is None):
+        mixture = replace(first.mixture, sigma=0.0, pepper=0.0, salt=0.0, rvin=0.0)
+        return [replace(d, mixture=mixture, sigma=0.0, smear_odds=None) for d in found], detector
+    if detector.sharp_stars and options.noise_model == "auto" and any(d.field for d in found):
+        # The net takes such stars for noise. Only the white noise between them is certain.
+        found = again(replace(options, noise_model="gaussian"), None)
+        return list(map(without_impulses, found)), detector
+    if deep and detector.share and not any(d.outliers or d.impulses for d in found):
+        found = again(options, detector.mask)  # the net has taken part of the defects for noise
+    return [_without_defects(description, detector) for description in found], detector
+
+
+def _may_search(frame: Frame, found: Description, options: Options) -> bool:
+    """Return whether the options and the kind of image allow a search."""
+    computed = options.reconstructed or isinstance(found.stabiliser, Logarithm)  # as radar is
+    stated = (options.rvin is not None or computed) and options.defects != "all"
+    return not (options.preset == "paper" or stated or min(frame.planes.shape[1:]) < 8)
+
+
+def _is_bilevel(frame: Frame, found: Description, options: Options) -> bool:
+    """Return whether it is print of two values, with few enough flips to count them."""
+    sparse = options.spin is None and found.mixture.spin < _MAX_FLIP_RATE and not found.light
+    return sparse and is_bilevel(frame.planes, frame.ignored)
+
+
+def _may_have_defects(planes: Samples, found: list[Description], deep: bool) -> bool:
+    if all(_is_for_the_solver(description) for description in found):
+        return False
+    return deep or has_spikes(planes, found[0].report.sigma)
+
+
+def _image(frame: Frame, found: list[Description], deep: bool, bilevel: bool) -> Image:
+    """Return what the search sees."""
+    first, planes = found[0], frame.planes
+    low, high = min(d.limits[0] for d in found), max(d.limits[1] for d in found)
+    return Image(
+        planes,
+        frame.ignored,
+        lambda channel, values: found[channel * len(found) // len(planes)].sigma_at(values),
+        deep=deep and not bilevel,
+        mosaic=bool(frame.mosaic),
+        bilevel=bilevel,
+        printed=first.printed,
+        skewness=first.light.rate**-0.5 if first.light else 0.0,
+        origin=low if high - low < _MIN_RELATIVE_SPAN * abs(low) else 0.0,
+        protected=frame.protected,
+        neighbour=frame.neighbour,
+    )
+
+
+def without_impulses(found: Description) -> Description:
+    """Drop the impulses. They were still fitted, since they would otherwise inflate sigma."""
+    mixture = replace(found.mixture, pepper=0.0, salt=0.0, rvin=0.0)
+    report = replace(found.report, spin=0.0, rvin=0.0)
+    return replace(found, mixture=mixture, report=report, smear_odds=None)
+
+
+def _is_for_the_solver(found: Description) -> bool:
+    """Return whether no search is needed, as under salt and pepper or dense RVIN."""
+    mixture = found.mixture
+    salted = min(mixture.salt, mixture.pepper) > max(mixture.rvin, _MIN_COMMON_SHARE / 2)
+    spotless = found.constant or (found.printed and mixture.intact == 1)
+    return salted or mixture.intact < 1 - _MAX_RARE or spotless
+
+
+def _without_defects(found: Description, detector: Detector) -> Description:
+    """Return the remaining noise. The solver gets the faint defects, unless they may be stars."""
+    mixture, share = found.mixture, detector.share
+    rvin = mixture.rvin or (0.0 if detector.soft or share < _MIN_COMMON_SHARE else found.outliers)
+    if found.printed and share:  # the solver would take full stops for further specks
+        mixture, rvin = replace(mixture, pepper=0.0, salt=0.0), 0.0
+    mixture = replace(mixture, rvin=rvin, holes=mixture.holes + (1 - mixture.holes) * share)
+    report = replace(found.report, rvin=max(share, found.report.rvin))
+    white = not found.field or found.field.whiteness == 1  # as for any white noise with impulses
+    blend = found.blend and not (rvin and white)
+    return replace(found, mixture=mixture, report=report, blend=blend)

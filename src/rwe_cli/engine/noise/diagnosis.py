@@ -1,0 +1,158 @@
+"""The outcome of the analysis: all that the tiles of one image share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import numpy as np
+
+from rwe_cli.engine.arrays import Mask, Samples, either
+from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.frames.frame import Frame, frame_of
+from rwe_cli.engine.frames.sampling import are_colours
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.results import Noise
+from rwe_cli.engine.noise.defect_plan import plan_defects, without_impulses
+from rwe_cli.engine.noise.describe import describe
+from rwe_cli.engine.noise.description import Description
+from rwe_cli.ranges import default_range, sigma_warning
+
+DITHERED = (
+    "the image is dithered, which hides any noise, so it is left as it is;"
+    " give sigma, spin or rvin to denoise it all the same"
+)
+TOO_SHARP = (
+    "the stars are as sharp as cosmic-ray hits, so all such spots are left; give --psf-fwhm if"
+    " nothing real is that narrow, or --defects all"
+)
+_CLEAN = "no noise found (give --noise-model correlated or --sigma to force)"
+_GRAIN = "grain of about {:.10g} is taken for texture (give --noise-model correlated to remove it)"
+_NOT_SPECKLE = "speckle needs positive samples, so one sigma is used for the whole image"
+_NOT_SHOT = "the noise does not measurably grow with brightness, so no gain is used"
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What is wrong with an image, and what is to be done about it."""
+
+    frame: Frame
+    options: Options
+    noise: Noise  # as reported, in the file's values
+    descriptions: tuple[Description, ...]  # of each channel; colours share one
+    joint: bool  # whether the channels are colours that are solved together
+    detector: Detector
+
+    @property
+    def why_unchanged(self) -> str:
+        """The reason to give if no pixel has changed."""
+        reasons = {
+            "dithered (give --sigma to force)": self.frame.dither is not None,
+            "no two measured samples differ": all(d.constant for d in self.descriptions),
+            "no colour, and the strength is 0": not (self.joint or self.options.strength),
+            "no impulses or defects found": self.options.only == "impulses",
+            "the noise is too faint to change a sample (give --sigma to force)": any(
+                d.sigma for d in self.descriptions
+            ),
+            _GRAIN.format(float(f"{self.noise.sigma:.2g}")): any(
+                2 * d.report.sigma > d.step * d.scale.unit for d in self.descriptions
+            ),
+        }
+        return next((text for text, holds in reasons.items() if holds), _CLEAN)
+
+
+def analyse(
+    planes: Samples,
+    missing: Mask | None,
+    options: Options,
+    workers: Workers,
+    bad: Mask | None = None,
+    protect: Mask | None = None,
+    neighbour: Samples | None = None,
+) -> Diagnosis:
+    """Diagnose a (channels, height, width) image."""
+    bad = bad if bad is None or protect is None else bad & ~protect
+    neighbour = neighbour if neighbour is not None and neighbour.shape == planes.shape else None
+    frame = frame_of(planes, missing, bad, options).beside(protect, neighbour)
+    planes, raw, paper = frame.planes, bool(frame.mosaic), options.preset == "paper"
+    ignored = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
+    joint = _is_joint(frame, ignored, options)
+    if not joint and options.strength:
+        options = replace(options, color_strength=None)
+    size, measured = len(planes) if joint or paper or raw else 1, _to_measure(options, frame)
+
+    def described(options: Options, defects: Mask | None = None) -> list[Description]:
+        gaps = either(ignored, defects)
+        groups = (slice(c, c + size) for c in range(0, len(planes), size))
+        parts = ((planes[own], None if gaps is None else gaps[own]) for own in groups)
+        found = [describe(*part, options, workers, raw) for part in parts]
+        if joint or options.strength:
+            return found
+        return [replace(description, sigma=0.0, blend=False) for description in found]
+
+    found = described(measured)
+    detector = Detector()
+    if options.only == "noise":
+        found = [without_impulses(description) for description in found]
+    else:
+        found, detector = plan_defects(frame, found, measured, described, workers)
+    report = _report(frame, found, measured, size)
+    sigma = report.sigma if options.sigma is None else options.sigma
+    warnings = report.warnings + (TOO_SHARP,) * detector.sharp_stars
+    report = replace(report, sigma=sigma, warnings=warnings)
+    descriptions = tuple(description for description in found for _ in range(size))
+    return Diagnosis(frame, options, report, descriptions, joint, detector)
+
+
+def _is_joint(frame: Frame, ignored: Mask | None, options: Options) -> bool:
+    """Return whether the channels are colours that are solved together."""
+    if options.preset == "paper" or options.color == "separate":
+        return False
+    stated, planes = options.color == "joint" or options.color_strength is not None, frame.planes
+    return bool(frame.mosaic) or (len(planes) == 3 and (stated or are_colours(planes, ignored)))
+
+
+def _to_measure(options: Options, frame: Frame) -> Options:
+    """Return the options as they bear on the frame's planes."""
+    if options.sigma == 0 and options.preset != "paper":
+        options = replace(options, sigma=None)  # the noise stays, but impulses are told from it
+    if options.gain is not None or options.read_noise is not None:
+        options = replace(options, noise_model="poisson")
+    if frame.mosaic and options.psf_fwhm:
+        options = replace(options, psf_fwhm=options.psf_fwhm / 2)
+    return options
+
+
+def _report(frame: Frame, found: Sequence[Description], options: Options, size: int) -> Noise:
+    """Return the noise of the whole image. Each description is of `size` channels."""
+    report = _pooled([description.report for description in found])
+    return replace(
+        report,
+        warnings=_warnings(frame, found, options, report),
+        mosaic=frame.mosaic.pattern if frame.mosaic else None,
+        nodata=frame.nodata,
+        channels=tuple(sigma for d in found for sigma in d.channel_sigmas(size)),
+    )
+
+
+def _pooled(reports: Sequence[Noise]) -> Noise:
+    """Return the report of the channel with the median sigma, with the channels' mean rates."""
+    typical = sorted(reports, key=lambda noise: noise.sigma)[len(reports) // 2]
+    return replace(
+        typical, spin=fmean(r.spin for r in reports), rvin=fmean(r.rvin for r in reports)
+    )
+
+
+def _warnings(
+    frame: Frame, found: Sequence[Description], options: Options, report: Noise
+) -> tuple[str, ...]:
+    if frame.dither and frame.dither.part is None:
+        return (DITHERED,)
+    planes = frame.planes
+    values = np.array([d.limits for d in found]) if planes.dtype.kind == "f" else planes
+    warnings = (
+        sigma_warning(options.sigma, options.range or default_range(values), planes.dtype),
+        _NOT_SHOT if options.noise_model == "poisson" != report.model else None,
+        _NOT_SPECKLE if options.noise_model == "speckle" != report.model else None,
+    )
+    return tuple(filter(None, warnings))

@@ -1,0 +1,149 @@
+"""Impulses are believed only where the noise net sees them too, and not skewed noise or texture."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rwe_cli.engine.arrays import Mask
+from rwe_cli.engine.defects.smears import DENSE_SMEARS, has_sure_smears, odds_needed, smear_odds
+from rwe_cli.engine.kernels.inpainting import inpaint
+from rwe_cli.engine.kernels.square_median import square_median
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.bands import cell_means
+from rwe_cli.engine.model.problem import Mixture
+from rwe_cli.engine.nets.noise_net import Probabilities
+from rwe_cli.engine.noise.fits.estimate import Estimate
+from rwe_cli.engine.noise.measurements import DEEP, Measurements
+from rwe_cli.engine.noise.stated import Stated
+from rwe_cli.engine.noise.survey import Survey
+
+f32 = np.float32
+MIN_NOISY = 0.4  # the net's probability of noise, from which an image is denoised
+_MIN_PROBABILITY = 0.3  # of impulses or hot pixels, from which their rates are fitted
+_MIN_RATE = 5e-4  # rarer impulses are left to the search for defects
+_MIN_DEEP_RATE = 0.05  # the same in a detector's frame, where they may be stars
+_EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as this
+GRAIN_SIGMA = 6.0  # levels; in a busy photograph, a sigma below about this is its own texture
+_CLARITIES = 0.3, 0.7  # between which that allowance fades
+_MIN_INTACT = 0.75  # under more impulses than this leaves, the filled pixels look like grain
+_CLEAR_PROBABILITY = 0.9  # of noise, and of its not being white, once impulses are filled
+_MIN_PHOTON_CONTRAST = 0.25  # sigma over the mean light, from which photons make a long tail
+_MIN_PHOTON_RATIO = 2.5  # of the outliers in the brightest third to those in the darkest
+_MIN_DARK_FRACTION = 0.1  # of RVIN, which unlike hot pixels also falls below the scene
+_MIN_SMEARED, _MIN_ALL_SMEARED = 0.01, 0.3  # fractions of the cells that surely hold a smear
+# Impulses in an image that was then reduced lie between sharp and smeared ones. They get at least
+# this probability of being sharp, and at most this one of being white.
+_MIN_REDUCED, _MAX_REDUCED_WHITE = 0.05, 0.7
+
+
+@dataclass(frozen=True)
+class Impulses:
+    """What stands out from an image's noise."""
+
+    found: Estimate | None = None  # the fitted mixture, if there are impulses or hot pixels
+    sharp: bool = False  # whether the solver is to weigh them out
+    smear_odds: float | None = None  # that a smeared impulse needs, if there are any
+    dense_smears: float = 0.0  # the fraction of pixels that those have corrupted, if it is large
+    photons: bool = False  # whether what stands out is the long tail of few photons
+
+
+def is_plain(seen: Probabilities) -> bool:
+    """Return whether the net sees the paper's Gaussian noise, or none at all."""
+    return seen.plain > 0.5 or seen.noisy < MIN_NOISY
+
+
+def may_hide_grain(noise: Mixture) -> bool:
+    """Return whether the white fit may have missed correlated noise, or taken in grain."""
+    return noise.sigma < _EVIDENT_SIGMA and noise.intact > _MIN_INTACT
+
+
+def above_grain(found: Estimate, image: Measurements) -> Mixture:
+    """Lower a sigma that may be a photograph's own grain, which impulses hide from the net."""
+    noise = found.noise
+    if image.given.sigma is not None or (noise.step < DEEP and noise.intact > 0.995):
+        return noise
+    grain = GRAIN_SIGMA * float(np.interp(found.clarity, _CLARITIES, (1, 1e-6)))
+    share = float(np.interp(noise.sigma / grain, (0.7, 1.1), (0, 1)))
+    return replace(noise, sigma=noise.sigma * share)
+
+
+def find_impulses(
+    image: Measurements, survey: Survey, stated: Stated, workers: Workers
+) -> tuple[Survey, Impulses]:
+    """Return the survey without its impulses, and what they are."""
+    seen, (found, sharp) = survey.probabilities, _fitted(image, survey, stated, workers)
+    if found and found.noise.intact < 1:
+        plain = sharp and is_plain(seen)
+        if plain and not (may_hide_grain(found.noise) or image.deep):
+            return survey, Impulses(found, sharp)
+        outliers = survey.outliers(found.noise, workers)
+        if not (stated.impulses or _is_two_sided(found.noise)):
+            if _are_photons(survey, outliers, found.noise):
+                return survey, Impulses(photons=True)
+            if image.deep and not _lie_on_both_sides(survey, outliers):
+                sharp = plain = False  # they are hot pixels
+        filled = survey.without(outliers)
+        if plain and not _is_clearly_grain(filled):
+            return survey, Impulses(found, sharp)
+        survey = filled
+    if stated.unsmeared or image.deep:
+        return survey, Impulses(found, sharp)
+    return _with_smears(survey, seen, Impulses(found, sharp), workers)
+
+
+def _fitted(
+    image: Measurements, survey: Survey, stated: Stated, workers: Workers
+) -> tuple[Estimate | None, bool]:
+    """Return the mixture if pixels stand out, and whether the solver is to weigh them out."""
+    seen = survey.probabilities
+    likely, quiet = max(seen.impulses, seen.hot) > _MIN_PROBABILITY, seen.noisy < MIN_NOISY
+    if not (stated.impulses or likely or quiet):
+        return None, False
+    noise = (found := image.fit(workers)).noise
+    least = _MIN_DEEP_RATE if image.deep and not _is_two_sided(noise) else _MIN_RATE
+    sharp = seen.impulses > max(_MIN_PROBABILITY, seen.hot) and 1 - noise.intact > least
+    sharp = sharp or stated.impulses or (quiet and _is_two_sided(noise))
+    return found if sharp or likely else None, sharp
+
+
+def _is_two_sided(noise: Mixture) -> bool:
+    """Return whether there are both salt and pepper, which no skewed noise could explain."""
+    return min(noise.salt, noise.pepper) > _MIN_RATE
+
+
+def _with_smears(
+    survey: Survey, seen: Probabilities, impulses: Impulses, workers: Workers
+) -> tuple[Survey, Impulses]:
+    """Ask the smear net, if the noise net has `seen` a sign of smeared impulses."""
+    reduced = _MIN_REDUCED < seen.impulses < _CLEAR_PROBABILITY and seen.white < _MAX_REDUCED_WHITE
+    hot = seen.hot > _MIN_REDUCED and not impulses.sharp and seen.noisy >= MIN_NOISY
+    if not (seen.smeared > _MIN_SMEARED or reduced or hot):
+        return survey, impulses
+    odds = smear_odds(survey.y, workers)
+    lost = float(np.mean(odds[survey.known] > 0))
+    if lost > DENSE_SMEARS and (reduced or seen.smeared > _MIN_ALL_SMEARED):
+        return survey.without(odds > 0), Impulses(impulses.found, False, 0.0, lost)
+    if seen.smeared > _MIN_SMEARED or has_sure_smears(odds):
+        return survey.without(odds > 0), replace(impulses, smear_odds=odds_needed(odds))
+    return survey, impulses
+
+
+def _are_photons(survey: Survey, outliers: Mask, noise: Mixture) -> bool:
+    """Return whether the outliers follow the light. Impulses fall without regard to the scene."""
+    if noise.sigma < _MIN_PHOTON_CONTRAST * (float(survey.y.mean()) - noise.low):
+        return False
+    light, rates = (
+        cell_means(a).ravel() for a in (inpaint(survey.y, ~outliers), outliers * f32(1))
+    )
+    dark, _, bright = (part.sum() for part in np.array_split(rates[np.argsort(light)], 3))
+    return bool(bright > _MIN_PHOTON_RATIO * dark)
+
+
+def _lie_on_both_sides(survey: Survey, outliers: Mask) -> bool:
+    dark = np.count_nonzero(outliers & (survey.y < square_median(survey.y)))
+    return bool(dark > _MIN_DARK_FRACTION * np.count_nonzero(outliers))
+
+
+def _is_clearly_grain(survey: Survey) -> bool:
+    seen = survey.probabilities
+    return min(seen.noisy, 1 - seen.white) > _CLEAR_PROBABILITY

@@ -1,0 +1,1 @@
+"""The prior for stacks: motion, and the matching and shrinkage of tubes of patches."""

@@ -1,0 +1,122 @@
+"""The schedules for stacks. `benchmarks/tune.py --stacks` found the first passes' fractions.
+
+Short tubes suit motion, and long ones suit still scenes and spectral bands. So they take turns.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from rwe_cli.engine.priors.shrinkage import Cutoff, Wiener
+from rwe_cli.engine.priors.tubes.matching import Extent, Stacking
+from rwe_cli.engine.solvers.refinement import Refinement
+from rwe_cli.engine.solvers.split_bregman import SplitBregman, Stage
+from rwe_cli.engine.solvers.stacks import (
+    JointBackProjection,
+    JointRefinement,
+    JointSplitBregman,
+    TubePass,
+    TubeStage,
+)
+
+_RADIUS = 7  # the search follows the motion, so one vector of candidates a row is enough
+
+
+def _pass(
+    patches: tuple[int, int, int],
+    group: int,
+    depth: int,
+    reach: int,
+    rule: Cutoff | Wiener,
+    **fractions: float,
+) -> TubePass:
+    """Return a pass whose reference tubes touch, but do not overlap."""
+    extents = (Extent(depth, reach),)
+    return TubePass(patches, patches, group, _RADIUS, rule, extents=extents, **fractions)
+
+
+DEFAULT = JointBackProjection(
+    passes=(
+        _pass((6, 7, 9), 16, 4, 1, Cutoff(0.811, 0.972, 1, 2.54), distrust=0.259),
+        _pass(
+            (6, 8, 10),
+            16,
+            1,
+            3,
+            Cutoff(0.95, 0.5, 1, 1.54),
+            distrust=0.473,
+            guide=0.256,
+            step=0.962,
+        ),
+        _pass(
+            (4, 5, 6),
+            32,
+            12,
+            1,
+            Cutoff(3.25, 0.132, 1, 12.5),
+            distrust=0.674,
+            guide=0.0658,
+            step=0.32,
+        ),
+        _pass(
+            (4, 4, 5),
+            16,
+            3,
+            1,
+            Cutoff(2.99, 0.329, 1, 9.08),
+            distrust=0.263,
+            guide=0.159,
+            step=0.153,
+        ),
+        _pass((4, 4, 6), 48, 2, 2, Wiener(1.25, 1.08), distrust=0.142, guide=0.25, blend=0.7),
+        _pass((3, 4, 5), 32, 12, 0, Wiener(0.8, 0.6), distrust=1.1, guide=0.3, blend=0.45),
+    ),
+    coarse_passes=(
+        _pass(
+            (5, 5, 5),
+            16,
+            3,
+            1,
+            Cutoff(1.03, 0.584, 1, 4.59),
+            distrust=0.132,
+            guide=0.361,
+            step=0.359,
+        ),
+    ),
+    octaves=2,
+    coarse_blur=0.75,
+    coarse_share=0.94,
+    taper=0.303,
+)
+FAST = replace(
+    DEFAULT,
+    passes=(
+        _pass((6, 8, 10), 16, 2, 1, Cutoff(1.07, 0.296, 1, 1.54), distrust=0.473),
+        _pass(
+            (5, 6, 8), 16, 8, 0, Cutoff(3.25, 0.132, 1, 12.5), distrust=0.674, guide=0.2, step=0.32
+        ),
+        _pass((5, 6, 8), 16, 3, 1, Wiener(0.9, 1.08), distrust=0.3, guide=0.177, blend=0.7),
+    ),
+    octaves=1,
+)
+GAUSSIAN_SOLVERS = {"fast": FAST, "default": DEFAULT, "best": DEFAULT}
+SIZES = {"best": ((0.75, 0), (1.0, 4), (1.4, 4))}  # see `presets.SIZES`
+
+_IMPULSE_EXTENTS = Extent(depth=1, reach=2), Extent(depth=4, reach=1)
+_LATER_EXTENTS = Extent(depth=4, reach=1), Extent(depth=2, reach=2)
+_REFINEMENT_REACH = 2
+
+
+def for_stacks(solver: SplitBregman, stacking: Stacking) -> JointSplitBregman:
+    """Return the schedule of a single image with its groups extended along the stack."""
+
+    def extended(stage: Stage | Refinement, extents: tuple[Extent, ...]) -> Stage | Refinement:
+        fields: dict[str, Any] = vars(stage) | {"radius": _RADIUS}
+        if isinstance(stage, Refinement):
+            return JointRefinement(**fields, reach=_REFINEMENT_REACH, stacking=stacking)
+        return TubeStage(**fields, extents=extents)
+
+    stages: dict[str, Any] = {
+        "impulse_stage": extended(solver.impulse_stage, _IMPULSE_EXTENTS),
+        "refinement_stages": tuple(extended(s, _LATER_EXTENTS) for s in solver.refinement_stages),
+    }
+    return JointSplitBregman(**(vars(solver) | stages), stacking=stacking)
