@@ -61,9 +61,7 @@ def restore(
     The masks are those of a `StackPlane`. An exception from `progress` ends the run.
     """
     plane = StackPlane(planes, options, missing, bad, protect, keep_weights).checked()
-    return next(_restored({0: plane}, _alone(plane, 0, neighbour), {0: progress}, {0: keep_mask}))[
-        1
-    ]
+    return dict(_restored({0: plane}, _alone(plane, 0), {0: progress}, {0: keep_mask}))[0]
 
 
 def estimate(
