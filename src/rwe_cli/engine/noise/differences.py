@@ -14,13 +14,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.bands import CELL, CENTRES, TERMS
+from rwe_cli.engine.noise.sample import measure_sample, typical_variance
 from rwe_cli.engine.priors.tubes.matching import Correlation
 from rwe_cli.engine.priors.tubes.motion import SPACING, find_motion
 
 FAR = 3  # planes; noise that neighbours share has mostly faded over this distance
 _MIN_BLOCKS = 12  # for a variance that is good to a few percent
 _MIN_USABLE = 0.9  # the fraction of a block's pixels
-_OUTLIER = 2.5  # times the median; a block that differs more has changed
 _MIN_EQUAL = 0.9  # the ratio of two variances that pass for equal
 _MAX_UNEVENNESS = 1.3  # the same where more is left to chance: between blocks, or colours
 # A map of levels that was judged from the same noise follows its chance ups and downs. So an even
@@ -31,6 +32,9 @@ _CORRELATIONS = 0.2, 0.35  # between which one is believed; a lower one is an er
 _MAX_CORRELATION = 0.9
 _MIN_LEVEL_RATIO = 1.2  # planes whose variances differ less all get the same
 _LEVEL_BLOCK = 4  # the side of the blocks of finest detail in which a plane's level is measured
+# The weights of the bands in the finest detail: the response of a difference down and across.
+_FINEST = TERMS * np.outer(*[np.sin(np.pi * CENTRES) ** 2] * 2).ravel()[1:]
+_FINEST /= _FINEST.sum()
 
 
 class Sample(NamedTuple):
@@ -105,9 +109,11 @@ def measure_differences(
     if min(len(near.total), len(far.total)) < _MIN_BLOCKS:
         return None
     total, finest, grey = (
-        _typical(v, near.described) for v in (near.total, near.finest, near.grey)
+        typical_variance(v, near.described) for v in (near.total, near.finest, near.grey)
     )
-    unchanging = len(runs[0]) > 2 and total > _MIN_EQUAL * _typical(far.total, far.described)
+    unchanging = len(runs[0]) > 2 and total > _MIN_EQUAL * typical_variance(
+        far.total, far.described
+    )
     flat = _MIN_EQUAL * total < finest < total / _MIN_EQUAL
     flat = flat or (looks_white and not (unchanging and _MAX_UNEVENNESS * finest < total))
     white = flat and finest / _MAX_UNEVENNESS < grey < finest * _MAX_UNEVENNESS
@@ -116,7 +122,7 @@ def measure_differences(
 
     def variance(blocks: _Blocks) -> float:
         levels = blocks.even if even else blocks.described
-        return _typical(blocks.finest if flat else blocks.total, levels)
+        return typical_variance(blocks.finest if flat else blocks.total, levels)
 
     calm, busy = map(near.some, np.array_split(np.argsort(near.detail, kind="stable"), 2))
     found, distant = variance(near), variance(far)
@@ -133,12 +139,6 @@ def measure_differences(
     )
 
 
-def _typical(variances: Samples, levels: Samples) -> float:
-    """Return the mean variance at level 1, without the blocks in which the scene has changed."""
-    kept = variances / levels <= _OUTLIER * np.median(variances / levels)
-    return float(variances[kept].sum() / levels[kept].sum())
-
-
 def _misfit(variances: Samples, levels: Samples) -> float:
     logs = np.log((variances + 1e-12) / levels)
     return float(abs(logs - np.median(logs)).mean())
@@ -147,32 +147,37 @@ def _misfit(variances: Samples, levels: Samples) -> float:
 def _compare(first: Sample, second: Sample, workers: Workers) -> Samples:
     """Return the fields of `_Blocks` as rows, for the blocks that are usable and not constant."""
     (height, width), none = first.usable.shape, np.empty((len(_Blocks._fields), 0))
-    if min(height, width) < SPACING:
+    if min(height, width) < CELL:
         return none
     motion = find_motion(np.stack([first.values.mean(0), second.values.mean(0)]), workers)[0, 1]
     cells = np.indices((height // SPACING, width // SPACING)).reshape(2, -1)
-    here = cells * SPACING
-    there = here + np.rint(motion[*cells].T).astype(int)
-    there = there.clip(0, [[height - SPACING], [width - SPACING]])
+    last = [[height - CELL], [width - CELL]]
+    here = (cells * SPACING - (CELL - SPACING) // 2).clip(0, last)
+    moved = here + np.rint(motion[*cells].T).astype(int)
+    there = moved.clip(0, last)
 
     def cut(array: Samples, corners: Samples) -> Samples:
-        return sliding_window_view(array, (SPACING, SPACING), (-2, -1))[..., *corners, :, :]
+        return sliding_window_view(array, (CELL, CELL), (-2, -1))[..., *corners, :, :]
 
     a, b = cut(first.values, here).astype(float), cut(second.values, there).astype(float)
     usable = cut(first.usable, here) & cut(second.usable, there)
     kept = (usable.mean((1, 2)) >= _MIN_USABLE) & (np.ptp(a, axis=(2, 3)).max(0) > 0)
+    kept &= (there == moved).all(0)  # the others have left the window
     if not kept.any():
         return none
     a, b, usable = a[:, kept], b[:, kept], usable[kept]
     flicker = np.median((a - b).mean((2, 3), where=usable), 1)[:, None, None, None]
-    fine_a, fine_b = (np.diff(np.diff(blocks, axis=2), axis=3) / 2 for blocks in (a, b))
-    squares = usable[:, 1:, 1:] & usable[:, 1:, :-1] & usable[:, :-1, 1:] & usable[:, :-1, :-1]
+    difference, mean = (a - b - flicker) / np.sqrt(2), (a + b) / 2
+    noise = measure_sample(difference, usable)
+    grey = measure_sample(difference.sum(0, keepdims=True) / np.sqrt(len(a)), usable)
+    scene = measure_sample(mean - mean.mean((2, 3), keepdims=True, where=usable), usable)
+    finest = _FINEST @ noise.bands.mean(0)
     blocks = _Blocks(
-        total=((a - b - flicker) ** 2).mean((0, 2, 3), where=usable) / 2,
-        finest=((fine_a - fine_b) ** 2).mean((0, 2, 3), where=squares) / 2,
-        grey=((fine_a - fine_b).sum(0) ** 2).mean((1, 2), where=squares) / (2 * len(a)),
-        common=(fine_a * fine_b).mean((0, 2, 3), where=squares),
-        detail=((a + b) / 2).var((2, 3), where=usable).mean(0),
+        total=noise.variance.mean(0),
+        finest=finest,
+        grey=_FINEST @ grey.bands[0],
+        common=_FINEST @ scene.bands.mean(0) - finest / 2,
+        detail=scene.variance.mean(0),
         described=(cut(first.levels, here) + cut(second.levels, there))[kept].mean((1, 2)) / 2,
         even=np.full(len(usable), (first.level + second.level) / 2),
     )
