@@ -5,6 +5,7 @@ that is fitted to all cells: a bright nucleus is noisier than the ground on whic
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -80,9 +81,12 @@ class NoiseField:
 
     def level_at(self, brightness: Floats) -> Floats:
         """Return the variance that is typical of this brightness, over the mean variance."""
-        mean = self.survey.mean(self.law(cell_means(self.survey.y).mean(0)))
-        result: Floats = (self.law(brightness) / mean) ** f32(1 - self.evenness)
+        result: Floats = (self.law(brightness) / self._mean_level) ** f32(1 - self.evenness)
         return result
+
+    @cached_property
+    def _mean_level(self) -> Floats:
+        return self.survey.mean(self.law(cell_means(self.survey.y).mean(0)))
 
     def levels(self, tile: Floats, known: Mask, workers: Workers) -> Floats:
         """Return each pixel's variance over the image's mean variance."""
