@@ -115,30 +115,16 @@ def test_no_data_is_kept_and_sways_nothing_and_bad_pixels_are_repaired():
     assert gain(results[0][bad], stack[bad], clean[bad]) > 20
 
 
-@pytest.fixture
-def divided(monkeypatch):
+def test_blocks_and_tiles_leave_no_seam_and_report_every_plane(monkeypatch):
     clean, fractions = pan(9, (0, 1), (48, 120)), []
     whole = denoise(noisy(clean))
     monkeypatch.setattr(division, "MAX_PLANES", 7)
     monkeypatch.setattr(tiles, "_MAX_VALUES", 6 * 64**2)
     pieces = denoise(noisy(clean), progress=lambda step: fractions.append(step.fraction))
-    return clean, whole, pieces, fractions
-
-
-def test_blocks_and_tiles_leave_no_seam_and_report_every_plane(divided):
-    clean, whole, pieces, fractions = divided
-    overall = gain(pieces, whole, clean)
     assert not np.array_equal(pieces, whole)
-    for seam in np.s_[3:5], np.s_[..., 54:66]:
-        assert gain(pieces[seam], whole[seam], clean[seam]) > overall - 0.7
-    assert fractions.count(1) == 9
-
-
-@pytest.mark.xfail(reason="blocks of five planes are 1.2 dB behind one of nine", strict=True)
-def test_short_blocks_cost_little(divided):
-    clean, whole, pieces, _ = divided
     assert gain(pieces[3:5], whole[3:5], clean[3:5]) > -0.7
     assert gain(pieces[..., 54:66], whole[..., 54:66], clean[..., 54:66]) > -0.7
+    assert fractions.count(1) == 9
 
 
 @given(st.integers(1, 3), st.integers(1, 9), st.integers(1, 200), st.integers(1, 40))

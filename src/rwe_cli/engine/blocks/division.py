@@ -6,12 +6,15 @@ in memory, streamed from a file or spread over a cluster.
 
 import math
 from collections.abc import Iterator
-from itertools import chain, pairwise
+from itertools import chain, pairwise, product
 from typing import NamedTuple
+
+import numpy as np
 
 from rwe_cli.engine.arrays import Samples
 
 MAX_PLANES, MIN_PLANES = 40, 10  # in a block, with its margins
+USEFUL_LENGTH = 12  # planes, as in the longest tubes; more of them gain little
 MAX_VALUES = 10 << 20  # in a block of more than `MIN_PLANES`; this bounds the memory
 MAX_BYTES = 48 << 20  # of those values, which are held three times; only 64-bit ones reach it
 
@@ -45,8 +48,14 @@ def fade_weights(start: int, stop: int, before: int, after: int) -> dict[int, fl
 
     They rise and fall linearly across each overlap, and add up to 1 with the neighbour's.
     """
-    rising = {start - before + i: (i + 0.5) / (2 * before) for i in range(2 * before)}
-    return rising | {stop + after - 1 - i: (i + 0.5) / (2 * after) for i in range(2 * after)}
+    falling = {index: 1 - weight for index, weight in _rising(stop, after, after).items()}
+    return _rising(start, before, before) | falling
+
+
+def _rising(seam: int, before: int, after: int) -> dict[int, float]:
+    """Return the later block's weights in an overlap of so many planes on each side of a seam."""
+    knots = seam - before, seam, seam + after
+    return {i: float(np.interp(i + 0.5, knots, (0, 0.5, 1))) for i in range(knots[0], knots[2])}
 
 
 def divide(lines: Samples, length: int) -> list[Block]:
@@ -56,17 +65,22 @@ def divide(lines: Samples, length: int) -> list[Block]:
 
 
 def _divided(lines: list[list[int]], length: int) -> Iterator[Block]:
-    """Short lines share a block, and long ones are cut."""
-    if len(lines[0]) <= length:
-        for start, stop in _spans(len(lines), length // len(lines[0])):
+    """Short lines share a block, and long ones are cut. Two halves overlap until they are long."""
+    if (total := len(lines[0])) <= length:
+        for start, stop in _spans(len(lines), length // total):
             yield Block(lines[start:stop], sorted(chain(*lines[start:stop])), {})
         return
     margin = margin_of(length)
-    for line in lines:
-        for start, stop in _spans(len(line), length - 2 * margin):
-            before, after = min(margin, start), min(margin, len(line) - stop)
-            shared = {line[i]: it for i, it in fade_weights(start, stop, before, after).items()}
-            yield Block([line[start - before : stop + after]], line[start:stop], shared)
+    spans = list(_spans(total, length - 2 * margin))
+    least = min(length, USEFUL_LENGTH) * (len(spans) == 2)
+    fades = [_rising(s, max(margin, least - total + s), max(margin, least - s)) for s, _ in spans]
+    seams = pairwise([{}, *fades[1:], {}])
+    for line, ((start, stop), (rising, following)) in product(
+        lines, zip(spans, seams, strict=True)
+    ):
+        weights = rising | {index: 1 - weight for index, weight in following.items()}
+        held = [line[i] for i in sorted({*weights, *range(start, stop)})]
+        yield Block([held], line[start:stop], {line[i]: it for i, it in weights.items()})
 
 
 def _spans(total: int, longest: int) -> Iterator[tuple[int, int]]:

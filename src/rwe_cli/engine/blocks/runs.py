@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from rwe_cli.engine.arrays import Samples
+from rwe_cli.engine.blocks.division import USEFUL_LENGTH
 from rwe_cli.engine.blocks.likeness import Signature, are_alike, correlation
 from rwe_cli.engine.model.axes import CHANNEL, UNNAMED, Axes, Axis
 
@@ -23,7 +24,6 @@ _MIN_BANDS = 8  # so many channels, and no other axis, are spectral bands or a m
 _MAX_PERIOD = 4  # of channels that take turns along an axis that the file does not name
 _MIN_PERIOD_GAIN = 0.15  # in correlation, of planes a period apart over neighbours
 _SAMPLED_PAIRS = 4  # by which the correlation along an axis is judged
-_USEFUL_LENGTH = 12  # planes; a longer axis gains little more
 
 
 def find_lines(count: int, axes: Axes, signature: _Signatures, forced: bool) -> Samples:
@@ -98,9 +98,7 @@ def _lines(
     def gain(axis: int) -> float:
         """Return about how much of the noise a mean along this axis would remove."""
         planes = np.moveaxis(index, axis, 0)
-        return mean_correlation(planes[:-1], planes[1:]) * (
-            1 - 1 / min(len(planes), _USEFUL_LENGTH)
-        )
+        return mean_correlation(planes[:-1], planes[1:]) * (1 - 1 / min(len(planes), USEFUL_LENGTH))
 
     best = max(others, key=gain) if len(others) > 1 else others[0]
     index = index.transpose(*channels, *(i for i in others if i != best), best)
