@@ -1,7 +1,8 @@
 """Colour photographs with camera noise, beside OpenCV: `python benchmarks/photographs.py`.
 
-Times are of whole calls in a warm process, and the least of two turns. Memory is that of the whole
-command. Exits 1 if a target is missed; they are meant for a quiet machine with two cores.
+Times are of whole calls in a warm process, and the least of two turns. Memory, and the time of
+`rwe preview`, are those of whole commands. Exits 1 if a target is missed; they are meant for a
+quiet machine with two cores.
 """
 
 import subprocess
@@ -11,7 +12,7 @@ import time
 from contextlib import chdir
 from functools import partial
 
-from batch import CAMERA, denoise, verdict
+from batch import CAMERA, RWE, denoise, verdict
 
 LIMITS = {"default": 1.2, "fast": 1.0}  # times as long as non-local means
 TURNS = 2
@@ -36,9 +37,15 @@ def seconds(call):
     return time.perf_counter() - began
 
 
-def memory():
-    gibibytes = denoise("large.tif", "out.tif", "--threads", "1").mebibytes / 1024
-    return verdict(f"12 megapixels: {gibibytes:.2f} GiB (under 1)", gibibytes < 1)
+def whole_commands():
+    full = denoise("large.tif", "out.tif", "--threads", "1")
+    gibibytes = full.mebibytes / 1024
+    preview = [*RWE, "preview", "large.tif", "sheet.png", "--threads", "1", "--quiet"]
+    ratio = seconds(partial(subprocess.run, preview, check=True)) / full.seconds
+    return [
+        verdict(f"12 megapixels: {gibibytes:.2f} GiB (under 1)", gibibytes < 1),
+        verdict(f"preview: {ratio:.2f} of a full run's time (at most 0.25)", ratio <= 0.25),
+    ]
 
 
 def speed():
@@ -70,4 +77,4 @@ def speed():
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         subprocess.run([sys.executable, "-c", MAKE, CAMERA.with_name("chelsea.png")], check=True)
-        sys.exit(not all([memory(), *speed()]))
+        sys.exit(not all([*whole_commands(), *speed()]))

@@ -3,6 +3,7 @@
 import os
 import pty
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -16,7 +17,7 @@ import pytest
 from rwe_cli import __version__, add_noise
 from rwe_cli.engine.nets import runtime
 
-COMMANDS = ["denoise", "add-noise", "evaluate", "estimate", "benchmark"]
+COMMANDS = ["denoise", "add-noise", "evaluate", "estimate", "check", "preview", "benchmark"]
 
 
 @pytest.mark.parametrize("command", ["", *COMMANDS])
@@ -257,6 +258,16 @@ def test_a_terminal_gets_bars_for_files_and_both_iterations(spawn, finish, put, 
     assert all(part in screen for part in ("files 0/2", "outer 1/", "inner 1/", "left", "2 done"))
     assert min(map(int, re.findall(r"inner \d+/(\d+)", screen))) > 1
     assert len(finish(process).records) == 2
+
+
+def test_a_terminal_gets_a_running_clock_before_the_image_is_read(spawn, terminal):
+    process = spawn("denoise - out.png", stdin=subprocess.PIPE, stderr=terminal[1])
+    os.close(terminal[1])
+    screen = b""
+    while screen.count(b"working, 00:") < 2:
+        assert select.select([terminal[0]], [], [], 300)[0]
+        screen += os.read(terminal[0], 4096)
+    assert process.poll() is None
 
 
 def test_a_narrow_terminal_gets_whole_words(spawn, put, grey, terminal):

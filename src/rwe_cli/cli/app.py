@@ -12,6 +12,7 @@ from rwe_cli.cli.commands.check import check
 from rwe_cli.cli.commands.denoise import denoise
 from rwe_cli.cli.commands.estimate import estimate
 from rwe_cli.cli.commands.evaluate import evaluate
+from rwe_cli.cli.commands.preview import preview
 from rwe_cli.cli.console import Console
 from rwe_cli.engine.model.options import OptionError
 
@@ -28,7 +29,7 @@ Exit codes: 0 all done, 1 a file failed, 2 wrong usage, 130 interrupted.
 
 
 @click.group(
-    commands=[denoise, add_noise, evaluate, estimate, check, benchmark],
+    commands=[denoise, add_noise, evaluate, estimate, check, preview, benchmark],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=EXAMPLES,
 )

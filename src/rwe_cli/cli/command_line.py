@@ -3,13 +3,14 @@
 import os
 import shlex
 import subprocess
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-from click.core import ParameterSource
+
+from rwe_cli.cli import settings
 
 if TYPE_CHECKING:
     from rwe_cli.batch.task import Outcome
@@ -33,9 +34,10 @@ def suggestions(ctx: click.Context, outcome: "Outcome") -> dict[str, str]:
         return {}
 
     def denoise(**changes: object) -> str:
-        kept = _flags(ctx, [*_OF_THE_RUN.split(), *changes])
-        flags = ((f"--{name.replace('_', '-')}", _word(it)) for name, it in changes.items())
-        return _joined(["denoise", _name(source), _name(target), *kept, *chain(*flags)])
+        kept = settings.given(ctx, ctx.params.keys() - {*_OF_THE_RUN.split(), *changes})
+        words = [settings.words_of(option, value) for option, value in kept]
+        new = [(f"--{key.replace('_', '-')}", settings.word_of(it)) for key, it in changes.items()]
+        return _joined(["denoise", _name(source), _name(target), *chain(*words, *new)])
 
     given = ctx.params
     if not outcome.fields["changed"] and given["noise_model"] == "auto":
@@ -46,25 +48,6 @@ def suggestions(ctx: click.Context, outcome: "Outcome") -> dict[str, str]:
         name: _GENTLER * given[name] for name in ("strength", "color_strength") if given[name]
     }
     return {"To keep more of the image": denoise(**gentler)}
-
-
-def _flags(ctx: click.Context, dropped: Container[str | None]) -> Iterator[str]:
-    """Yield the words of the flags that were given, except those whose names are `dropped`."""
-    for option in ctx.command.params:
-        value, name = ctx.params.get(str(option.name)), max(option.opts, key=len)
-        given = ctx.get_parameter_source(str(option.name)) not in (None, ParameterSource.DEFAULT)
-        if not (isinstance(option, click.Option) and given) or option.name in dropped:
-            continue
-        if option.is_flag:
-            yield from [name] if value else option.secondary_opts[:1]
-        elif value is not None:
-            for each in value if option.multiple else [value]:
-                words = each if option.nargs > 1 else [each]
-                yield from (name, *(_word(word) for word in words))
-
-
-def _word(value: object) -> str:
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _name(path: Path) -> str:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
+from rwe_cli.cli.config import read_config
 from rwe_cli.engine.model import options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -57,7 +58,7 @@ region = click.option(
     "--region",
     type=_region,
     metavar="X,Y,W,H",
-    help="Measure only there. Pixels count from 0 at the top left, as the image is displayed.",
+    help="Use only this part. Pixels count from 0 at the top left, as the image is displayed.",
 )
 value_range = click.option(
     "--range",
@@ -172,6 +173,15 @@ writing = _together(
     ),
 )
 common = _together(
+    click.option(
+        "--config",
+        type=click.Path(readable=False),
+        metavar="FILE",
+        callback=read_config,
+        is_eager=True,
+        expose_value=False,
+        help="A TOML file whose keys are long flags. The command line wins.",
+    ),
     click.option(
         "--threads",
         type=click.IntRange(*options.COUNTS["threads"]),

@@ -4,10 +4,11 @@ import click
 
 from rwe_cli.cli.command_line import ARGUMENTS
 from rwe_cli.cli.console import wrap
+from rwe_cli.cli.settings import long_flag
 
 GROUPS = {
     "Common options": "output second region preset strength color-strength only luma crop"
-    " noise seed repeats command known-noise per-plane recursive csv table json quiet",
+    " noise seed repeats command known-noise per-plane recursive csv table config json quiet",
     "The noise": "sigma spin rvin noise-model gain read-noise",
     "The image": "range nodata mosaic saturation psf-fwhm defects mask protect stripes",
     "Stacks": "planes sequence dataset",
@@ -33,17 +34,13 @@ class Command(click.Command):
         title = None
         for option in sorted(self.get_params(ctx), key=_place):
             if record := isinstance(option, click.Option) and option.get_help_record(ctx):
-                if title != (title := _TITLES.get(_name(option), title)):
+                if title != (title := _TITLES.get(long_flag(option), title)):
                     formatter.write(f"\n{title}:\n")
                 formatter.write(_entry(*record, formatter.width))
 
 
-def _name(option: click.Parameter) -> str:
-    return max(option.opts, key=len)
-
-
 def _place(option: click.Parameter) -> int:
-    return _PLACES.get(_name(option), len(_PLACES))
+    return _PLACES.get(long_flag(option), len(_PLACES))
 
 
 def _entry(flag: str, meaning: str, width: int) -> str:

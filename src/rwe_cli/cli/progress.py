@@ -11,6 +11,8 @@ from tqdm import tqdm
 from rwe_cli.batch.task import Task
 from rwe_cli.engine.model.results import Step
 
+_TICK_SECONDS = 0.5  # the clocks run on through steps that report nothing
+_WORKING = "working, {elapsed}"
 _COMPILING = "compiled {n} functions, {elapsed}"
 _FILES = "files {n}/{total} |{bar}| {elapsed}, {remaining} left"
 _OUTER = "{desc} |{bar}| {percentage:3.0f}% {elapsed}, {remaining} left"
@@ -33,7 +35,10 @@ class _PlanesDone:
 
 
 class Bars:
-    """The progress bars. They show the iterations of one running file at a time."""
+    """The progress bars. They show the iterations of one running file at a time.
+
+    Until the first iteration a clock stands in for them, while a file is read and measured.
+    """
 
     def __init__(self, files: int) -> None:
         self._lock = threading.RLock()
@@ -41,16 +46,17 @@ class Bars:
         tqdm.monitor_interval = 0
         self._files = _bar(_FILES, files) if files > 1 else None
         self._planes: dict[Task, _PlanesDone] = {}
-        self._compiling: tqdm[NoReturn] | None = None
-        self._closed = False
+        self._clock: tqdm[NoReturn] | None = _bar(_WORKING, math.inf)
+        self._closed = threading.Event()
         self._followed: Task | None = None
         self._iterations: list[tqdm[NoReturn]] = []
+        threading.Thread(target=self._tick, daemon=True).start()
 
     def step(self, task: Task, step: Step, plane: int, planes: int) -> None:
         place = f"outer {step.outer}/{step.outers}"
         place += f", part {step.part}/{step.parts}" * (step.parts > 1)
         with self._lock:
-            self._end_compiling()
+            self._end_clock()
             done = self._planes.setdefault(task, _PlanesDone()).after(plane, step.fraction)
             place += f", plane {min(math.ceil(done), planes)}/{planes}" * (planes > 1)
             fraction = done / planes
@@ -72,13 +78,15 @@ class Bars:
     def compiled(self) -> None:
         """Count one more compiled function. The count goes once the first iteration is done."""
         with self._lock:
-            if not self._planes and not self._closed:
-                if self._compiling is None:
-                    self._compiling = _bar(_COMPILING, math.inf)
-                self._compiling.update()
+            if not self._planes and not self._closed.is_set():
+                if self._clock is None:
+                    self._clock = _bar(_COMPILING, math.inf)
+                self._clock.bar_format = _COMPILING
+                self._clock.update()
 
     def finish(self, task: Task) -> None:
         with self._lock:
+            self._end_clock()
             self._planes.pop(task, None)
             if self._followed is task:
                 self._unfollow()
@@ -91,16 +99,23 @@ class Bars:
 
     def close(self) -> None:
         with self._lock:
-            self._closed = True
-            self._end_compiling()
+            self._closed.set()
+            self._end_clock()
             self._unfollow()
             if self._files:
                 self._files.close()
 
-    def _end_compiling(self) -> None:
-        if self._compiling is not None:
-            self._compiling.close()
-        self._compiling = None
+    def _tick(self) -> None:
+        while not self._closed.wait(_TICK_SECONDS):
+            with self._lock:
+                for bar in self._files, self._clock, *self._iterations:
+                    if bar is not None:
+                        bar.refresh()
+
+    def _end_clock(self) -> None:
+        if self._clock is not None:
+            self._clock.close()
+        self._clock = None
 
     def _unfollow(self) -> None:
         while self._iterations:

@@ -32,15 +32,24 @@ def record(outcome: Outcome, names: Fields, keys: Iterable[str]) -> Fields:
     return names | status | dict.fromkeys(keys) | fields | {"warnings": outcome.warnings}
 
 
-def show_written(console: Console, outcome: Outcome, keys: Iterable[str], as_json: bool) -> None:
-    """Tell of one input and its output. A failure has had its line on standard error."""
+def show_written(
+    console: Console,
+    outcome: Outcome,
+    keys: Iterable[str],
+    as_json: bool,
+    origin: Fields | None = None,
+) -> None:
+    """Tell of one input and its output. A failure has had its line on standard error.
+
+    `origin` has the fields that all files of the run share.
+    """
     task = outcome.task
     source, target = label(task.source), label(task.target)
     for backup in outcome.fields.get("backups", ()):
         console.note(f"replaced an image that rwe did not write; it is kept as {backup}")
     if as_json:
         fields = record(outcome, {"input": source, "output": target}, keys)
-        console.json(fields | {"seconds": round(outcome.seconds, 3)})
+        console.json(fields | {"seconds": round(outcome.seconds, 3)} | (origin or {}))
         return
     if outcome.status == "failed" or (console.quiet and outcome.status != "planned"):
         return

@@ -91,7 +91,7 @@ def estimate_stack(planes: Sequence[StackPlane], blocks: Sequence[Block]) -> lis
     found: dict[int, Noise] = {}
     for block in blocks:
         held = {index: planes[index].checked() for index in block.planes}
-        for scene in _diagnosed(held, block):
+        for scene in diagnosed(held, block):
             found |= dict.fromkeys({*block.kept} & {*chain(*scene.copies)}, scene.stack.whole.noise)
     return [found[index] for index in range(len(planes))]
 
@@ -110,11 +110,12 @@ def restore_block(
     reports = {index: progress and partial(progress, index) for index in block.kept}
     masked = {index: keep_mask | (index in block.shared) for index in block.planes}
     held = destriped({index: planes[index].checked() for index in block.planes})
-    for scene in _diagnosed(held, block):
+    for scene in diagnosed(held, block):
         yield from _restored(held, scene, reports, masked)
 
 
-def _diagnosed(planes: Planes, block: Block) -> Iterator[_Diagnosed]:
+def diagnosed(planes: Planes, block: Block) -> Iterator[_Diagnosed]:
+    """Yield the noise of each scene that holds a plane which the block keeps."""
     for scene in scenes_of(planes, block):
         if joined := _together(planes, scene, {*block.kept, *block.shared}):
             yield joined

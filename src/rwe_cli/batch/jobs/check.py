@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import numpy as np
-
 from rwe_cli.batch.errors import Failure
+from rwe_cli.batch.jobs.regions import as_stored
 from rwe_cli.batch.jobs.settings import Settings
 from rwe_cli.batch.stacks.sources import Feeder
 from rwe_cli.batch.storage.access import opened, read_by
-from rwe_cli.batch.storage.masks import stored_like
 from rwe_cli.batch.task import Fields, Work, label
-from rwe_cli.checking.trial import Region, UncheckableError, check_region, check_stack
+from rwe_cli.checking.trial import Region, UncheckableError, check_stack
 from rwe_cli.engine.model.plane import StackPlane
-from rwe_cli.files import Picture, Plane
+from rwe_cli.files import Picture
 from rwe_cli.lazy import Lazy
 
 
@@ -39,7 +37,7 @@ class CheckFile:
                     f"{self.second}: is {theirs} but {label(source)} is {_contents(first)}"
                 )
             planes, *second = (self._given(work, picture) for picture in (first, *others))
-            region = self.region and _as_stored(self.region, first.planes[0])
+            region = self.region and as_stored(self.region, first.planes[0])
             try:
                 found = check_stack(planes, first.axes, second[0] if second else None, region)
             except UncheckableError as error:
@@ -57,15 +55,3 @@ def _contents(picture: Picture) -> str:
     channels, rows, columns = (samples := picture.planes[0].samples).shape
     size = f"{columns}x{rows} {samples.dtype}" + f" with {channels} channels" * (channels > 1)
     return size if len(picture.planes) == 1 else f"{len(picture.planes)} planes of {size}"
-
-
-def _as_stored(region: Region, plane: Plane) -> Region:
-    """Return where a region of the displayed image lies in the plane's own rows and columns."""
-    blank = Plane(np.zeros((1, *plane.size), bool), orientation=plane.orientation).upright()
-    check_region(region, *blank.size[::-1])
-    left, top, width, height = region
-    inside = np.zeros_like(blank.samples)
-    inside[:, top : top + height, left : left + width] = True
-    inside = stored_like(replace(blank, samples=inside), plane).samples[0]
-    columns, rows = (np.flatnonzero(inside.any(axis)) for axis in (0, 1))
-    return int(columns[0]), int(rows[0]), len(columns), len(rows)

@@ -19,6 +19,7 @@ class Settings:
     preview_bytes: int = 0  # for each file on the review page; 0 if there is none
     resume: bool = False  # whether the finished blocks of an interrupted stack are used
     removed: Removed | None = None
+    flags: str = ""  # those that bear on pixels, as typed
 
     @property
     def keep_mask(self) -> bool:
@@ -29,6 +30,10 @@ class Settings:
     def has_side_outputs(self) -> bool:
         """Whether the run writes or scores anything beside the result and its preview."""
         return bool(self.masks.saved or self.removed) or self.inspection != Inspection()
+
+    def history(self, summary: str) -> str:
+        """Return the text for a result's mark. The flags come first, as a long mark is cut."""
+        return f"denoised with {self.flags}: {summary}" if self.flags else f"denoised: {summary}"
 
     def identity(self, stacked: bool) -> str:
         """Return what tells this run from another on the same files."""

@@ -128,7 +128,8 @@ class _Film:
                 Denoised(replace(picture, planes=picture.planes[:1]), finished[:1], self._floats)
             )
         words = denoise_fields(records, self._settings.options, self._work)["summary"]
-        return Denoised(picture, finished, self._floats).after().with_history(f"denoised: {words}")
+        history = self._settings.history(words)
+        return Denoised(picture, finished, self._floats).after().with_history(history)
 
     def _consider(self, frame: Denoised) -> None:
         """Keep the frame for the review page if it needs a look more than those before it."""

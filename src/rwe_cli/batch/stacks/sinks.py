@@ -127,7 +127,7 @@ class FileSink:
         denoised = Denoised(self._picture, finished, self._floats)
         fields = denoise_fields([it.record for it in finished], settings.options, self._work)
         identity = settings.identity(stacked=in_sequence or len(finished) > 1)
-        result = denoised.after().with_history(f"denoised: {fields['summary']}", identity)
+        result = denoised.after().with_history(settings.history(fields["summary"]), identity)
         backups = self.side.write(denoised)
         backups.append(save(result, task.target, self._format, settings.quality, task.source))
         fields |= denoised.preview(settings.preview_bytes) | backup_fields(*backups)

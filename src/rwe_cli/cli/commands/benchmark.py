@@ -104,6 +104,7 @@ def _program(text: str) -> tuple[str, tuple[str, ...]]:
 )
 @click.option(
     "--figure",
+    type=flags.FILE,
     metavar="FILE",
     help="Draw an enlarged crop of the first image by every method, as .png, .pdf or .svg.",
 )
@@ -114,7 +115,9 @@ def _program(text: str) -> tuple[str, tuple[str, ...]]:
     metavar="N",
     help="Score N seeds, and give their mean and standard deviation.",
 )
-@click.option("--save", metavar="FOLDER", help="Keep the noisy and the denoised images.")
+@click.option(
+    "--save", type=flags.FILE, metavar="FOLDER", help="Keep the noisy and the denoised images."
+)
 @click.option(
     "--weights",
     "rules",

@@ -1,6 +1,5 @@
 """`rwe check`."""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from rwe_cli.cli import flags
 from rwe_cli.cli.commands.denoise import denoise
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
-from rwe_cli.engine.model.options import Options
+from rwe_cli.cli.settings import OF_THE_METHOD, options_of
 
 EXAMPLES = """\b
 Examples:
@@ -18,15 +17,13 @@ Examples:
   rwe check cells.tif --strength 0.7 --region 200,100,256,256
   rwe check frame1.tif --second frame2.tif --json
 """
-# The flags of `denoise` that bear on pixels. The thread count is among the common ones.
-_SHARED = {it.name for it in fields(Options)} - {"threads"} | {"mask", "protect", "dataset"}
 
 
 @click.command(
     cls=Command,
     epilog=EXAMPLES,
     short_help="Measure what denoising an image would gain and lose.",
-    params=[option for option in denoise.params if option.name in _SHARED],
+    params=[option for option in denoise.params if option.name in OF_THE_METHOD],
 )
 @click.argument("name", type=flags.FILE, metavar="IN")
 @click.option(
@@ -56,7 +53,7 @@ def check(
     Faint spots and gratings of known strength are added to the middle of the image. It is denoised
     with and without them, and the share of each that survives is reported.
     """
-    options = Options(preset=preset or ("paper" if method["weights"] else "default"), **method)
+    options = options_of(preset, **method)
     flags.check_input_pipe([name], "rwe check - < noisy.png")
     if second == "-":
         raise click.UsageError("--second needs the name of a file, not -")
@@ -70,13 +67,12 @@ def check(
     if plan.many:
         raise click.UsageError(f"{name} is a folder; name one image")
     masks = plan_masks(plan, mask, None, protect)
-
-    from rwe_cli.batch.jobs.check import CheckFile
-    from rwe_cli.batch.jobs.settings import Settings
-
-    settings = Settings(options, None, max_pixels, masks=masks, dataset=dataset)
-    job = CheckFile(settings, None if second is None else Path(second), region)
     with Run(Console(quiet), plan) as run:
+        from rwe_cli.batch.jobs.check import CheckFile
+        from rwe_cli.batch.jobs.settings import Settings
+
+        settings = Settings(options, None, max_pixels, masks=masks, dataset=dataset)
+        job = CheckFile(settings, None if second is None else Path(second), region)
         run.announce_compiling(threads)
         for outcome in run.here(job, threads):
             show_check(run.console, outcome, as_json)

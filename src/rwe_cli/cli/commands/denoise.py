@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rwe_cli import __version__
 from rwe_cli.cli import command_line, flags
 from rwe_cli.cli.console import Console
 from rwe_cli.cli.help import Command
+from rwe_cli.cli.settings import for_the_mark, options_of, recorded
 from rwe_cli.cli.video import refuse_video
 from rwe_cli.engine.model.options import (
     DEFECTS,
@@ -20,7 +22,6 @@ from rwe_cli.engine.model.options import (
     PRESETS,
     STRIPES,
     WEIGHTS,
-    Options,
 )
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ Examples:
   rwe denoise in.png out.png
   rwe denoise in.png out.png --sigma 30 --spin 0.5
   rwe denoise sky.fits out.fits --only impulses --save-mask cosmic-rays.fits
-  rwe denoise *.jpg -o clean/
+  rwe denoise *.jpg -o clean/ --config settings.toml
   rwe denoise scans/ clean/ --recursive --skip-existing
   rwe denoise frames/ clean/ --sequence
   rwe denoise photos/ clean/ --report review.html
@@ -181,7 +182,7 @@ def denoise(
     inputs, output = _inputs_and_output(names, output)
     if len(inputs) == 1 and extension is None and not os.path.isdir(inputs[0]):
         refuse_video(inputs[0], output)
-    options = Options(preset=preset or ("paper" if method["weights"] else "default"), **method)
+    options = options_of(preset, **method)
     flags.check_input_pipe(inputs, "rwe denoise - out.png < in.png")
     flags.check_output_pipe(output, as_json, "rwe denoise in.png - > out.png")
     page = Path(report) if report and report.lower().endswith((".html", ".htm")) else None
@@ -222,9 +223,9 @@ def denoise(
     removed = plan_removed(plan, save_removed)
     refuse_clashes(plan, inspection, masks, page, removed)
     masks.check(max_pixels)
-    review = None
+    ctx, review = click.get_current_context(), None
+    origin = {"settings": recorded(ctx), "version": __version__}
     if page and not dry_run:
-        ctx = click.get_current_context()
         suggest = partial(command_line.suggestions, ctx)
         review = ReviewPage(page, plan, command_line.as_typed(ctx), suggest, skip_existing)
     with Run(Console(quiet), plan) as run:
@@ -246,16 +247,17 @@ def denoise(
                 budget,
                 skip_existing,
                 removed,
+                flags=for_the_mark(ctx),
             )
             try:
                 outcomes = _start(run, settings, threads, scheduler, sequence)
             except TaskFailure as failure:
                 failed = Outcome(failure.task, "failed", error=str(failure))
-                show_written(run.console, failed, DENOISE_KEYS, as_json)
+                show_written(run.console, failed, DENOISE_KEYS, as_json, origin)
                 raise
             make_folder(plan)
         for outcome in outcomes:
-            show_written(run.console, outcome, DENOISE_KEYS, as_json)
+            show_written(run.console, outcome, DENOISE_KEYS, as_json, origin)
             if "iterations" in outcome.fields and not as_json:
                 show_iterations(run.console, outcome)
             if review:

@@ -23,7 +23,7 @@ from rwe_cli.files.errors import (
     unsupported,
 )
 from rwe_cli.files.picture import Array, Grid, Metadata, Picture, Plane, Source
-from rwe_cli.files.provenance import is_mark
+from rwe_cli.files.provenance import is_mark, shortened
 from rwe_cli.lazy import Lazy
 
 _MODES = (0, 1, 2, 6, 12)  # signed bytes, int16, float32, uint16, float16
@@ -161,5 +161,5 @@ def _label(header: Header, history: str) -> None:
     count = min(max(int(header.nlabl), 0), len(labels))
     place = next((at for at in range(count) if is_mark(labels[at])), count)
     if place < len(labels):
-        labels[place] = history.ljust(labels.itemsize).encode()
+        labels[place] = shortened(history, labels.itemsize).ljust(labels.itemsize).encode()
         header.nlabl = max(count, place + 1)

@@ -79,5 +79,7 @@ def _history_cards(history: str) -> list[bytes]:
     """
     name, version, action = history.split(" ", 2)
     start = f"HISTORY {name} {version} "
-    lines = textwrap.wrap(action, CARD, initial_indent=start, subsequent_indent=start)
+    lines = textwrap.wrap(
+        action, CARD, initial_indent=start, subsequent_indent=start, break_on_hyphens=False
+    )
     return [line.ljust(CARD).encode() for line in lines]

@@ -1,0 +1,148 @@
+"""Denoise a few windows of an image at several strengths, with the noise of the whole image."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from rwe_cli.engine.arrays import Samples
+from rwe_cli.engine.blocks import tiles
+from rwe_cli.engine.blocks.division import Block
+from rwe_cli.engine.blocks.scenes import Planes
+from rwe_cli.engine.canvas import Canvas
+from rwe_cli.engine.checks.doubt import MIN_PLAIN_LIKENESS
+from rwe_cli.engine.destriping import destriped
+from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.results import Progress, Restored, Step
+from rwe_cli.engine.noise.stack import StackDiagnosis
+from rwe_cli.engine.pipeline import diagnosed
+from rwe_cli.engine.tile_steps import paint_run
+
+Place = tuple[slice, slice]  # rows and columns
+
+_MAX_WHOLE = 520**2  # pixels; three windows with their margins cost about as much
+# A result in doubt is withheld from `MIN_PLAIN_LIKENESS`, which a few windows measure only roughly.
+_MIN_SUSPECT_LIKENESS = MIN_PLAIN_LIKENESS / 1.5
+
+
+class Crops(NamedTuple):
+    """The windows at one strength."""
+
+    samples: list[Samples]
+    warnings: tuple[str, ...]
+    reason: str | None  # why `denoise` would leave the whole image unchanged, if that is known
+
+
+class _Plane(NamedTuple):
+    """One plane, with the noise that was found in its scene."""
+
+    stack: StackDiagnosis
+    run: range  # the planes that are solved with it
+    number: int  # its own place in the scene
+
+    def at(self, strength: float) -> "_Plane":
+        whole = self.stack.whole
+        whole = replace(whole, options=replace(whole.options, strength=strength))
+        return self._replace(stack=replace(self.stack, whole=whole))
+
+
+def denoise_crops(
+    planes_at: Callable[[float], Planes],
+    block: Block,
+    index: int,
+    strengths: Sequence[float],
+    shown: Sequence[Place],
+    typical: Sequence[Place],
+    progress: Progress,
+) -> Iterator[Crops]:
+    """Yield the `shown` windows of the plane `index` at each strength.
+
+    `planes_at` gives the block's planes with a strength in their options. The `typical` windows
+    tell whether `denoise` might withhold its result, which only a run on the whole plane settles.
+    """
+    described = cache(lambda strength: _described(planes_at(strength), block, index))
+    for done, strength in enumerate(strengths):
+
+        def report(step: Step, done: int = done) -> None:
+            parts = len(strengths) * step.parts
+            progress(replace(step, part=done * step.parts + step.part, parts=parts))
+
+        given = planes_at(strength)[index]
+        plane = described(1.0)
+        is_faint = not all(it.sigma for it in plane.stack.whole.descriptions)
+        if not strength or (strength > 1 and is_faint):  # only these bear on the description
+            plane = described(strength)
+        plane = plane.at(given.options.strength)
+        may_withhold = strength == 1
+        whole = given.samples[0].size <= _MAX_WHOLE
+        if not whole:
+            result = _restored(plane, [*shown, *typical] if may_withhold else shown, report)
+            whole = may_withhold and _is_suspect(result)
+        if whole:
+            result = _restored(plane, [np.s_[0:, 0:]], report)
+        samples = [result.image[:, rows, columns].copy() for rows, columns in shown]
+        if whole:
+            yield Crops(samples, result.noise.warnings, result.noise.reason)
+        else:
+            is_final = _is_left(plane) and not plane.stack.whole.detector.share
+            reason = result.noise.reason if is_final and given.bad is None else None
+            yield Crops(samples, plane.stack.whole.noise.warnings, reason)
+
+
+def _described(planes: Planes, block: Block, index: int) -> _Plane:
+    held = destriped({number: plane.checked() for number, plane in planes.items()})
+    scenes = diagnosed(held, block._replace(kept=[index]))
+    stack, copies, runs = next(it for it in scenes if index in chain(*it.copies))
+    number = next(number for number, same in enumerate(copies) if index in same)
+    return _Plane(stack, next(run for run in runs if number in run), number)
+
+
+def _is_left(plane: _Plane) -> bool:
+    """Return whether the solver has nothing to remove."""
+    found = plane.stack.whole.descriptions
+    return not any(it.sigma or it.impulses or it.smear_odds is not None for it in found)
+
+
+def _is_suspect(result: Restored) -> bool:
+    likeness = result.residual.likeness if result.residual else 0
+    return result.noise.doubtful and likeness >= _MIN_SUSPECT_LIKENESS
+
+
+def _restored(plane: _Plane, places: Sequence[Place], progress: Progress) -> Restored:
+    """Return the plane's result. Its values outside the places are undefined."""
+    diagnosis, parts = plane.stack.of_plane(plane.number), []
+    for part in chain(*(_parts(plane, place) for place in places)):
+        if part not in parts:
+            parts.append(part)
+    canvas = Canvas(diagnosis, len(parts), progress, keep_weights=False, keep_mask=False)
+    with Workers(diagnosis.options.threads) as workers:
+        for part in parts:
+            paint_run(plane.stack, plane.run, part, [(plane.number, canvas)], workers)
+    return canvas.restored(np.dtype(diagnosis.options.dtype or diagnosis.frame.planes.dtype))
+
+
+def _parts(plane: _Plane, place: Place) -> Iterator[tiles.Part]:
+    """Yield tiles that cover the place. They have the margins and the patch grid of a full run."""
+    diagnosis = plane.stack.of_plane(plane.number)
+    (channels, *size), step = diagnosis.frame.planes.shape, 2 if diagnosis.frame.mosaic else 1
+    starts, lengths = [], []
+    for span, side in zip(place, size, strict=True):
+        start, stop, _ = span.indices(side * step)
+        starts.append(start // step // tiles.GRID * tiles.GRID)
+        lengths.append(-(-stop // step) - starts[-1])
+    joint = diagnosis.joint or step > 1
+    for part in tiles.parts((channels, *lengths), joint, len(plane.run)):
+        y, x = map(_moved, part.kept[1:], starts, size)
+        own = part.kept[0]
+        yield tiles.Part(
+            (own, y.solved, x.solved), (own, y.kept, x.kept), (slice(None), y.inner, x.inner)
+        )
+
+
+def _moved(kept: slice, offset: int, side: int) -> tiles.Span:
+    start, stop = kept.start + offset, kept.stop + offset
+    first, last = max(start - tiles.MARGIN, 0), min(stop + tiles.MARGIN, side)
+    return tiles.Span(slice(first, last), slice(start, stop), slice(start - first, stop - first))
