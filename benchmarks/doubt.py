@@ -30,11 +30,11 @@ def outcome(case):
     """Return the removed part's statistics and whether removing it was wrong, or None if moot."""
     with patch.object(doubt, "MIN_PLAIN_DOUBT", np.inf):
         result = restore(case.noisy, Options(threads=1, **case.options), keep_mask=True)
-    if result.residual is None or result.mended.all():
+    if result.residual is None or result.repaired.all():
         return None
     image, clean = result.image.astype(float), case.clean.astype(float)
     before, after, change = (
-        np.mean(np.square(a - b)[~result.mended]) + 1e-9
+        np.mean(np.square(a - b)[~result.repaired]) + 1e-9
         for a, b in ((case.noisy, clean), (image, clean), (image, case.noisy))
     )
     gain = 10 * np.log10(before / after)

@@ -231,7 +231,7 @@ def denoise(
         place: tuple[int | slice, ...] = (*images[index].place, slice(len(restored.image)))
         layout.stacked(result)[place] = restored.image
         if return_mask:
-            layout.stacked(repaired)[place] = restored.mended
+            layout.stacked(repaired)[place] = restored.repaired
     result = masked_like(image, result)
     return (result, repaired) if return_mask else result
 

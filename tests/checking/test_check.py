@@ -19,7 +19,7 @@ CLEAN = photograph(256)
 def through(change, planes):
     """The results of a denoiser that is the function `change`, under a sigma of 2."""
     none = np.zeros(planes[0].samples.shape, bool)
-    return [Restored(change(it.samples), Noise(2, 0, 0), mended=none) for it in planes]
+    return [Restored(change(it.samples), Noise(2, 0, 0), repaired=none) for it in planes]
 
 
 def survival(made, kinds, change, image):

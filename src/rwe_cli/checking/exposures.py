@@ -53,7 +53,7 @@ def _sums(first: StackPlane, second: StackPlane, one: Restored, other: Restored)
     )
     drift = (x2 - x1).sum((1, 2), keepdims=True) / known.sum((1, 2), keepdims=True).clip(1)
     y2, x2 = y2 - drift, x2 - drift
-    intact1, intact2 = (known & ~np.asarray(result.mended) for result in (one, other))
+    intact1, intact2 = (known & ~np.asarray(result.repaired) for result in (one, other))
     return np.array(
         [
             _squares(y1 - y2, intact1 & intact2),

@@ -119,7 +119,7 @@ def _added(
     signal = np.where(usable & (box_sum(clipped, _SPOT_SIDE) == 0), signal, 0)
     # Random rounding keeps the mean of what is less than one step.
     steps = np.floor(signal + rng.random(signal.shape)) if whole else signal
-    probed, where = samples.copy(), (steps != 0) & ~np.asarray(result.mended)
+    probed, where = samples.copy(), (steps != 0) & ~np.asarray(result.repaired)
     probed[where] = np.clip(samples[where] + steps[where], low, high)
     return replace(plane, samples=probed), signal
 

@@ -130,7 +130,7 @@ def _gain(
     if gain is None:
         return None, ["the gain is too large to measure from so few pixels, or noise is shared"]
     low, high = sorted(np.median([it.noise.sigma for it in planes]) for planes in results)
-    repaired = np.mean([np.mean(np.asarray(it.mended)) for it in results[0]])
+    repaired = np.mean([np.mean(np.asarray(it.repaired)) for it in results[0]])
     warnings = {
         "impulses hide part of the error, so the gain may be up to 1 dB too high": (
             repaired > _MAX_REPAIRED

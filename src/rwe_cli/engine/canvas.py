@@ -31,8 +31,8 @@ class Canvas:
         shape = (1, self._mosaic.height, self._mosaic.width) if self._mosaic else planes.shape
         self._image = np.empty(shape, diagnosis.options.dtype or planes.dtype)
         self._weights = np.empty(shape, np.float32) if keep_weights else None
-        self._mended = np.empty(shape, bool) if keep_mask else None
-        self._repaired = np.zeros((3, *shape[1:]), bool)  # as defects; or as impulses; or at all
+        self._mask = np.empty(shape, bool) if keep_mask else None
+        self._kinds = np.zeros((3, *shape[1:]), bool)  # as defects; or as impulses; or at all
         self._diagnosis, self._progress, self._parts = diagnosis, progress, parts
         self._painted, self._defects, self._evidence = 0, 0, NO_EVIDENCE
         self._smoothed = any(description.sigma for description in diagnosis.descriptions)
@@ -57,15 +57,15 @@ class Canvas:
         self._painted += 1
         window = self._window(part)
         self._image[window] = self._kept(outcome.samples, part)
-        kinds = outcome.defects, outcome.mended, True
+        kinds = outcome.defects, outcome.repaired, True
         changed = [self._kept(which & outcome.changed, part) for which in kinds]
         self._defects += int(np.count_nonzero(changed[0]))
-        self._repaired[:, *window[1:]] |= np.stack([which.any(0) for which in changed])
+        self._kinds[:, *window[1:]] |= np.stack([which.any(0) for which in changed])
         self._evidence = self._evidence + outcome.evidence
         if self._weights is not None:
             self._weights[window] = np.sqrt(self._kept(outcome.squared_weights, part))
-        if self._mended is not None:
-            self._mended[window] = self._kept(outcome.mended, part)
+        if self._mask is not None:
+            self._mask[window] = self._kept(outcome.repaired, part)
 
     def restored(self, dtype: np.dtype[Any]) -> Restored:
         """Return the finished image, or the input if what was removed is plainly signal."""
@@ -73,21 +73,21 @@ class Canvas:
         noise = judged(self._diagnosis, residual)
         if noise.reason:
             self._undo()
-        defects, mended, changed = (int(np.count_nonzero(plane)) for plane in self._repaired)
+        defects, repaired, changed = (int(np.count_nonzero(plane)) for plane in self._kinds)
         if not (changed or noise.reason):
             noise = replace(noise, reason=self._diagnosis.why_unchanged)
-        found, smoothed = self._diagnosis.detector, (changed - mended) * self._smoothed
-        repairs = Repairs(defects, mended - defects, found.suspects, smoothed, found.glints)
-        image, masks = self._image.astype(dtype, copy=False), (self._weights, self._mended)
+        found, smoothed = self._diagnosis.detector, (changed - repaired) * self._smoothed
+        repairs = Repairs(defects, repaired - defects, found.suspects, smoothed, found.glints)
+        image, masks = self._image.astype(dtype, copy=False), (self._weights, self._mask)
         return Restored(image, noise, *masks, self._defects, repairs, residual=residual)
 
     def _undo(self) -> None:
-        planes = self._diagnosis.frame.planes
+        frame = self._diagnosis.frame
         with np.errstate(over="ignore"):
-            self._image[:] = self._mosaic.inverse(planes, 0, 0) if self._mosaic else planes
-        self._defects, self._repaired[:] = 0, False
-        if self._mended is not None:
-            self._mended[:] = False
+            self._image[:] = frame.joined(frame.planes)
+        self._defects, self._kinds[:] = 0, False
+        if self._mask is not None:
+            self._mask[:] = False
 
     def _window(self, part: Part) -> Window:
         if not (mosaic := self._mosaic):
@@ -99,9 +99,9 @@ class Canvas:
         return slice(0, 1), rows, columns
 
     def _kept(self, tile: Samples, part: Part) -> Samples:
-        if not self._mosaic:
-            return tile[part.inner]
-        return self._mosaic.inverse(tile[part.inner], part.kept[1].start, part.kept[2].start)
+        return self._diagnosis.frame.joined(
+            tile[part.inner], part.kept[1].start, part.kept[2].start
+        )
 
     def _preview(self, finish: Callable[[], TileResult], part: Part) -> Samples:
         return self._kept(finish().samples, part)

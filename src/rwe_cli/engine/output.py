@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.arrays import Floats, Mask, Samples, within_type
 from rwe_cli.engine.blocks.tiles import Part, Window
 from rwe_cli.engine.checks.residual import NO_EVIDENCE, evidence_of
 from rwe_cli.engine.checks.significance import WIDTHS, given_back, given_back_by_site
 from rwe_cli.engine.checks.totals import rounded_to_totals, with_totals_kept
 from rwe_cli.engine.frames.flat_regions import in_constant_squares
-from rwe_cli.engine.frames.nodata import equal_to
+from rwe_cli.engine.frames.nodata import stored_as
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import State
@@ -45,7 +45,7 @@ class TileResult:
     samples: Samples  # in the result's type
     squared_weights: Floats
     changed: Mask
-    mended: Mask  # as impulses or defects
+    repaired: Mask  # as impulses or defects
     defects: Mask
     evidence: Samples  # the sums from which doubt is judged
 
@@ -90,31 +90,31 @@ def finish_tile(
     )
     free = tile.bad | (tile.known & moved & ~_without_noise(tile.samples, noise.light))
     free &= ~tile.protected & ~_overfilled(tile, y, state.image, defects & diagnosis.detector.soft)
-    mended = free & (defects | ((state.squared_weights < _MAX_IMPULSE_WEIGHT) & noise.impulses))
+    repaired = free & (defects | ((state.squared_weights < _MAX_IMPULSE_WEIGHT) & noise.impulses))
     x, smoothed = state.image, bool(noise.sigma) and options.only != "impulses"
-    weights = (free & ~mended & smoothed) * state.squared_weights ** int(noise.impulses)
+    weights = (free & ~repaired & smoothed) * state.squared_weights ** int(noise.impulses)
     if smoothed and options.preset != "paper":
         widths = WIDTHS[bool(diagnosis.detector.tails) :]  # the finest would return warm pixels
         back = given_back_by_site if diagnosis.frame.mosaic else given_back
         x = back(y, x, weights, workers, ground, widths)
     values, light = noise.scale.inverse(x), noise.light
     if light:
-        values = with_totals_kept(tile.samples, values, free & ~mended, light.zero, workers)
+        values = with_totals_kept(tile.samples, values, free & ~repaired, light.zero, workers)
     if options.only == "impulses":
-        free = mended
+        free = repaired
     if options.saturation is not None:
-        free = free & (mended | (tile.samples < np.float64(options.saturation)))
+        free = free & (repaired | (tile.samples < np.float64(options.saturation)))
     before = _typed(tile.samples, options)
     if light and light.counted and before.dtype.kind != "f":
         values = rounded_to_totals(np.clip(values, *noise.limits), before, free)
     after = _stored(before, values, free, noise.limits)
-    _avoid(after, values, free, diagnosis.frame.nodata)
+    _avoid(after, values, free, noise, diagnosis.frame.nodata)
     changed = free & (after != before)
     # A low strength leaves noise in the result, and what was removed would resemble that.
     removed = np.where(changed, y - noise.scale.forward(after), np.float32(0))
     removed /= min(options.strength, 1) or 1
     evidence = evidence_of(y, removed, weights)
-    return TileResult(after, state.squared_weights, changed, mended, free & defects, evidence)
+    return TileResult(after, state.squared_weights, changed, repaired, free & defects, evidence)
 
 
 def _overfilled(tile: Tile, y: Floats, x: Floats, defects: Mask) -> Mask:
@@ -136,32 +136,27 @@ def _without_noise(samples: Samples, light: Light | None) -> Mask:
     return in_constant_squares(samples, max(math.ceil(side), _MIN_CONSTANT_SIDE))
 
 
-def _avoid(result: Samples, values: Samples, free: Mask, nodata: tuple[float, ...]) -> None:
+def _avoid(
+    result: Samples, values: Samples, free: Mask, noise: Description, nodata: tuple[float, ...]
+) -> None:
     """Move results that equal a no-data value to the nearest value that does not, in place."""
-    if (marked := equal_to(result, nodata)) is None or not (landed := marked & free).any():
+    marks = stored_as(nodata, result.dtype)
+    if not (landed := free & np.isin(result, marks, kind="sort")).any():
         return
-    start, whole = result[landed], result.dtype.kind != "f"
-    limits = np.iinfo(result.dtype) if whole else np.finfo(result.dtype)
-    sides = []
-    for step, end in (-1, limits.min), (1, limits.max):
-        side = start
-        for _ in nodata:
-            moving = (side != end) & equal_to(side, nodata)
-            beside = side.astype(object) + step if whole else np.nextafter(side, end)
-            side = np.where(moving, beside, side).astype(start.dtype)
-        blocked = equal_to(side, nodata)
-        sides.append((side, np.where(blocked, np.inf, abs(side - values[landed]))))  # type: ignore[arg-type]
-    (below, to_below), (above, to_above) = sides
-    result[landed] = np.where(to_below < to_above, below, above)
+    if result.dtype.kind == "f":
+        beside = [np.nextafter(marks, sign * np.finfo(marks.dtype).max) for sign in (-1, 1)]
+    else:
+        beside = [marks - 1, marks + 1]  # one that wraps around is never the nearest
+    allowed = np.setdiff1d(beside, marks)[::-1]
+    distances = abs(np.clip(values[landed], *noise.limits)[:, None] - allowed)
+    result[landed] = allowed[np.nanargmin(distances, 1)]
 
 
 def _stored(samples: Samples, values: Samples, where: Mask, limits: tuple[float, float]) -> Samples:
     """`samples` with these `values` in place, rounded to their type and within the limits."""
     result, values = samples.copy(), np.clip(values, *limits)
     if samples.dtype.kind != "f":
-        info = np.iinfo(samples.dtype)
-        top = float(info.max) if samples.itemsize < 8 else np.nextafter(float(info.max), 0)
-        values = np.clip(np.rint(values), info.min, top)
+        values = within_type(np.rint(values), samples.dtype)
     with np.errstate(over="ignore"):
         np.copyto(result, values, casting="unsafe", where=where)
     if samples.dtype.kind != "f" and max(map(abs, limits)) >= _MAX_EXACT_INTEGER:

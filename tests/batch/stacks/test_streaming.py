@@ -369,4 +369,4 @@ def test_the_spool_returns_planes_in_the_order_of_the_stack(tmp_path_factory, or
     planes = [fetches[index]() for index in range(5)]
     assert {(it.noise, it.defects, it.repairs) for it in planes} == {(found, 2, Repairs(1))}
     assert np.array_equal([plane.image for plane in planes], stack)
-    assert np.array_equal([plane.mended for plane in planes], stack > 0.5)
+    assert np.array_equal([plane.repaired for plane in planes], stack > 0.5)

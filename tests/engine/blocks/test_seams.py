@@ -17,9 +17,9 @@ BLOCKS = divide(np.arange(22).reshape(1, 1, -1), 20)  # planes 0 to 12, and 9 to
 def joined(values, dtype, repaired=(False, False), nodata=(), margins=True):
     """Return each plane's one pixel, if the two blocks give these two values."""
     seams, found = Seams(), []
-    for block, value, mended in zip(BLOCKS, values, repaired, strict=True):
-        image, mask = np.full((1, 1, 1), value, dtype), np.full((1, 1, 1), mended)
-        result = in_memory(Restored(image, Noise(1, 0, 0, nodata=nodata), mended=mask))
+    for block, value, flag in zip(BLOCKS, values, repaired, strict=True):
+        image, mask = np.full((1, 1, 1), value, dtype), np.full((1, 1, 1), flag)
+        result = in_memory(Restored(image, Noise(1, 0, 0, nodata=nodata), repaired=mask))
         found += seams.closed(block, dict.fromkeys(block.planes if margins else block.kept, result))
     assert [index for index, _ in found] == list(range(22))
     return [result().image.item() for _, result in found]

@@ -148,7 +148,7 @@ def test_plain_signal_stays_in_every_tile(monkeypatch, dtype):
     assert result.image.dtype == (dtype or image.dtype)
     assert result.noise.doubtful
     assert "particles" in result.noise.reason
-    assert not result.mended.any()
+    assert not result.repaired.any()
 
 
 @pytest.mark.usefixtures("overeager")

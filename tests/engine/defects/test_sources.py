@@ -65,4 +65,4 @@ def test_the_solver_may_not_raise_what_was_found_too_bright():
     x[spots] += [-10, 10, 10]
     result = output.finish_tile(tile, y, trusted, State(x, np.ones_like(x)), found, Workers())
     assert np.sign(result.samples[0] - frame)[spots[1:]].tolist() == [-1, 0, 1]
-    assert result.mended[spots].tolist() == [True, False, True]
+    assert result.repaired[spots].tolist() == [True, False, True]

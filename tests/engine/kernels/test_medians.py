@@ -3,10 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
 
 from rwe_cli import add_noise
-from rwe_cli.engine.kernels.medians import acwmf, amf, choose_filters, median, sufficient_window
+from rwe_cli.engine.kernels.medians import acwmf, amf, choose_filters, sufficient_window
 from rwe_cli.engine.kernels.workers import Workers
 
 
@@ -39,11 +38,6 @@ def test_acwmf_follows_its_definition(plane):
         weighted = np.median(np.concatenate([nine, plane[..., None].repeat(2 * k, -1)], -1), -1)
         flagged |= abs(weighted - plane) - delta > np.float32(0.3) * mad
     np.testing.assert_array_equal(acwmf(plane, Workers()), np.where(flagged, middle, plane))
-
-
-@given(planes())
-def test_median_agrees_with_scipy(plane):
-    np.testing.assert_array_equal(median(plane, Workers()), median_filter(plane, 3))
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def _undone(plane: Plane, done: Finished) -> Finished:
     result, record = done.result(), done.record
     noise = replace(without_doubt(record.noise), reason=_REASON)
     repairs = Repairs(suspects=record.repairs.suspects, glints=record.repairs.glints)
-    mended = None if result.mended is None else np.zeros_like(result.mended)
-    result = replace(result, image=plane.samples, mended=mended)
+    repaired = None if result.repaired is None else np.zeros_like(result.repaired)
+    result = replace(result, image=plane.samples, repaired=repaired)
     record = replace(record, noise=noise, repairs=repairs, defects=0, changed=0, change=0.0)
     return Finished(done.number, record, in_memory(result))

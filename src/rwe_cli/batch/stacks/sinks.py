@@ -54,7 +54,7 @@ class Denoised:
         """Return the masks of the repaired values, which the settings must have asked for."""
 
         def mask(index: int) -> Mask:
-            found = self.finished[index].result().mended
+            found = self.finished[index].result().repaired
             assert found is not None
             return found
 

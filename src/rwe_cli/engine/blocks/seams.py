@@ -53,5 +53,5 @@ def _faded(versions: _Versions) -> Restored:
             step = np.rint(step).astype(np.int64)
         mean = ours + step.astype(ours.dtype)
     between = (np.minimum(ours, theirs) <= mean) & (mean <= np.maximum(ours, theirs))
-    mixed = between & (own.mended == other.mended) & ~np.isin(mean, own.noise.nodata)
+    mixed = between & (own.repaired == other.repaired) & ~np.isin(mean, own.noise.nodata)
     return replace(own, image=np.where(mixed, mean, ours))

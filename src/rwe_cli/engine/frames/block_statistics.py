@@ -15,9 +15,7 @@ _SPIKE_SIGMAS = 4.0  # a spike is this many of its block's standard deviations f
 # This quantile of |y - median| is this many standard deviations.
 _QUANTILE, _QUANTILE_SIGMAS = 0.65, 0.86
 _MIN_DISJOINT_BLOCKS = 1500  # with fewer side by side, blocks overlap
-_MAX_WHITE_RATIO = (
-    1.4  # most blocks of white noise have less than this ratio of coarse to fine energy
-)
+_MAX_WHITE_RATIO = 1.4  # of coarse to fine energy; most blocks of white noise have less
 _TRIMMED_FRACTION = 0.002  # the fraction of pixels at either end that the image's range leaves out
 _MIN_KEPT_FRACTION = 0.5  # a block with fewer of its own pixels than this says nothing
 
@@ -58,11 +56,8 @@ class BlockStatistics:
     def span(self) -> float:
         """The range of the image without its spots and its rarest levels."""
         levels = square_median(self.median[:, ::2, ::2])[self.known[:, ::2, ::2]]
-        return (
-            float(np.ptp(np.quantile(levels, [_TRIMMED_FRACTION, 1 - _TRIMMED_FRACTION])))
-            if levels.size
-            else 0.0
-        )
+        ends = [_TRIMMED_FRACTION, 1 - _TRIMMED_FRACTION]
+        return float(np.ptp(np.quantile(levels, ends))) if levels.size else 0.0
 
     @cached_property
     def spectra(self) -> Spectra:

@@ -9,11 +9,8 @@ from rwe_cli.engine.frames.block_statistics import BLOCK, energies, flat_blocks
 from rwe_cli.engine.frames.sampling import sample_squares
 
 _MAX_LEVELS = 4  # a dithered block has at most this many values
-_MIN_FINE_RATIO = (
-    2.5  # and at least this ratio of fine to coarse energy, as 1% of blocks of noise have
-)
-# A dithered image, or a part of one, has this fraction of such blocks.
-_MIN_DITHERED_FRACTION = 0.15
+_MIN_FINE_RATIO = 2.5  # and at least this ratio of fine to coarse energy, as 1% of noise's have
+_MIN_DITHERED_FRACTION = 0.15  # a dithered image, or a part of one, has so many such blocks
 _MAX_PALETTE = 32  # an image that is dithered all over has at most this many values
 _NEIGHBOURHOOD = 5  # blocks, across the neighbourhood in which that share is counted
 _STRIP_PIXELS = 1 << 20  # pixels examined at once
@@ -29,7 +26,7 @@ class Dither:
 def find_dither(planes: Samples, missing: Mask | None) -> Dither | None:
     """Find where a few values alternate more evenly than they would by chance."""
     squares, known = sample_squares(planes, missing, 32)
-    if min(squares.shape[1:]) < BLOCK or not known.any():
+    if min(squares.shape[1:]) < BLOCK:
         return None
     blocks = flat_blocks(squares)[flat_blocks(known).all(1)]
     levels, blue = _examine(blocks)
@@ -73,13 +70,10 @@ def _dithered_part(plane: Samples) -> Mask:
     strips = (plane[top : top + rows] for top in range(0, grid[0] * BLOCK, rows))
     found = [_examine(flat_blocks(strip)) for strip in strips]
     levels, blue = (np.concatenate(each).reshape(grid) for each in zip(*found, strict=True))
-    core = blue & (
-        ndimage.uniform_filter(blue.astype(float), _NEIGHBOURHOOD) > 2 * _MIN_DITHERED_FRACTION
-    )
-    square = np.ones((3, 3), bool)
-    near = ndimage.binary_dilation(
-        core, square, _NEIGHBOURHOOD, (levels > 1) & (levels <= _MAX_LEVELS)
-    )
+    density = ndimage.uniform_filter(blue.astype(float), _NEIGHBOURHOOD)
+    core = blue & (density > 2 * _MIN_DITHERED_FRACTION)
+    square, few = np.ones((3, 3), bool), (levels > 1) & (levels <= _MAX_LEVELS)
+    near = ndimage.binary_dilation(core, square, _NEIGHBOURHOOD, few)
 
     def enlarged(blocks: Mask) -> Mask:
         whole = blocks.repeat(BLOCK, 0).repeat(BLOCK, 1)

@@ -1,11 +1,12 @@
 """Areas without any noise: paper, flat colour, borders, masks and burnt-out highlights."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.frames.sampling import blocks
-from rwe_cli.engine.kernels.filters import correlate
-from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.kernels.filters import box_sum
 
 _BLOCK = 16
 # A block is level if this much of it, salt and pepper aside, has one value.
@@ -15,60 +16,61 @@ _MIN_GRAPHIC_FRACTION = 0.65
 _MIN_RUN = 12  # so many equal pixels in a line are no accident
 
 
-def _all_of(mask: Mask, length: int, axis: int) -> Mask:
-    """Return True where `length` values in a line are, from this one on. The result is shorter."""
-    lines, have = np.moveaxis(mask, axis, 0), 1
-    while have < length:
-        reach = min(have, length - have)
-        lines, have = lines[:-reach] & lines[reach:], have + reach
-    return np.moveaxis(lines, 0, axis)
+def _shifts(mask: Mask, rows: int, columns: int) -> Iterator[tuple[Mask, int]]:
+    """Yield views of the mask, and shifts along their last axis that double up to this shape.
+
+    Erosion by such steps is many times faster than that of `scipy.ndimage`.
+    """
+    for lines, length in (mask, columns), (mask.swapaxes(-1, -2), rows):
+        for power in range((length - 1).bit_length()):
+            yield lines, min(2**power, length - 2**power)
 
 
-def _spread(starts: Mask, length: int, axis: int) -> Mask:
-    """Return the inverse of `_all_of`: True along each line that starts at a True."""
-    padding = [(0, 0)] * starts.ndim
-    padding[axis] = (length - 1, length - 1)
-    return ~_all_of(~np.pad(starts, padding), length, axis)
+def _eroded(mask: Mask, rows: int, columns: int) -> Mask:
+    """Return the top left corners of the rectangles of this shape that lie within the mask."""
+    for lines, shift in _shifts(corners := mask.copy(), rows, columns):
+        lines[..., :-shift] &= lines[..., shift:]
+        lines[..., -shift:] = False
+    return corners
 
 
-def _steady(samples: Samples, length: int, axis: int) -> Mask:
-    lines = np.moveaxis(samples, axis, 0)
-    return _all_of(np.moveaxis(lines[1:] == lines[:-1], 0, axis), length - 1, axis)
+def _dilated(corners: Mask, rows: int, columns: int) -> Mask:
+    """Grow each corner to a rectangle of this shape, in place."""
+    for lines, shift in _shifts(corners, rows, columns):
+        lines[..., shift:] |= lines[..., :-shift]
+    return corners
+
+
+def _equal_to_next(samples: Samples) -> tuple[Mask, Mask]:
+    """Return the pixels that equal the one below, and those that equal the one to the right."""
+    below, right = np.zeros((2, *samples.shape), bool)
+    np.equal(samples[..., :-1, :], samples[..., 1:, :], out=below[..., :-1, :])
+    np.equal(samples[..., :-1], samples[..., 1:], out=right[..., :-1])
+    return below, right
 
 
 def in_runs(samples: Samples) -> Mask:
     """Return pixels in a long row or column of equal ones."""
-    found = np.zeros(samples.shape, bool)
-    for axis in -2, -1:
-        if samples.shape[axis] >= _MIN_RUN and (starts := _steady(samples, _MIN_RUN, axis)).any():
-            found |= _spread(starts, _MIN_RUN, axis)
-    return found
+    below, right = _equal_to_next(samples)
+    columns = _dilated(_eroded(below, _MIN_RUN - 1, 1), _MIN_RUN, 1)
+    return columns | _dilated(_eroded(right, 1, _MIN_RUN - 1), 1, _MIN_RUN)
 
 
 def in_squares(mask: Mask, side: int) -> Mask:
     """Return the pixels of a mask that lie in a square of it: its morphological opening."""
-    if min(mask.shape[-2:]) < side:
-        return np.zeros(mask.shape, bool)
-    return _spread(_spread(_all_of(_all_of(mask, side, -1), side, -2), side, -1), side, -2)
+    return _dilated(_eroded(mask, side, side), side, side)
 
 
 def in_lines(mask: Mask) -> Mask:
     """Return the pixels of a mask that lie in a long row or column of it."""
-    found = np.zeros(mask.shape, bool)
-    for axis in -2, -1:
-        if mask.shape[axis] >= _MIN_RUN:
-            found |= _spread(_all_of(mask, _MIN_RUN, axis), _MIN_RUN, axis)
-    return found
+    columns = _dilated(_eroded(mask, _MIN_RUN, 1), _MIN_RUN, 1)
+    return columns | _dilated(_eroded(mask, 1, _MIN_RUN), 1, _MIN_RUN)
 
 
 def in_constant_squares(samples: Samples, side: int = 7) -> Mask:
     """Return pixels in a square of equal ones."""
-    if min(samples.shape[-2:]) >= side:
-        starts = _all_of(_steady(samples, side, -1), side, -2)
-        if starts.any():
-            starts &= _steady(samples, side, -2)[..., : starts.shape[-1]]
-            return _spread(_spread(starts, side, -1), side, -2)
-    return np.zeros(samples.shape, bool)
+    below, right = _equal_to_next(samples)
+    return _dilated(_eroded(right, side, side - 1) & _eroded(below, side - 1, 1), side, side)
 
 
 def outside_flat_regions(squares: Floats, known: Mask, low: float, high: float) -> Mask:
@@ -95,7 +97,7 @@ def outside_flat_regions(squares: Floats, known: Mask, low: float, high: float) 
         np.minimum(np.arange(side) // _BLOCK, n - 1)
         for side, n in zip(squares.shape[1:], level.shape[1:], strict=True)
     )
-    noisy = known & ~_widened(runs | level[:, rows][:, :, columns])
+    noisy = known & (box_sum((runs | level[:, rows][:, :, columns]).astype(np.float32), 5) == 0)
     return noisy if noisy.sum() >= 0.1 * busy.sum() * size else known
 
 
@@ -121,10 +123,4 @@ def is_pixel_art(squares: Floats, low: float, high: float) -> bool:
     equal = inner & (here == squares[:, :-1, 1:]) & (here == squares[:, 1:, :-1])
     busy = (np.ptp(blocks(here, _BLOCK), axis=-1) > 0) & blocks(inner, _BLOCK).any(-1)
     level = blocks(equal, _BLOCK).sum(-1) > _MIN_CONSTANT_FRACTION * blocks(inner, _BLOCK).sum(-1)
-    return bool(busy.any() and level[busy].mean() > _MIN_GRAPHIC_FRACTION)
-
-
-def _widened(mask: Mask) -> Mask:
-    if not mask.any():
-        return mask
-    return correlate(mask.astype(np.float32), np.ones(5, np.float32), Workers()) > 0
+    return bool(level[busy].sum() > _MIN_GRAPHIC_FRACTION * busy.sum())

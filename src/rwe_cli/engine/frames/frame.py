@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples, either
+from rwe_cli.engine.arrays import Mask, Samples, either, everywhere
 from rwe_cli.engine.frames.dither import Dither, find_dither
 from rwe_cli.engine.frames.flat_regions import in_squares
 from rwe_cli.engine.frames.mosaic import find_pattern
@@ -35,10 +35,15 @@ class Frame:
 
     def beside(self, protected: Mask | None, neighbour: Samples | None) -> "Frame":
         """Return the frame with these too, which come laid out as the image was."""
-        if self.mosaic:
-            given = protected, neighbour
-            protected, neighbour = (None if a is None else self.mosaic.forward(a) for a in given)
-        return replace(self, protected=protected, neighbour=neighbour)
+        return replace(self, protected=self.by_site(protected), neighbour=self.by_site(neighbour))
+
+    def by_site(self, image: Samples | None) -> Samples | None:
+        """Return an array that is laid out as the image was, laid out like the planes."""
+        return self.mosaic.forward(image) if self.mosaic and image is not None else image
+
+    def joined(self, tile: Samples, top: int = 0, left: int = 0) -> Samples:
+        """Return a tile of the planes that starts at this row and column, as the image has it."""
+        return self.mosaic.inverse(tile, top, left) if self.mosaic else tile
 
     def without(self, samples: Mask | None) -> "Frame":
         """Return the frame with these pixels missing too."""
@@ -56,12 +61,12 @@ def frame_of(planes: Samples, missing: Mask | None, bad: Mask | None, options: O
     frame = replace(frame, nodata=options.nodata + markers).without(equal_to(planes, markers))
     if options.saturation is not None:
         clipped = in_squares(planes >= np.float64(options.saturation), _SATURATED_AREA)
-        frame = frame.without(clipped if bad is None else clipped & ~bad)
+        frame = frame.without(clipped & ~everywhere(bad, planes.shape))
     if options.mosaic in PATTERNS:
         return _by_site(frame, options.mosaic)
     if not _names_noise(options) and (dither := find_dither(planes, frame.ignored)):
         part = np.ones(planes.shape[1:], bool) if dither.part is None else dither.part
-        frame = replace(frame, dither=dither).without(part if bad is None else part & ~bad)
+        frame = replace(frame, dither=dither).without(part & ~everywhere(bad, planes.shape))
     pattern = find_pattern(planes, frame.ignored) if look and options.mosaic == "auto" else None
     return _by_site(frame, pattern) if pattern else frame
 
@@ -73,7 +78,6 @@ def _names_noise(options: Options) -> bool:
 def _by_site(frame: Frame, pattern: str) -> Frame:
     if len(frame.planes) != 1:
         raise OptionError("mosaic", f"needs one channel, but this image has {len(frame.planes)}")
-    mosaic = Mosaic(pattern, *frame.planes.shape[1:])
-    missing, bad = (None if m is None else mosaic.forward(m) for m in (frame.missing, frame.bad))
-    planes = mosaic.forward(frame.planes)
-    return replace(frame, planes=planes, missing=missing, bad=bad, mosaic=mosaic)
+    frame = replace(frame, mosaic=(mosaic := Mosaic(pattern, *frame.planes.shape[1:])))
+    missing, bad = frame.by_site(frame.missing), frame.by_site(frame.bad)
+    return replace(frame, planes=mosaic.forward(frame.planes), missing=missing, bad=bad)

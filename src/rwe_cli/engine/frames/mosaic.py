@@ -2,19 +2,15 @@
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, everywhere
 
 _BLOCK = 16  # pixels across which a scene is taken to keep its hue
 _MAX_BLOCKS = 10  # down and across, at most
 _MIN_BLOCKS = 4  # blocks
 _MIN_SCORE = 0.04  # a site a third of a standard deviation above its neighbours scores this ...
 _CHANCE_SCORE = 0.25  # ... and noise, with n blocks, stays below this over the root of n
-_MAX_DIAGONAL_RATIO = (
-    0.8  # under stripes both diagonals differ by all the contrast, and two greens do not
-)
-_MAX_GREEN_DIFFERENCE = (
-    0.03  # two diagonals whose sites differ by no more than this could both be green
-)
+_MAX_DIAGONAL_RATIO = 0.8  # of the contrast; both diagonals differ under stripes, two greens do not
+_MAX_GREEN_DIFFERENCE = 0.03  # two diagonals whose sites differ no more could both be green
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -24,7 +20,7 @@ def find_pattern(planes: Samples, missing: Mask | None) -> str | None:
     Only signs are counted, so neither the scale nor hot pixels matter, and stripes do not score.
     The pixels show where the greens are, but not which other colour is red: it is put first.
     """
-    if len(planes) != 1 or (y := _blocks(planes, missing)) is None:
+    if len(planes) != 1 or len(y := _blocks(planes, missing)) < _MIN_BLOCKS:
         return None
     middle = 2 * y[:, 1:-1, 1:-1]
     across = _signs_by_site(middle - y[:, 1:-1, :-2] - y[:, 1:-1, 2:])
@@ -41,30 +37,23 @@ def find_pattern(planes: Samples, missing: Mask | None) -> str | None:
     corners = y[:, :-2, :-2] + y[:, :-2, 2:] + y[:, 2:, :-2] + y[:, 2:, 2:]
     unlike = _signs_by_site(2 * middle - corners).prod(1).mean(0)
     lead = np.trace(unlike[::-1]) - np.trace(unlike)
-    if (
-        abs(lead) < _MAX_GREEN_DIFFERENCE
-    ):  # red is as bright as blue, and filters let more green through
+    if abs(lead) < _MAX_GREEN_DIFFERENCE:  # red is as bright as blue; filters pass more green
         lead = np.trace((across + down).mean((0, 1)))
     return "GRBG" if lead > 0 else "RGGB"
 
 
-def _blocks(planes: Samples, missing: Mask | None) -> Samples | None:
+def _blocks(planes: Samples, missing: Mask | None) -> Samples:
     """Return blocks with a rim of one, which start on even rows and columns; NaN where missing."""
-    counts = [min((side - 3) // _BLOCK, _MAX_BLOCKS) for side in planes.shape[1:]]
-    if min(counts) < 1 or counts[0] * counts[1] < _MIN_BLOCKS:
-        return None
+    counts = [min(max(side - 3, 0) // _BLOCK, _MAX_BLOCKS) for side in planes.shape[1:]]
     rows, columns = (
         np.linspace(0, side - _BLOCK - 3, n).astype(int)[:, None] // 2 * 2
         + np.arange(1, _BLOCK + 3)
         for side, n in zip(planes.shape[1:], counts, strict=True)
     )
     index = 0, rows[:, None, :, None], columns[None, :, None, :]
-    y = planes[index].astype(float)
-    if missing is not None:
-        y[np.broadcast_to(missing, planes.shape)[index]] = np.nan
+    y = np.where(everywhere(missing, planes.shape)[index], np.nan, planes[index].astype(float))
     y = y.reshape(-1, _BLOCK + 2, _BLOCK + 2)
-    y = y[np.isfinite(y).mean((1, 2)) > 0.5]
-    return y if len(y) >= _MIN_BLOCKS else None
+    return np.asarray(y[np.isfinite(y).mean((1, 2)) > 0.5])
 
 
 def _signs_by_site(excess: Samples) -> Samples:

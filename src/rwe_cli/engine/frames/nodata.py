@@ -1,7 +1,7 @@
 """Values that mark a pixel as no measurement."""
 
-import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +14,24 @@ _MAX_CODES = 4  # a detector has at most so many: for a gap, a dead pixel, a hot
 _MIN_AREA_SIDE = 5  # pixels across; impulses do not fill such a square
 _MIN_AREA_FRACTION = 0.25  # at least this fraction of a marker's pixels lie in areas
 _MIN_MEASUREMENTS = 100  # measurements, to judge by
-_MIN_ROUGH_FRACTION = (
-    0.02  # a drawing has fewer neighbours that differ, and its colours are no markers
-)
+_MIN_ROUGH_FRACTION = 0.02  # of neighbours differ; a drawing has fewer, and no markers
 _OUTLIER_FRACTION = 0.001  # the fraction of measurements at either end that may be defects
 _MIN_GAP_STEPS = 4.0  # a marker of 0 or less lies this many typical steps below the measurements
 
 
-def equal_to(planes: Samples, values: Sequence[float]) -> Mask | None:
-    """Return the pixels that hold one of these values as their type stores it; None if none can."""
-    if planes.dtype.kind == "f":
+def stored_as(values: Sequence[float], dtype: np.dtype[Any]) -> Samples:
+    """Return the values as this type stores them, without those that it cannot hold."""
+    if dtype.kind == "f":
         with np.errstate(over="ignore"):
-            stored = np.array(values, float).astype(planes.dtype)
-    else:
-        info = np.iinfo(planes.dtype)
-        whole = (int(v) for v in values if math.isfinite(v) and v == int(v))
-        stored = np.array([v for v in whole if info.min <= v <= info.max], planes.dtype)
-    if not len(stored):
-        return None
-    found: Mask = planes == stored[0]
-    for value in stored[1:]:
-        found |= planes == value
-    return found
+            return np.array(values, float).astype(dtype)
+    info = np.iinfo(dtype)
+    return np.array([v for v in values if info.min <= v <= info.max and v == int(v)], dtype)
+
+
+def equal_to(planes: Samples, values: Sequence[float]) -> Mask | None:
+    """Return the pixels that hold one of these values; None if none can."""
+    stored = stored_as(values, planes.dtype)
+    return np.isin(planes, stored, kind="sort") if len(stored) else None
 
 
 def find_markers(planes: Samples, missing: Mask | None) -> tuple[float, ...]:
@@ -48,8 +44,6 @@ def find_markers(planes: Samples, missing: Mask | None) -> tuple[float, ...]:
         return ()
     ends = [_codes_at(end, planes) for end in _exact_extremes(planes, missing)]
     widespread = [values for values in ends if _covers_area(planes, missing, values)]
-    if not widespread:
-        return ()
     at_ends = equal_to(planes, [value for values in ends for value in values])
     squares, known = sample_squares(planes, either(missing, at_ends))
     return tuple(v for values in widespread if _is_apart(values, squares, known) for v in values)
@@ -58,8 +52,6 @@ def find_markers(planes: Samples, missing: Mask | None) -> tuple[float, ...]:
 def _exact_extremes(planes: Samples, missing: Mask | None) -> list[float]:
     """Return the lowest and the highest known value, as whole numbers if the type holds those."""
     low, high = extremes(planes, missing)
-    if low == high:
-        return []
     if planes.dtype.kind == "f":
         return [low, high]
     return [min(int(end), np.iinfo(planes.dtype).max) for end in (low, high)]
@@ -73,12 +65,8 @@ def _codes_at(end: float, planes: Samples) -> list[float]:
 
 
 def _covers_area(planes: Samples, missing: Mask | None, values: list[float]) -> bool:
-    """Return whether these values lie together.
-
-    A line will do, unless it could be a dead or hot one.
-    """
-    if (mask := equal_to(planes, values)) is None:
-        return False
+    """Return whether these values lie together. A line will do, if it cannot be a defect."""
+    mask = np.isin(planes, stored_as(values, planes.dtype), kind="sort")
     mask = mask if missing is None else mask & ~missing
     if (count := np.count_nonzero(mask)) < _MIN_AREA_SIDE**2:
         return False

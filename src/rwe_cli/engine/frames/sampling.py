@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, everywhere
 
 SIDE = 64
 _WINDOW, _WINDOWS = 128, 24  # of a collage: the side that the noise net learned on, and how many
@@ -19,20 +19,9 @@ def sample_squares(planes: Samples, missing: Mask | None, count: int = 64) -> tu
 
     Each channel gives its own squares. Squares that are mostly missing give way to others.
     """
-    channels, height, width = planes.shape
-    shape, places = (min(SIDE, height), min(SIDE, width)), max(count // channels, count // 2)
-    for density in 1, 16:
-        rows, columns = _lattice(height, width, places * density)
-        squares = sliding_window_view(planes, shape, axis=(1, 2))[:, rows, columns]
-        known = np.isfinite(squares)
-        if missing is not None:
-            known &= ~sliding_window_view(missing, shape, axis=(-2, -1))[..., rows, columns, :, :]
-        share = known.mean((0, 2, 3))
-        useful = np.flatnonzero(share >= share.max() / 2)
-        if 2 * len(useful) >= len(share):
-            break
-    useful = useful[:: max(len(useful) // places, 1)]
-    return squares[:, useful].reshape(-1, *shape), known[:, useful].reshape(-1, *shape)
+    places = max(count // len(planes), count // 2)
+    squares, known = _windows(planes, missing, SIDE, places, spare=16)
+    return squares.reshape(-1, *squares.shape[2:]), known.reshape(-1, *squares.shape[2:])
 
 
 def collage(planes: Samples, missing: Mask | None) -> tuple[Samples, Mask]:
@@ -40,33 +29,45 @@ def collage(planes: Samples, missing: Mask | None) -> tuple[Samples, Mask]:
 
     Windows keep their place on JPEG's grid. Those that are mostly missing give way to others.
     """
-    _, height, width = planes.shape
-
-    def part(rows: slice, columns: slice) -> tuple[Samples, Mask]:
-        samples = planes[:, rows, columns]
-        known = np.isfinite(samples)
-        return samples, known if missing is None else known & ~missing[..., rows, columns]
-
-    if height * width <= _MAX_COLLAGE_PIXELS:
-        return part(slice(None), slice(None))
-    for density in 1, 8:
-        corners = np.array(_lattice(height, width, _WINDOWS * density, _WINDOW)) // _GRID * _GRID
-        parts = [part(slice(i, i + _WINDOW), slice(j, j + _WINDOW)) for i, j in corners.T]
-        shares = np.array([known.mean() for _, known in parts])
-        useful = np.flatnonzero(shares >= shares.max() / 2)
-        if 2 * len(useful) >= len(parts):
-            break
-    chosen = [parts[i] for i in useful[:: max(len(useful) // _WINDOWS, 1)]]
-    axis = 1 if height >= _WINDOW else 2
-    samples, known = (np.concatenate(arrays, axis) for arrays in zip(*chosen, strict=True))
+    gaps = everywhere(missing, planes.shape)
+    if planes[0].size <= _MAX_COLLAGE_PIXELS:
+        return planes, np.isfinite(planes) & ~gaps
+    windows = _windows(planes, missing, _WINDOW, _WINDOWS, spare=8, grid=_GRID)
+    axis = 1 if planes.shape[1] >= _WINDOW else 2
+    samples, known = (np.concatenate(arrays.swapaxes(0, 1), axis) for arrays in windows)
     return samples, known
+
+
+def _windows(
+    planes: Samples, missing: Mask | None, side: int, places: int, spare: int, grid: int = 1
+) -> tuple[Samples, Mask]:
+    """Return (channels, about `places`, rows, columns) windows, and their known pixels.
+
+    If most are mostly missing, they are chosen from `spare` times as many.
+    """
+    shape = min(side, planes.shape[1]), min(side, planes.shape[2])
+    gaps = everywhere(missing, planes.shape)
+    for density in 1, spare:
+        corners = (
+            np.array(_lattice(planes.shape[1], planes.shape[2], places * density, side))
+            // grid
+            * grid
+        )
+        windows, lost = (sliding_window_view(a, shape, (1, 2))[:, *corners] for a in (planes, gaps))
+        known = np.isfinite(windows) & ~lost
+        share = known.mean((0, 2, 3))
+        useful = np.flatnonzero(share >= share.max() / 2)
+        if 2 * len(useful) >= len(share):
+            break
+    useful = useful[:: max(len(useful) // places, 1)]
+    return windows[:, useful], known[:, useful]
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def are_colours(planes: Samples, missing: Mask | None) -> bool:
     """Test whether three channels show one scene. A detector's may each show a stain of its own."""
-    if len(planes) != 3 or planes.itemsize == 1 or min(planes.shape[1:]) < 2 * _GRID:
-        return len(planes) == 3
+    if planes.itemsize == 1 or min(planes.shape[1:]) < 2 * _GRID:
+        return True
     squares, known = sample_squares(planes, missing)
     values = blocks(np.where(known, squares, np.nan).astype(float), 4)
     means, noise = values.mean(-1), np.diff(values, 2).var(-1).reshape(3, -1) / (6 * 16)
@@ -78,7 +79,7 @@ def are_colours(planes: Samples, missing: Mask | None) -> bool:
     return not (shown & (likeness < _MIN_CORRELATION)).any()
 
 
-def _lattice(height: int, width: int, places: int, size: int = SIDE) -> tuple[Samples, Samples]:
+def _lattice(height: int, width: int, places: int, size: int) -> tuple[Samples, Samples]:
     most_down, most_across = (max(round(side / size), 1) for side in (height, width))
     down = min(max(round(math.sqrt(places * height / width)), 1), most_down, places)
     across = min(max(round(places / down), 1), most_across)

@@ -35,15 +35,12 @@ class KernelCache:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__name__}".replace(".", "-")
         self._file = Path(function.__code__.co_filename)
-        self._sources = None
-        if not function.__closure__:  # whose values no source shows
-            with suppress(OSError, ValueError, IndexError):  # now, before anyone can edit them
-                package = function.__globals__.get("__package__") or ""
-                self._sources = source_digest(self._file.absolute(), package)
+        package = function.__globals__.get("__package__") or ""
+        self._sources = source_digest(self._file.absolute(), package)  # before anyone can edit them
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the compiled kernel, or None."""
-        for folder in _folders(self._file) if self._sources else ():
+        for folder in _folders(self._file):
             with suppress(Exception):
                 code, checksum = self._entry(folder, signature, context)
                 data = code.read_bytes()
@@ -53,7 +50,7 @@ class KernelCache:
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Into the first folder that takes it."""
-        for folder in _folders(self._file, create=True) if self._sources else ():
+        for folder in _folders(self._file, create=True):
             with suppress(Exception):
                 from numba.core.serialize import dumps
 
@@ -111,14 +108,12 @@ def _folders(source: Path, create: bool = False) -> Iterator[Path]:
         with suppress(RuntimeError):  # no home
             named = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
             yield Path(named or Path.home() / ".cache", "rwe")
-    with suppress(OSError):
+    with suppress(OSError, AttributeError):  # Windows has no user ids
         yield _private_folder(create)
 
 
 def _private_folder(create: bool) -> Path:
     """Return a temporary folder. A cache holds code, so nobody else may be able to write there."""
-    if not hasattr(os, "getuid"):
-        raise OSError("no user id")
     folder = Path(tempfile.gettempdir(), f"rwe-cache-{os.getuid()}")
     if create:
         folder.mkdir(mode=0o700, exist_ok=True)

@@ -1,6 +1,8 @@
 """How kernels are compiled and cached, and how a caller learns that compiling has begun."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,26 +13,27 @@ from rwe_cli.engine.kernels.cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": infinity marks pixels that must never be chosen.
-_FLAGS = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
-_NO_C_WRAPPER = {"no_cfunc_wrapper": True}
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_compiler = partial(numba.njit, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It runs without the GIL and is cached on disk."""
-    compiled = numba.njit(nogil=True, **_FLAGS, **_NO_C_WRAPPER)(function)
-    compiled._cache = KernelCache(function)  # where `cache=True` would put numba's own
+    compiled = _compiler(nogil=True)(function)
+    if not function.__closure__:  # whose values no source shows
+        with suppress(OSError, ValueError, IndexError, ImportError):  # no source, so no cache
+            compiled._cache = KernelCache(function)  # where `cache=True` would put numba's own
     return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call; it is cached as part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_FLAGS, **_NO_C_WRAPPER)(function))
+    return cast(Function, _compiler(no_cpython_wrapper=True)(function))
 
 
 def inlined(function: Function) -> Function:
     """Like `subroutine`, and always merged into its caller, so that loops over it vectorise."""
-    options = {"no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(**options, **_FLAGS, **_NO_C_WRAPPER)(function))
+    return cast(Function, _compiler(no_cpython_wrapper=True, forceinline=True)(function))
 
 
 _announcers: list[object] = []

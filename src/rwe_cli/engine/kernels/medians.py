@@ -30,10 +30,8 @@ def sufficient_window(share: float, shape: tuple[int, ...]) -> int:
     for side in range(3, MAX_WINDOW, 2):
         n = side**2
         hits = range(n // 2 + 1, n + 1)
-        if (
-            sum(math.comb(n, k) * share**k * (1 - share) ** (n - k) for k in hits)
-            < _MAX_FAILURE_PROBABILITY
-        ):
+        failure = sum(math.comb(n, k) * share**k * (1 - share) ** (n - k) for k in hits)
+        if failure < _MAX_FAILURE_PROBABILITY:
             return side
     return MAX_WINDOW
 
@@ -67,18 +65,9 @@ def acwmf(plane: Floats, workers: Workers) -> Floats:
     A pixel becomes the 3x3 median if, for any k in 0..3, the median with centre weight 2k + 1
     is further from it than 0.3 MAD + (40, 25, 10, 5)[k].
     """
-    return _three_by_three(plane, False, workers)
-
-
-def median(plane: Floats, workers: Workers) -> Floats:
-    """Return the plain 3x3 median filter."""
-    return _three_by_three(plane, True, workers)
-
-
-def _three_by_three(plane: Floats, always: bool, workers: Workers) -> Floats:
     out = np.empty(plane.shape, np.float32)
     padded = np.ascontiguousarray(np.pad(plane, 1, "symmetric"))
-    workers.rows(_acwmf, len(plane), padded, always, out)
+    workers.rows(_acwmf, len(plane), padded, out)
     return out
 
 
@@ -112,7 +101,7 @@ def _nine(above: Floats, here: Floats, below: Floats, x: int) -> tuple[float, ..
 
 
 @kernel
-def _acwmf(top: int, bottom: int, padded: Floats, always: bool, out: Floats) -> None:
+def _acwmf(top: int, bottom: int, padded: Floats, out: Floats) -> None:
     for y in range(top, bottom):
         above, here, below, row = padded[y], padded[y + 1], padded[y + 2], out[y]
         for x in range(len(row)):
@@ -127,7 +116,7 @@ def _acwmf(top: int, bottom: int, padded: Floats, always: bool, out: Floats) -> 
                 max(s[2] - centre, centre - s[6]) - np.float32(10),
                 max(s[1] - centre, centre - s[7]) - np.float32(5),
             )
-            row[x] = median if always | (excess > np.float32(0.3) * mad) else centre
+            row[x] = median if excess > np.float32(0.3) * mad else centre
 
 
 @inlined

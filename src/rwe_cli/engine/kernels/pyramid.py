@@ -37,7 +37,5 @@ def _add(top: int, bottom: int, small: Floats, planes: Floats) -> None:
             for j in range(width):
                 row[2 * j] += f32(0.75) * line[j + 1] + f32(0.25) * line[j]
                 row[2 * j + 1] += f32(0.75) * line[j + 1] + f32(0.25) * line[j + 2]
-            for j in range(
-                2 * width, len(row)
-            ):  # an array expression would take seconds to compile
+            for j in range(2 * width, len(row)):  # an array expression compiles slowly
                 row[j] += line[-1]

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from rwe_cli.engine.arrays import Floats
 
-Vector = Any  # 16 float32 in registers; has +, - and *
+Vector = Any  # 16 float32 in registers; has +, -, * and /
 Pointer = Any  # to float32; can be indexed
 
 LANES = 16
@@ -75,8 +75,10 @@ def _define_operator(symbol: Any, name: str) -> None:
     )
 
 
-for _symbol, _name in (operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul"):
-    _define_operator(_symbol, _name)
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
 def _pointer_to(_: Any, array: Any) -> Any:
@@ -102,9 +104,11 @@ def _broadcast(builder: Any, value: Any) -> Any:
     return _shuffle(builder, one, one, [0] * LANES)
 
 
-def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    """Call one of LLVM's own functions on vectors of one type."""
+    vector = values[0].type
+    kind, name = ir.FunctionType(vector, [vector] * len(values)), f"llvm.{name}.v{vector.count}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 @_instruction(_POINTER, _POINTER, _INDEX)
@@ -134,7 +138,19 @@ def splat(builder: Any, value: Any) -> Any:
 @_instruction(_VECTOR, _VECTOR, _VECTOR, _VECTOR)
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
-    return _fma(builder, a, b, c)
+    return _call(builder, "fmuladd", a, b, c)
+
+
+@_instruction(_VECTOR, _VECTOR)
+def root(builder: Any, value: Any) -> Any:
+    """Return the square root of each lane."""
+    return _call(builder, "sqrt", value)
+
+
+@_instruction(_VECTOR, _VECTOR, _VECTOR)
+def with_sign(builder: Any, size: Any, sign: Any) -> Any:
+    """Return the size of the first, with the sign of the second."""
+    return _call(builder, "copysign", size, sign)
 
 
 @_instruction(types.float32, _VECTOR)
@@ -157,7 +173,8 @@ def copy_half(builder: Any, target: Any, at: Any, source: Any, start: Any) -> No
 def add_half(builder: Any, target: Any, source: Any, window: Any) -> None:
     """target[:8] += source[:8] * window[:8]."""
     places = [_address(builder, base, _INT(0), HALF) for base in (source, window, target)]
-    builder.store(_fma(builder, *(builder.load(p, align=4) for p in places)), places[2], align=4)
+    total = _call(builder, "fmuladd", *(builder.load(place, align=4) for place in places))
+    builder.store(total, places[2], align=4)
 
 
 @_instruction(types.void, _POINTER, _INDEX, _POINTER, _INDEX)

@@ -1,9 +1,11 @@
 """A digest of all the source that can reach a kernel: its module, and what that imports in turn."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 
 # Parsing every module would cost a run more time than loading its kernels. To match too much, in a
@@ -31,30 +33,13 @@ def _read(file: Path, package: str) -> tuple[bytes, tuple[tuple[Path, str], ...]
 
 
 def _imports(text: str, file: Path, package: str) -> Iterator[tuple[Path, str]]:
-    """Yield the file and package of each module that it imports from its own distribution."""
-    here = package.split(".") if package else []
-    root = file.parents[len(here)]
+    """Yield the file and package of each module of its own distribution that it may import."""
+    root, distribution = file.parents[len(re.findall(r"\w+", package))], package.partition(".")[0]
     for source, names in _IMPORT.findall(text):
-        dots = len(source) - len(source.lstrip("."))
-        start = here[: len(here) - dots + 1] if dots else []
-        start += filter(None, source.split("."))
-        if here and start and start[0] != here[0]:
-            continue
-        if start and (module := _find(root, start)) and module[0].name != "__init__.py":
-            yield module
-            continue
-        for name in re.findall(r"[\w.*]+", re.sub(r"#.*|\bas +\w+", "", names)):
-            parts = start + name.split(".")
-            if (not here or parts[0] == here[0]) and (
-                module := _find(root, parts) or _find(root, start)
-            ):
-                yield module
-
-
-def _find(root: Path, parts: list[str]) -> tuple[Path, str] | None:
-    path = root.joinpath(*parts)
-    if parts and (module := path.with_name(f"{path.name}.py")).is_file():
-        return module, ".".join(parts[:-1])
-    if parts and (module := path / "__init__.py").is_file():
-        return module, ".".join(parts)
-    return None
+        start = resolve_name(source, package)
+        members = (f"{start}.{name}".lstrip(".") for name in re.findall(r"[\w.]+", names))
+        for module in start, *members:
+            if module.startswith(distribution):
+                stem = os.path.join(root, *module.split("."))
+                places = (f"{stem}.py", module.rpartition(".")[0]), (f"{stem}/__init__.py", module)
+                yield from ((Path(path), home) for path, home in places if os.path.isfile(path))

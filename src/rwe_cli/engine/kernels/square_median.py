@@ -9,7 +9,7 @@ from rwe_cli.engine.kernels.medians import sort3
 
 def square_median(planes: Floats, spacing: int = 1) -> Floats:
     """Over the last two axes, of finite pixels that lie `spacing` apart. Edges are mirrored."""
-    stack = np.require(planes, np.float32, "CW").reshape(-1, *planes.shape[-2:])
+    stack = np.require(planes, np.float32, ["C", "W"]).reshape(-1, *planes.shape[-2:])
     out, columns = np.empty_like(stack), np.empty((3, stack.shape[2] + 2 * spacing), np.float32)
     _medians(stack, spacing, columns, out)
     return out.reshape(planes.shape)

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property
 from itertools import count
 from typing import Any, Self, TypeVar
 
@@ -13,20 +14,20 @@ from rwe_cli.engine.kernels.cores import usable_cores
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_controller = cache(ThreadpoolController)  # finding the libraries is slow
+
 
 class _SingleBlas:
     """Keeps BLAS, whose setting is the whole process's, on one thread while anyone holds it."""
 
     def __init__(self) -> None:
         self._lock, self._holders = threading.Lock(), 0
-        self._controller: Any = None
         self._limit: Any = None
 
     def hold(self) -> None:
         with self._lock:
             if not self._holders:
-                self._controller = self._controller or ThreadpoolController()
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                self._limit = _controller().limit(limits=1, user_api="blas")
             self._holders += 1
 
     def release(self) -> None:
@@ -44,7 +45,10 @@ class Workers:
 
     def __init__(self, threads: int | None = 1) -> None:
         self.threads = threads or usable_cores()
-        self._pool = ThreadPoolExecutor(self.threads - 1, "rwe") if self.threads > 1 else None
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(max(self.threads - 1, 1), "rwe")  # it starts threads on demand
 
     def __enter__(self) -> Self:
         _SINGLE_BLAS.hold()
@@ -52,13 +56,10 @@ class Workers:
 
     def __exit__(self, *_: object) -> None:
         _SINGLE_BLAS.release()
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(cancel_futures=True)
 
     def map(self, job: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """`job` of every item, in order. After an exception no further item is begun."""
-        if not self._pool:
-            return [job(item) for item in items]
         queue, tickets, failed = list(items), count(), threading.Event()
         results: dict[int, Result] = {}
 

@@ -1,9 +1,12 @@
 """What a caller may ask of the engine. Imports nothing heavy, so flags are checked at once."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
+
+Settings = TypeVar("Settings", bound=Any)
 
 PRESETS = ("fast", "default", "best", "paper")
 INITS = ("auto", "amf", "acwmf", "amf+acwmf")
@@ -87,10 +90,24 @@ class OptionError(ValueError):
         return f"{self.option} {self.problem}"
 
 
+def _require(name: str, value: Any, holds: Callable[[Any], bool], problem: str) -> None:
+    """Raise OptionError if a value is given and the test fails. `problem` may format the value."""
+    if value is not None and not holds(value):
+        raise OptionError(name, problem.format(value))
+
+
+def _check_not_negative(name: str, value: float | None) -> None:
+    problem = "must be zero or more and finite, not {:g}"
+    _require(name, value, lambda it: 0 <= it < math.inf, problem)
+
+
+def _check_positive(name: str, value: float | None) -> None:
+    _require(name, value, lambda it: 0 < it < math.inf, "must be above zero and finite, not {:g}")
+
+
 def check_noise(sigma: float | None, spin: float | None, rvin: float | None) -> None:
     """Raise OptionError unless sigma is a standard deviation and the two rates are fractions."""
-    if sigma is not None and not 0 <= sigma < math.inf:
-        raise OptionError("sigma", f"must be zero or more and finite, not {sigma:g}")
+    _check_not_negative("sigma", sigma)
     for name, rate in ("spin", spin), ("rvin", rvin):
         if rate is not None and not 0 <= rate <= 1:
             hint = f"; for {rate:g}% give {rate / 100:g}" if 1 < rate <= 100 else ""
@@ -99,21 +116,21 @@ def check_noise(sigma: float | None, spin: float | None, rvin: float | None) -> 
 
 def check_range(limits: tuple[float, float] | None) -> None:
     """Raise OptionError unless `limits` is None or a finite, rising pair."""
-    if limits is not None and not (
-        len(limits) == 2 and -math.inf < limits[0] < limits[1] < math.inf
-    ):
-        raise OptionError("range", f"needs a finite low value and a higher one, not {limits}")
+    problem = "needs a finite low value and a higher one, not {}"
+    _require(
+        "range", limits, lambda it: len(it) == 2 and -math.inf < it[0] < it[1] < math.inf, problem
+    )
+
+
+def overridden(settings: Settings, **values: Any) -> Settings:
+    """Return a dataclass with those of the values that are given, which are not None."""
+    return replace(settings, **{name: it for name, it in values.items() if it is not None})
 
 
 def _plain(value: Any) -> Any:
     """Turn NumPy's scalars into Python's, whose precision and overflow the engine expects."""
-    if isinstance(value, tuple | list):
-        return tuple(map(_plain, value))
-    return _plain(value.tolist()) if getattr(value, "ndim", None) == 1 else _scalar(value)
-
-
-def _scalar(value: Any) -> Any:
-    return value.item() if getattr(value, "ndim", None) == 0 else value
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(_plain, value)) if isinstance(value, tuple | list) else value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,23 +188,20 @@ class Options:
         check_noise(self.sigma, self.spin, self.rvin)
         check_range(self.range)
         for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) is not None and value not in choices:
-                raise OptionError(name, f"must be one of {', '.join(choices)}, not {value!r}")
+            problem = f"must be one of {', '.join(choices)}, not {{!r}}"
+            _require(name, getattr(self, name), choices.__contains__, problem)
         for name, (low, high) in COUNTS.items():
             value = getattr(self, name)
             if value is not None and not (
                 isinstance(value, Integral) and low <= int(value) <= high
             ):
                 raise OptionError(name, f"must be a whole number from {low} to {high}, not {value}")
-        may_be_zero = ["read_noise", "color_strength"] + ["strength"] * bool(self.color_strength)
-        for name in sorted({"beta", "strength", "gain", "psf_fwhm"} - set(may_be_zero)):
-            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
-                raise OptionError(name, f"must be above zero and finite, not {value:g}")
-        for name in may_be_zero:
-            if (value := getattr(self, name)) is not None and not 0 <= value < math.inf:
-                raise OptionError(name, f"must be zero or more and finite, not {value:g}")
-        if (value := self.saturation) is not None and not math.isfinite(value):
-            raise OptionError("saturation", f"must be finite, not {value:g}")
+        for name in "beta", "gain", "psf_fwhm":
+            _check_positive(name, getattr(self, name))
+        (_check_not_negative if self.color_strength else _check_positive)("strength", self.strength)
+        _check_not_negative("read_noise", self.read_noise)
+        _check_not_negative("color_strength", self.color_strength)
+        _require("saturation", self.saturation, math.isfinite, "must be finite, not {:g}")
         if not all(isinstance(value, Real) for value in self.nodata):
             raise OptionError("nodata", f"must be numbers, not {self.nodata!r}")
 

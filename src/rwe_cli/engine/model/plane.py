@@ -58,6 +58,6 @@ class StackPlane:
         """Return whether it is a copy of the other, noise and all."""
         masks = (self.missing, other.missing), (self.bad, other.bad), (self.protect, other.protect)
         return np.array_equal(self.samples, other.samples, equal_nan=True) and all(
-            a is b or np.array_equal(a, b)  # type: ignore[arg-type]
+            np.array_equal(a, b)  # type: ignore[arg-type]
             for a, b in masks
         )

@@ -102,7 +102,7 @@ class Restored:
     image: Samples
     noise: Noise
     weights: Floats | None = None
-    mended: Mask | None = None  # pixels taken for impulses or defects, if asked for
+    repaired: Mask | None = None  # pixels taken for impulses or defects, if asked for
     defects: int = 0  # how many pixels were repaired as defects
     repairs: Repairs = Repairs()
     joint: bool = False  # whether it was denoised together with other planes

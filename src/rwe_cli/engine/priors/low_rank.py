@@ -50,7 +50,7 @@ def low_rank(
     taps = np.exp(-taper * np.linspace(-1, 1, groups.patch) ** 2).astype(np.float32)
     basis = OPPONENT if channels == 3 else _GREY
     if isinstance(variance, np.ndarray):
-        variance = variance[0] if len(variance) == 1 else variance.mean(0)
+        variance = variance.mean(0)
 
     def shrink(job: tuple[Band, int]) -> Floats:
         band, channel = job

@@ -9,7 +9,7 @@ import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Samples
 from rwe_cli.engine.kernels.filters import local_mean
-from rwe_cli.engine.kernels.medians import median
+from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.likelihood import impulse_shares, value_bins
 from rwe_cli.engine.model.problem import Problem
@@ -37,7 +37,7 @@ def with_print_restored(u: Floats, problem: Problem, workers: Workers) -> Floats
         return local_mean(values, everywhere, _WINDOW, workers)
 
     variance = np.maximum(around(counted**2) - around(counted) ** 2, 0).mean(0) + f32(100)
-    erased = counted - np.stack([median(plane, workers) for plane in counted])
+    erased = counted - square_median(counted)
     thinness = (around((erased**2).mean(0)) - f32(1.3 * noise.sigma**2)) / variance
     share = _ramp(np.sqrt(variance), *_CONTRAST) * _ramp(thinness, *_THINNESS)
     share *= _ramp(np.sqrt(around((change**2).mean(0))), *_DISAGREEMENT)

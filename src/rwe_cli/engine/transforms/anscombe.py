@@ -74,20 +74,20 @@ class ShotNoise:
 class Anscombe:
     """The transform in working units: it leaves 0 and 255 where they are."""
 
-    law: ShotNoise
+    noise: ShotNoise
     origin: float
     unit: float  # the noise has standard deviation 1 / unit afterwards
 
     @classmethod
-    def spanning(cls, law: ShotNoise) -> "Anscombe":
+    def spanning(cls, noise: ShotNoise) -> "Anscombe":
         """Return the transform for this noise model."""
-        black, white = map(float, law.stabilise(np.array([0.0, 255.0])))
-        return cls(law, black, (white - black) / 255)
+        black, white = map(float, noise.stabilise(np.array([0.0, 255.0])))
+        return cls(noise, black, (white - black) / 255)
 
     def forward(self, values: Samples) -> Floats:
         """Return pixels with equally strong noise."""
-        return ((self.law.stabilise(values) - self.origin) / self.unit).astype(np.float32)
+        return ((self.noise.stabilise(values) - self.origin) / self.unit).astype(np.float32)
 
     def inverse(self, values: Samples) -> Samples:
         """Return the true values that denoised pixels stand for."""
-        return self.law.expectation(values.astype(float) * self.unit + self.origin)
+        return self.noise.expectation(values.astype(float) * self.unit + self.origin)

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, within_type
 
 _MAX_ROWS = 512  # from which a pattern is measured
 _SEGMENTS = 8  # parts of a column; the scene's steps differ between them, and a stripe's do not
@@ -70,7 +70,7 @@ def _fixed(plane: Samples, ignored: Mask) -> Mask:
     fixed = ignored | ~np.isfinite(plane)
     if fixed.all():
         return fixed
-    for limit in (values := plane[~fixed] if fixed.any() else plane).min(), values.max():
+    for limit in (values := plane[~fixed]).min(), values.max():
         at_limit = plane == limit
         if at_limit.mean() > _MIN_SPIN:
             fixed |= at_limit
@@ -88,7 +88,7 @@ def column_offsets(image: Samples) -> Samples:
     """Return each column's offset, with a mean of 0. NaN is ignored."""
     steps = np.diff(image)
     known = np.isfinite(steps)
-    if not (unit := float(np.abs(steps[known]).mean()) if known.any() else 0.0):
+    if not (unit := float(np.abs(steps[known]).sum() / max(known.sum(), 1))):
         return np.zeros(image.shape[1])
     typical, doubt = _typical_steps(np.where(known, steps / unit, 0).astype(np.float32), known)
     bends = np.diff(typical)[np.isfinite(doubt[1:] + doubt[:-1])]
@@ -142,9 +142,8 @@ def _subtracted(plane: Samples, offsets: Samples, fixed: Mask) -> Samples:
     if plane.dtype.kind == "f":
         return np.where(fixed, plane, (plane - offsets).astype(plane.dtype))
     turns = np.arange(len(plane))[:, None] * _GOLDEN % 1
-    info, amounts = np.iinfo(plane.dtype), np.floor(offsets + turns)
-    top = float(info.max) if plane.itemsize < 8 else np.nextafter(float(info.max), 0)
-    return np.where(fixed, plane, np.clip(plane - amounts, info.min, top).astype(plane.dtype))
+    values = within_type(plane - np.floor(offsets + turns), plane.dtype)
+    return np.where(fixed, plane, values.astype(plane.dtype))
 
 
 @np.errstate(over="ignore", invalid="ignore")

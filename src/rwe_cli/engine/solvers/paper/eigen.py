@@ -21,10 +21,14 @@ from rwe_cli.engine.kernels.simd import (
     advance,
     aligned_zeros,
     fma,
+    lanes_below,
+    load,
     pointer_to,
+    root,
     splat,
+    store,
+    with_sign,
 )
-from rwe_cli.engine.solvers.paper.lanes import any_negative, divide, get, put, root, with_sign
 
 _TINY = 1e-15  # far below rounding error, while its square is still a normal float32
 _SPLIT = 3e-8  # a coupling this small is rounding error
@@ -94,13 +98,23 @@ def find_vectors(space: Workspace, wanted: Floats) -> None:
 
 
 @inlined
+def get(vectors: Pointer, index: int) -> Vector:
+    return load(vectors, index * LANES)
+
+
+@inlined
+def put(vectors: Pointer, index: int, value: Vector) -> None:
+    store(vectors, index * LANES, value)
+
+
+@inlined
 def _nonzero(x: Vector) -> Vector:
     return x + with_sign(splat(_TINY), x)
 
 
 @inlined
 def _coupled(coupling: Vector) -> bool:
-    return any_negative(splat(_SPLIT) - with_sign(coupling, splat(1.0)))
+    return bool(lanes_below(splat(_SPLIT) - with_sign(coupling, splat(1.0)), 0))  # any sign bit
 
 
 @inlined
@@ -139,7 +153,7 @@ def _tridiagonalise(a: Pointer, row: int, size: int, d: Pointer, e: Pointer, p: 
         norm = with_sign(root(fma(head, head, _dot(v, v, k + 2, size))), head)
         put(e, k, splat(-1.0) * norm)
         put(v, k + 1, head + norm)
-        scale = divide(splat(1.0), root(norm * (head + norm)))
+        scale = splat(1.0) / root(norm * (head + norm))
         for i in range(k + 1, size):
             put(v, i, scale * get(v, i))
         _reflect_both_sides(a, row, v, k + 1, size, p)
@@ -177,14 +191,14 @@ def _sweep(d: Pointer, e: Pointer, first: int, size: int, record: Pointer) -> No
     """
     half, coupling = _nonzero(splat(0.5) * (get(d, first + 1) - get(d, first))), get(e, first)
     radius = with_sign(root(fma(half, half, coupling * coupling)), half)
-    shift = get(d, first) - divide(coupling * coupling, half + radius)
+    shift = get(d, first) - coupling * coupling / (half + radius)
     pivot, cosine, sine = get(d, size - 1) - shift, splat(1.0), splat(0.0)
     for i in range(size - 2, first - 1, -1):
         pivot, coupling, diagonal = _nonzero(pivot), get(e, i), get(d, i) - shift
         length = root(fma(pivot, pivot, coupling * coupling))
         side, below = cosine * coupling, cosine * pivot
         put(e, i + 1, sine * length)
-        cosine, sine = divide(pivot, length), divide(coupling, length)
+        cosine, sine = pivot / length, coupling / length
         pivot = cosine * diagonal - sine * side
         put(d, i + 1, fma(sine, fma(cosine, side, sine * diagonal), below) + shift)
         put(record, 2 * (i - first), cosine)

@@ -5,7 +5,7 @@ Those that the paper does not give come from `benchmarks/ablation.py tune`.
 
 from dataclasses import replace
 
-from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.options import Options, overridden
 from rwe_cli.engine.priors.block_matching import Search
 from rwe_cli.engine.solvers.paper.algorithm import Algorithm
 from rwe_cli.engine.solvers.paper.clumps import Clumps
@@ -37,15 +37,8 @@ VARIANTS = {
 def paper_solver(options: Options) -> Algorithm:
     """Return the paper's algorithm, with each option that is given in place of its own value."""
     preset = VARIANTS[options.weights or "pareto"]
-    return replace(
-        preset,
-        search=Search(
-            options.patch_size or preset.search.patch,
-            options.group_size or preset.search.group,
-            options.stride or preset.search.stride,
-            options.search_radius or preset.search.radius,
-        ),
-        outer=options.outer or preset.outer,
-        inner=options.inner or preset.inner,
-        beta=options.beta or preset.beta,
+    search = overridden(preset.search, patch=options.patch_size, group=options.group_size)
+    search = overridden(search, stride=options.stride, radius=options.search_radius)
+    return overridden(
+        preset, search=search, outer=options.outer, inner=options.inner, beta=options.beta
     )
