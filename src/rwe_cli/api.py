@@ -1,5 +1,6 @@
-"""`denoise`, `estimate_noise` and `check`, on arrays laid out as scikit-image has them."""
+"""The functions for Python, on arrays laid out as scikit-image has them."""
 
+import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -16,8 +17,13 @@ from rwe_cli.engine.model.options import OptionError, Options
 from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Noise, NoiseWarning, Progress, Step
 from rwe_cli.engine.pipeline import estimate, restore_stack
-from rwe_cli.layout import Layout
+from rwe_cli.layout import ArrayImage, Layout
 from rwe_cli.masked import masked_like, unmasked
+from rwe_cli.profiles.applying import with_profile
+from rwe_cli.profiles.calibration import profile_of
+from rwe_cli.profiles.profile import Profile
+
+_ProfileLike = Profile | str | os.PathLike[str]
 
 
 class _Keywords(TypedDict, total=False):
@@ -58,6 +64,7 @@ class _Keywords(TypedDict, total=False):
     threads: int | None
     channel_axis: int | None
     progress: Progress | None
+    profile: _ProfileLike | None
 
 
 @overload
@@ -111,6 +118,7 @@ def denoise(
     threads: int | None = None,
     channel_axis: int | None = None,
     progress: Progress | None = None,
+    profile: _ProfileLike | None = None,
 ) -> Samples | tuple[Samples, Mask]:
     """Remove noise, impulses and defects; return a new array of the same shape and type.
 
@@ -169,6 +177,8 @@ def denoise(
             alpha if it looks like a mask, or if four lie along the last axis. Alpha is copied
             unchanged, and so are fully transparent pixels.
         progress: Called with a `Step` after each inner iteration. It may raise to stop the run.
+        profile: The noise, as a `Profile` or the path of a saved one. It is then not estimated.
+            The other arguments override its parts.
     """
     _check_numbers(
         sigma=sigma, spin=spin, rvin=rvin, strength=strength, color_strength=color_strength
@@ -222,7 +232,7 @@ def denoise(
             progress(replace(step, plane=index + 1, planes=len(images)))
 
     for index, restored in restore_stack(
-        [StackPlane(it.planes, options, it.missing, it.bad, it.protected) for it in images],
+        _planes(images, options, _loaded(profile)),
         unnamed_axes(layout.samples.shape[:-3]),
         progress=report if progress else None,
         keep_mask=return_mask,
@@ -274,6 +284,63 @@ def estimate_noise(
     return noise
 
 
+def measure_profile(
+    images: ArrayLike,
+    *,
+    calibrate: str | None = None,
+    region: tuple[int, int, int, int] | None = None,
+    range: tuple[float, float] | None = None,
+    noise_model: str = "auto",
+    gain: float | None = None,
+    read_noise: float | None = None,
+    saturation: float | None = None,
+    mosaic: str = "auto",
+    nodata: float | Iterable[float] | None = None,
+    mask: ArrayLike | None = None,
+    threads: int | None = None,
+    channel_axis: int | None = None,
+) -> Profile:
+    """Return the noise of an image or a stack, for `denoise(..., profile=...)`.
+
+    A ValueError says so if the exposures have moved, or if a flat field has detail.
+
+    `images` is one image, or several of one size in a list or along leading axes. With
+    `calibrate="repeats"` they are exposures of one still scene, and what differs is noise. With
+    "flat" they show no detail, as darks and flat fields do. By default the noise is estimated as
+    `denoise` would. `region` is (left, top, width, height), to measure only there. The other
+    arguments are those of `denoise`.
+    """
+    _check_numbers(gain=gain, read_noise=read_noise, saturation=saturation)
+    options = Options(
+        range=range,
+        noise_model=noise_model,
+        gain=gain,
+        read_noise=read_noise,
+        saturation=saturation,
+        mosaic=mosaic,
+        nodata=_values(nodata),
+        threads=threads,
+    )
+    layout = Layout.of(*unmasked(images), mask, channel_axis)
+    _warn(layout.warnings)
+    return profile_of([[_planes(layout.images(), options, None)]], calibrate, region)
+
+
+def _planes(
+    images: Iterable[ArrayImage], options: Options, profile: Profile | None
+) -> list[StackPlane]:
+    planes = (StackPlane(it.planes, options, it.missing, it.bad, it.protected) for it in images)
+    return [with_profile(plane, profile) for plane in planes]
+
+
+def _loaded(profile: _ProfileLike | None) -> Profile | None:
+    if profile is None or isinstance(profile, Profile):
+        return profile
+    if not isinstance(profile, str | os.PathLike):
+        raise OptionError("profile", f"must be a Profile or a path, not {type(profile).__name__}")
+    return Profile.load(profile)
+
+
 def _check_numbers(**given: object) -> None:
     """Refuse an array, or anything else, where one number is expected."""
     for name, value in given.items():
@@ -293,6 +360,7 @@ def check(
     mask: ArrayLike | None = None,
     protect: ArrayLike | None = None,
     channel_axis: int | None = None,
+    profile: _ProfileLike | None = None,
     **keywords: Any,
 ) -> Check:
     """Return what `denoise` with these keywords would gain and lose on this image.
@@ -311,10 +379,7 @@ def check(
         raise OptionError("second", f"has shape {np.shape(second)}, not {np.shape(image)}")
     for exposure in [image] if second is None else [image, second]:
         layout = Layout.of(*unmasked(exposure), mask, channel_axis, protect)
-        images = layout.images()
-        stacks.append(
-            [StackPlane(i.planes, options, i.missing, i.bad, i.protected) for i in images]
-        )
+        stacks.append(_planes(layout.images(), options, _loaded(profile)))
     axes = unnamed_axes(layout.samples.shape[:-3])
     found = check_stack(stacks[0], axes, stacks[1] if stacks[1:] else None, region)
     _warn([*layout.warnings, *found.warnings])

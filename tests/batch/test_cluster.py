@@ -13,7 +13,7 @@ from distributed import Client
 from files.helpers import noise
 from stacks import movie
 
-from rwe_cli import add_noise
+from rwe_cli import add_noise, measure_profile
 from rwe_cli.batch.cluster import spread
 from rwe_cli.batch.errors import Failure
 
@@ -108,6 +108,18 @@ def test_two_workers_share_a_zarr_array_and_one_may_be_killed(
     assert rwe(f"denoise in.zarr again.zarr {flags} --skip-existing").code == 0
     assert (counts, tree("again.zarr")) == ([2, 1], tree("local.zarr"))
     assert not list(Path().glob(".rwe-*"))
+
+
+def test_workers_get_the_profile_for_files_and_for_blocks(rwe, daemon, scheduler, tree):
+    daemon(f"worker {scheduler[1]} {LOOPBACK} --nthreads 1 --no-nanny")
+    measure_profile(noise((2, 64, 64), top=40), calibrate="repeats").save("noise.json")
+    Path("in").mkdir()
+    np.save("in/stack.npy", movie())
+    for name, flags in ("local", ""), ("remote", f"--scheduler {scheduler[1]}"):
+        for inputs in f"in {name}", f"in/stack.npy {name}/blocks.npy":
+            assert rwe(f"denoise {inputs} --preset fast --profile noise.json {flags}").code == 0
+    assert tree("remote") == tree("local")
+    assert not np.array_equal(np.load("remote/blocks.npy"), movie())
 
 
 @pytest.mark.parametrize(("listening", "cause"), [(False, "refused"), (True, "no answer")])

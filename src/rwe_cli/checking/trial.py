@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,11 +14,9 @@ from rwe_cli.engine.blocks.division import Block
 from rwe_cli.engine.blocks.scenes import plan_blocks
 from rwe_cli.engine.model.axes import Axes
 from rwe_cli.engine.model.options import OptionError
-from rwe_cli.engine.model.plane import StackPlane
+from rwe_cli.engine.model.plane import Region, StackPlane
 from rwe_cli.engine.model.results import Restored
 from rwe_cli.engine.pipeline import restore_block
-
-Region = tuple[int, int, int, int]  # left, top, width and height, in pixels
 
 # Pixels in all planes, which bound the time. Doubt and gain need more of them than the probes do.
 _MAX_JUDGED, _MAX_PROBED = 1100**2, 512**2
@@ -44,7 +41,7 @@ def check_stack(
     indices, block = _alike(planes, blocks[len(blocks) // 2])
     whole = _checked_region(region, planes[indices[0]].samples)
     judged, denoise = _middle(whole, _MAX_JUDGED, len(indices)), partial(_denoised, block)
-    exposures = [[_cropped(it[i], judged) for i in indices] for it in (planes, second) if it]
+    exposures = [[it[i].cropped(judged) for i in indices] for it in (planes, second) if it]
     if second and all(a.repeats(b) for a, b in zip(*exposures, strict=True)):
         raise OptionError("second", "is a copy of the image; give another exposure of the scene")
     results = list(map(denoise, exposures))
@@ -52,7 +49,7 @@ def check_stack(
 
     part, plain = exposures[0], results[0]
     if (probed := _middle(whole, _MAX_PROBED, len(indices))) != judged:
-        plain = denoise(part := [_cropped(planes[index], probed) for index in indices])
+        plain = denoise(part := [planes[index].cropped(probed) for index in indices])
     shape = len(part), *part[0].samples.shape[1:]
     spots = probes.survival(probes.spots(*shape), len(probes.SNRS), part, plain, denoise)
     detail = probes.survival(probes.gratings(*shape), len(probes.PERIODS), part, plain, denoise)
@@ -106,15 +103,6 @@ def _middle(region: Region, pixels: int, planes: int) -> Region:
     columns = min(width, area // rows)
     left, top = left + (width - columns) // 2, top + (height - rows) // 2
     return left // 2 * 2, top // 2 * 2, columns, rows
-
-
-def _cropped(plane: StackPlane, region: Region) -> StackPlane:
-    left, top, width, height = region
-    window = np.s_[..., top : top + height, left : left + width]
-    masks = plane.missing, plane.bad, plane.protect
-    missing, bad, protect = (None if mask is None else mask[window] for mask in masks)
-    samples = np.ascontiguousarray(plane.samples[window])
-    return replace(plane, samples=samples, missing=missing, bad=bad, protect=protect)
 
 
 def _denoised(block: Block, planes: list[StackPlane]) -> list[Restored]:

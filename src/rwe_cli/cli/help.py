@@ -9,7 +9,7 @@ from rwe_cli.cli.settings import long_flag
 GROUPS = {
     "Common options": "output second region preset strength color-strength only luma crop"
     " noise seed repeats command known-noise per-plane recursive csv table config json quiet",
-    "The noise": "sigma spin rvin noise-model gain read-noise",
+    "The noise": "profile calibrate save-profile sigma spin rvin noise-model gain read-noise",
     "The image": "range nodata mosaic saturation psf-fwhm defects mask protect stripes",
     "Stacks": "planes sequence dataset",
     "Output": "format quality dtype save figure skip-existing dry-run",

@@ -21,7 +21,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from stacks import movie
 
-from rwe_cli import denoise
+from rwe_cli import denoise, measure_profile
 from rwe_cli.batch.stacks import loop, streaming
 from rwe_cli.batch.stacks.digests import code_digest
 from rwe_cli.batch.stacks.spool import Spool
@@ -270,6 +270,21 @@ def test_blocks_that_other_flags_made_are_not_resumed(rwe, interrupted, blocks):
     assert rwe(f"denoise in.npy out.npy {QUICK} --skip-existing").code == 0
     assert blocks == [0, 1, 0, 1]
     assert np.array_equal(read("out.npy"), expected())
+
+
+def test_blocks_are_resumed_only_with_a_profile_of_the_same_content(rwe, interrupted, blocks):
+    def save(sigma):
+        frame = np.random.default_rng(0).normal(100, sigma, (64, 64)).astype(MOVIE.dtype)
+        measure_profile(frame, calibrate="flat").save("p.json")
+
+    for sigma, made in (10, [0, 1]), (11, [0, 1, 0, 1]):
+        blocks.clear()
+        save(10)
+        interrupted("--profile p.json")
+        save(sigma)
+        assert rwe(f"denoise in.npy out.npy {QUICK} --profile p.json --skip-existing").code == 0
+        assert blocks == made
+        Path("out.npy").unlink()
 
 
 @pytest.mark.parametrize("name", ["in.npy", "other.npy"])

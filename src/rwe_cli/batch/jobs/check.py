@@ -11,8 +11,8 @@ from rwe_cli.batch.jobs.settings import Settings
 from rwe_cli.batch.stacks.sources import Feeder
 from rwe_cli.batch.storage.access import opened, read_by
 from rwe_cli.batch.task import Fields, Work, label
-from rwe_cli.checking.trial import Region, UncheckableError, check_stack
-from rwe_cli.engine.model.plane import StackPlane
+from rwe_cli.checking.trial import UncheckableError, check_stack
+from rwe_cli.engine.model.plane import Region, StackPlane
 from rwe_cli.files import Picture
 from rwe_cli.lazy import Lazy
 

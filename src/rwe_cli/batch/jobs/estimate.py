@@ -10,14 +10,16 @@ from rwe_cli.batch.jobs.planes import (
     planes_per_block,
     typical_noise,
 )
+from rwe_cli.batch.jobs.regions import as_stored
 from rwe_cli.batch.storage.access import opened
 from rwe_cli.batch.storage.masks import Masks
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.engine.blocks.scenes import plan_blocks
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.plane import StackPlane
+from rwe_cli.engine.model.plane import Region, StackPlane
 from rwe_cli.engine.pipeline import estimate_stack
 from rwe_cli.lazy import Lazy
+from rwe_cli.profiles.calibration import cropped
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Estimate:
     max_pixels: int
     masks: Masks = field(default_factory=Masks)
     dataset: str | None = None
+    region: Region | None = None  # as the image is displayed
 
     def __call__(self, work: Work) -> Fields:
         with opened(work.task.source, self.max_pixels, self.dataset) as picture:
@@ -34,7 +37,8 @@ class Estimate:
             def plane(index: int) -> StackPlane:
                 if is_ignored(stored := picture.planes[index]):
                     ignored.add(index)
-                return engine_plane(stored, self.options, work, *masks(index, stored))
+                given = engine_plane(stored, self.options, work, *masks(index, stored))
+                return cropped(given, self.region and as_stored(self.region, stored))
 
             planes, first = Lazy(len(picture.planes), plane), picture.planes[0]
             pixels = picture.source.pixels if picture.source else 0

@@ -22,9 +22,9 @@ from rwe_cli.batch.storage.access import (
 )
 from rwe_cli.batch.task import Fields, Work
 from rwe_cli.checking.crops import Crops, Place, denoise_crops
-from rwe_cli.checking.trial import Region
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.blocks.scenes import Planes
+from rwe_cli.engine.model.plane import Region
 from rwe_cli.files import Picture, Plane
 
 _CROP_SIDE = 240  # pixels; five crops side by side fit a laptop's screen at 1:1

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rwe_cli.batch.storage.masks import stored_like
-from rwe_cli.checking.trial import Region
 from rwe_cli.engine.model.options import OptionError
+from rwe_cli.engine.model.plane import Region
 from rwe_cli.files import Plane
 
 

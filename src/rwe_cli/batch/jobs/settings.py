@@ -6,6 +6,7 @@ from rwe_cli.batch.review.inspection import Inspection
 from rwe_cli.batch.storage.masks import Masks
 from rwe_cli.batch.storage.removed import Removed
 from rwe_cli.engine.model.options import Options
+from rwe_cli.profiles.profile import Profile
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Settings:
     resume: bool = False  # whether the finished blocks of an interrupted stack are used
     removed: Removed | None = None
     flags: str = ""  # those that bear on pixels, as typed
+    profile: Profile | None = None
 
     @property
     def keep_mask(self) -> bool:
@@ -39,4 +41,5 @@ class Settings:
         """Return what tells this run from another on the same files."""
         text = f"{replace(self.options, threads=None)}, mask={self.masks.known is not None}"
         text += ", protect=True" if self.masks.protected else ""
+        text += f", profile={self.profile.digest}" if self.profile else ""
         return text + (f", planes={self.options.planes}" if stacked else "")

@@ -33,7 +33,8 @@ def input_digest(planes: Mapping[int, StackPlane]) -> str:
     """Return a digest of a block's values, masks and options."""
     digest = hashlib.sha256()
     for index, plane in planes.items():
-        digest.update(repr((index, replace(plane.options, threads=None))).encode())
+        options = replace(plane.options, threads=None)
+        digest.update(repr((index, options, options.profile)).encode())
         for array in plane.samples, plane.missing, plane.bad, plane.protect:
             digest.update(b"-" if array is None else f"{array.dtype}{array.shape}".encode())
             digest.update(b"" if array is None else np.ascontiguousarray(array).data)

@@ -21,6 +21,7 @@ from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Step
 from rwe_cli.files import Picture, Plane
 from rwe_cli.lazy import Lazy
+from rwe_cli.profiles.applying import component_of, with_profile
 
 _MAX_FRAMES = 28  # in a block of a film, which is about a second's delay
 
@@ -40,6 +41,7 @@ class Feeder:
         files: int = 1,
     ) -> None:
         self.settings, self.work, self._inspector = settings, work, inspector
+        self._axes = picture.axes
         self._components = picture.axes[-1].length if picture.format == "YUV4MPEG2" else 0
         if self._components:  # a mask is of the luma plane
             picture = replace(picture, planes=picture.planes[:: self._components])
@@ -55,6 +57,7 @@ class Feeder:
             plane = _with_own_strength(engine_plane(stored, options, work, *masks), component)
         else:
             plane = engine_plane(stored, options, work, *self._masks(index, stored))
+        plane = with_profile(plane, self.settings.profile, *component_of(index, self._axes))
         return replace(
             plane, keep_weights=bool(self._inspector and self._inspector.needs_weights(index))
         )

@@ -41,6 +41,7 @@ def check(
     preset: str | None,
     mask: str | None,
     protect: str | None,
+    profile: str | None,
     dataset: str | None,
     threads: int | None,
     max_pixels: int,
@@ -60,6 +61,7 @@ def check(
 
     from rwe_cli.batch.plan import plan_inputs
     from rwe_cli.batch.storage.masks import plan_masks
+    from rwe_cli.batch.storage.profiles import read_profile
     from rwe_cli.cli.records import show_check
     from rwe_cli.cli.running import Run
 
@@ -67,11 +69,14 @@ def check(
     if plan.many:
         raise click.UsageError(f"{name} is a folder; name one image")
     masks = plan_masks(plan, mask, None, protect)
+    measured = read_profile(profile, options)
     with Run(Console(quiet), plan) as run:
         from rwe_cli.batch.jobs.check import CheckFile
         from rwe_cli.batch.jobs.settings import Settings
 
-        settings = Settings(options, None, max_pixels, masks=masks, dataset=dataset)
+        settings = Settings(
+            options, None, max_pixels, masks=masks, dataset=dataset, profile=measured
+        )
         job = CheckFile(settings, None if second is None else Path(second), region)
         run.announce_compiling(threads)
         for outcome in run.here(job, threads):

@@ -47,6 +47,12 @@ Examples:
 
 @click.command(cls=Command, epilog=EXAMPLES, short_help="Remove the noise from images or folders.")
 @click.argument("names", nargs=-1, type=flags.FILE, metavar="IN... OUT")
+@click.option(
+    "--profile",
+    type=flags.FILE,
+    metavar="FILE",
+    help="The noise, as `rwe estimate --save-profile` saved it. Other flags override its parts.",
+)
 @flags.noise(default="estimated")
 @flags.value_range
 @flags.detector
@@ -156,6 +162,7 @@ def denoise(
     preset: str | None,
     mask: str | None,
     protect: str | None,
+    profile: str | None,
     save_mask: str | None,
     save_removed: str | None,
     save_weights: str | None,
@@ -202,6 +209,7 @@ def denoise(
     from rwe_cli.batch.review.inspection import plan_inspection, refuse_clashes
     from rwe_cli.batch.review.page import ReviewPage
     from rwe_cli.batch.storage.masks import plan_masks
+    from rwe_cli.batch.storage.profiles import read_profile
     from rwe_cli.batch.storage.removed import plan_removed
     from rwe_cli.batch.task import Outcome, TaskFailure
     from rwe_cli.cli.records import DENOISE_KEYS, show_iterations, show_written
@@ -223,6 +231,7 @@ def denoise(
     removed = plan_removed(plan, save_removed)
     refuse_clashes(plan, inspection, masks, page, removed)
     masks.check(max_pixels)
+    measured = read_profile(profile, options)
     ctx, review = click.get_current_context(), None
     origin = {"settings": recorded(ctx), "version": __version__}
     if page and not dry_run:
@@ -248,6 +257,7 @@ def denoise(
                 skip_existing,
                 removed,
                 flags=for_the_mark(ctx),
+                profile=measured,
             )
             try:
                 outcomes = _start(run, settings, threads, scheduler, sequence)

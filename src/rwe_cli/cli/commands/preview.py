@@ -47,6 +47,7 @@ def preview(
     region: tuple[int, int, int, int] | None,
     mask: str | None,
     protect: str | None,
+    profile: str | None,
     dataset: str | None,
     threads: int | None,
     max_pixels: int,
@@ -70,6 +71,7 @@ def preview(
     from rwe_cli.batch.plan import plan_inputs, plan_outputs
     from rwe_cli.batch.review.inspection import Inspection, refuse_clashes
     from rwe_cli.batch.storage.masks import plan_masks
+    from rwe_cli.batch.storage.profiles import read_profile
     from rwe_cli.cli.records import show_written
     from rwe_cli.cli.running import Run
 
@@ -80,12 +82,15 @@ def preview(
     refuse_clashes(plan, Inspection(), masks)
     ctx = click.get_current_context()
     origin = {"settings": recorded(ctx), "version": __version__}
+    measured = read_profile(profile, options)
     with Run(Console(quiet), plan) as run:
         from rwe_cli.batch.jobs.preview import Preview
         from rwe_cli.batch.jobs.settings import Settings
 
         typed = for_the_mark(ctx)
-        settings = Settings(options, None, max_pixels, masks=masks, dataset=dataset, flags=typed)
+        settings = Settings(
+            options, None, max_pixels, masks=masks, dataset=dataset, profile=measured, flags=typed
+        )
         run.announce_compiling(threads)
         for outcome in run.here(Preview(settings, strengths or usual, region), threads):
             show_written(run.console, outcome, _KEYS, as_json, origin)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rwe_cli.engine.model.results import Noise, Residual
 from rwe_cli.engine.noise.diagnosis import Diagnosis
+from rwe_cli.engine.noise.stated import is_level_stated
 
 # Log odds for each unit of the terms that `terms_of` gives.
 WEIGHTS = {
@@ -92,10 +93,11 @@ def without_doubt(noise: Noise) -> Noise:
 def _is_required(diagnosis: Diagnosis) -> bool:
     """Return whether the caller has said what to remove, or there are impulses that must go."""
     options = diagnosis.options
-    stated = options.sigma, options.gain, options.read_noise, options.stripes, diagnosis.frame.bad
     return any(
         [
-            *(value is not None for value in stated),
+            is_level_stated(options),
+            options.stripes is not None,
+            diagnosis.frame.bad is not None,
             *(description.impulses for description in diagnosis.descriptions),
             options.noise_model != "auto",
             options.defects == "all",

@@ -72,7 +72,7 @@ def frame_of(planes: Samples, missing: Mask | None, bad: Mask | None, options: O
 
 
 def _names_noise(options: Options) -> bool:
-    return (options.sigma, options.spin, options.rvin) != (None, None, None)
+    return (options.sigma, options.spin, options.rvin, options.profile) != (None, None, None, ())
 
 
 def _by_site(frame: Frame, pattern: str) -> Frame:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
+from rwe_cli.engine.model.profile import ChannelNoise
+
 Settings = TypeVar("Settings", bound=Any)
 
 PRESETS = ("fast", "default", "best", "paper")
@@ -145,6 +147,8 @@ class Options:
     rvin: float | None = None
     range: tuple[float, float] | None = None
     noise_model: str = "auto"
+    # What a profile says of one plane's channels, with the other options applied to it.
+    profile: tuple[ChannelNoise, ...] = field(default=(), repr=False)
     only: str | None = None
     defects: str = "auto"
     stripes: str | None = None

@@ -1,12 +1,14 @@
 """One plane of a stack, as the engine is given it. An image is a stack of one plane."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.model.options import Options
+
+Region = tuple[int, int, int, int]  # left, top, width and height, in pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,15 @@ class StackPlane:
         """The pixels that are known to say nothing of the scene."""
         nodata = np.isin(self.samples, self.options.nodata) if self.options.nodata else None
         return either(either(self.missing, self.bad), nodata)
+
+    def cropped(self, region: Region) -> Self:
+        """Return that part of the image and of its masks."""
+        left, top, width, height = region
+        window = np.s_[..., top : top + height, left : left + width]
+        masks = self.missing, self.bad, self.protect
+        missing, bad, protect = (None if mask is None else mask[window] for mask in masks)
+        samples = np.ascontiguousarray(self.samples[window])
+        return replace(self, samples=samples, missing=missing, bad=bad, protect=protect)
 
     def repeats(self, other: "StackPlane") -> bool:
         """Return whether it is a copy of the other, noise and all."""

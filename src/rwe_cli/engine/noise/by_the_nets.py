@@ -17,7 +17,7 @@ from rwe_cli.engine.noise.fits.estimate import Estimate
 from rwe_cli.engine.noise.impulse_evidence import MIN_NOISY, Impulses, above_grain, find_impulses
 from rwe_cli.engine.noise.measurements import Measurements
 from rwe_cli.engine.noise.noise_field import NoiseField
-from rwe_cli.engine.noise.reporting import described
+from rwe_cli.engine.noise.reporting import described, light_to_keep
 from rwe_cli.engine.noise.stabilisers import Stabilised, balanced, stabilised
 from rwe_cli.engine.noise.stated import Stated
 from rwe_cli.engine.noise.survey import Survey
@@ -29,9 +29,6 @@ _FADE_PROBABILITIES = 0.3, 0.8  # between which the spectrum, or the levels, are
 _SPREADS = 1.7, 2.6  # ratios of the cells' variances, between which noise ceases to be even
 _MAX_OVER_MODEL = 1.15  # times the sigma of the calmest blocks; anything above is texture
 _RIM_RATE = 0.2  # the rate of RVIN that stands for the rims and the ringing of dense smears
-# Sigma over the mean light, from which local totals are kept:
-_MIN_CONTRAST_IF_EVEN, _MIN_CONTRAST_IF_GROWING = 0.35, 0.1
-_MAX_COUNTS = 25.0  # in a typical pixel; rounding more to whole ones costs under 2%
 
 
 def by_the_nets(
@@ -144,7 +141,8 @@ def _stabilised(
         curved = stabilised(stable.image, rates, options, stated.raw)
         stable = curved if expected or curved.white else stable
     settled = stable.report or stated.white or stated.raw or impulses.sharp
-    return balanced(stable.image, survey) if (noisy or stated.present) and not settled else stable
+    unequal = (noisy or stated.present) and len(survey.y) == 3 and not settled
+    return balanced(stable.image, survey.channel_sigmas()) if unequal else stable
 
 
 def _may_be_photons(survey: Survey, impulses: Impulses) -> bool:
@@ -172,15 +170,9 @@ def _light(
     image: Measurements, survey: Survey, field: NoiseField | None, curved: bool
 ) -> Light | None:
     """Return the light to keep, if the noise is that of few events. A camera's colours are not."""
-    probabilities, low = survey.probabilities, image.blank.low
-    if not (curved or field) or (len(survey.y) == 3 and probabilities.white < 0.5):
+    if not (curved or field) or (len(survey.y) == 3 and survey.probabilities.white < 0.5):
         return None
-    mean = float(survey.mean(cell_means(survey.y)).mean()) - low
+    mean = float(survey.mean(cell_means(survey.y)).mean())
     variance = float(survey.mean(variance_of(survey.estimate.noise)).mean())
     growing = curved or (field is not None and field.law.power > 0.5)
-    if (
-        mean <= 0
-        or variance < (mean * (_MIN_CONTRAST_IF_GROWING if growing else _MIN_CONTRAST_IF_EVEN)) ** 2
-    ):
-        return None
-    return Light(image.limits[0], mean**2 / variance, mean * image.scale.unit < _MAX_COUNTS)
+    return light_to_keep(image, mean, variance, growing)

@@ -13,6 +13,7 @@ from rwe_cli.engine.frames.sampling import collage
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.noise.by_the_nets import by_the_nets
+from rwe_cli.engine.noise.by_the_profile import by_the_profile
 from rwe_cli.engine.noise.description import Description
 from rwe_cli.engine.noise.fits.expectation_maximisation import Given
 from rwe_cli.engine.noise.flatness import colour_sigmas, is_white_and_even
@@ -43,6 +44,8 @@ def describe(
     image = measure(planes, missing, options)
     if image.limits[0] == image.limits[1]:
         return described(image, Stabilised(image), image.blank, options)
+    if options.profile:
+        return by_the_profile(image, len(planes), options)
     if options.preset == "paper":
         return _by_the_paper(image, options, workers)
     if not raw and (white := _by_the_fit(image, len(planes), options, workers)):

@@ -9,6 +9,7 @@ from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.model.results import Noise
 from rwe_cli.engine.nets.noise_net import Probabilities
+from rwe_cli.engine.noise.measured_field import MeasuredField
 from rwe_cli.engine.noise.noise_field import NoiseField
 from rwe_cli.engine.transforms.base import Chain, Transform
 from rwe_cli.engine.transforms.scale import Scale
@@ -32,7 +33,7 @@ class Description:
     report: Noise  # in the file's values
     mixture: Mixture  # after the stabiliser: the white part, the clipping limits and the impulses
     stabiliser: Transform = dataclasses.field(default_factory=Chain)  # evens out the variance
-    field: NoiseField | None = None  # the spectrum and the levels; None if both are flat
+    field: NoiseField | MeasuredField | None = None  # the spectrum and the levels, unless flat
     sigma: float = 0.0  # the standard deviation to remove, after the stabiliser, at level 1
     probabilities: Probabilities = Probabilities()  # noqa: RUF009 (immutable)
     blend: bool = False  # whether the blend net weighs the result
@@ -57,7 +58,7 @@ class Description:
 
     def channel_sigmas(self, channels: int) -> list[float]:
         """Return the sigma of each channel. A mosaic's fourth is its second green."""
-        shares = [*self.colours, self.colours[1]] if self.colours else [1.0] * channels
+        shares = [*self.colours, *self.colours[1:2]] or [1.0] * channels
         return [self.report.sigma * share for share in shares[:channels]]
 
     def sigma_at(self, values: Samples) -> Samples:

@@ -84,8 +84,11 @@ def analyse(
     def described(options: Options, defects: Mask | None = None) -> list[Description]:
         gaps = either(ignored, defects)
         groups = (slice(c, c + size) for c in range(0, len(planes), size))
-        parts = ((planes[own], None if gaps is None else gaps[own]) for own in groups)
-        found = [describe(*part, options, workers, raw) for part in parts]
+        found = [
+            describe(planes[own], None if gaps is None else gaps[own], given, workers, raw)
+            for own in groups
+            for given in [replace(options, profile=options.profile[own])]
+        ]
         if joint or options.strength:
             return found
         return [replace(description, sigma=0.0, blend=False) for description in found]
@@ -151,6 +154,7 @@ def _warnings(
     planes = frame.planes
     values = np.array([d.limits for d in found]) if planes.dtype.kind == "f" else planes
     warnings = (
+        *(warning for d in found for warning in d.report.warnings),
         sigma_warning(options.sigma, options.range or default_range(values), planes.dtype),
         _NOT_SHOT if options.noise_model == "poisson" != report.model else None,
         _NOT_SPECKLE if options.noise_model == "speckle" != report.model else None,

@@ -14,6 +14,9 @@ from rwe_cli.engine.noise.noise_field import NoiseField
 from rwe_cli.engine.noise.stabilisers import Stabilised
 
 _SPECKLE_POWER = 1.5  # the variance of photon noise has a power of 1, and that of speckle 2
+# Sigma over the mean light, from which local totals are kept:
+_MIN_CONTRAST_IF_EVEN, _MIN_CONTRAST_IF_GROWING = 0.35, 0.1
+_MAX_COUNTS = 25.0  # in a typical pixel; rounding more to whole ones costs under 2%
 
 
 def described(
@@ -43,6 +46,15 @@ def described(
         step=image.blank.step,
         deep=image.deep,
     )
+
+
+def light_to_keep(image: Measurements, mean: float, variance: float, growing: bool) -> Light | None:
+    """Return the light, if noise of this variance is that of few events at this mean value."""
+    mean -= image.blank.low
+    contrast = _MIN_CONTRAST_IF_GROWING if growing else _MIN_CONTRAST_IF_EVEN
+    if mean <= 0 or variance < (mean * contrast) ** 2:
+        return None
+    return Light(image.limits[0], mean**2 / variance, mean * image.scale.unit < _MAX_COUNTS)
 
 
 def _named(report: Noise, field: NoiseField | None, image: Measurements) -> Noise:

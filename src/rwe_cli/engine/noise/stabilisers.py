@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.frames.block_statistics import BLOCK, Spectra, block_statistics, flat_blocks
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.model.options import OptionError, Options
@@ -11,7 +12,6 @@ from rwe_cli.engine.model.problem import UNBOUNDED, Mixture
 from rwe_cli.engine.model.results import Noise
 from rwe_cli.engine.noise.fits.poisson_gaussian import complete_model, fit_poisson_gaussian
 from rwe_cli.engine.noise.measurements import Measurements
-from rwe_cli.engine.noise.survey import Survey
 from rwe_cli.engine.transforms.anscombe import Anscombe, ShotNoise
 from rwe_cli.engine.transforms.balance import Balance
 from rwe_cli.engine.transforms.base import Chain, Transform
@@ -43,7 +43,7 @@ def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool)
     `noise` has the rates of impulses. In a `raw` mosaic such growth is expected.
     """
     if options.noise_model == "speckle":
-        return _by_logarithm(image)
+        return by_logarithm(image)
     if options.noise_model not in ("auto", "poisson") or options.sigma is not None:
         return Stabilised(image)
     spectra, scale, white = _spectra(image, noise), image.scale, False
@@ -51,14 +51,14 @@ def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool)
         law = _stated_model(image, noise, spectra, options)
     elif fit := spectra and fit_poisson_gaussian(spectra, noise, scale.black):
         if (white := fit.white) and fit.speckle and options.noise_model == "auto" and image.deep:
-            return replace(_by_logarithm(image), white=True)
+            return replace(by_logarithm(image), white=True)
         wanted = options.noise_model == "poisson" or (fit.steep if raw else fit.convincing)
         law = fit.law if wanted else None
     else:
         law = None
     if not law:
         return Stabilised(image)
-    return replace(_by_anscombe(image, noise, law, spectra, options), white=white)
+    return replace(by_anscombe(image, noise, law, spectra, options), white=white)
 
 
 def _stated_model(
@@ -73,9 +73,8 @@ def _stated_model(
     return complete_model(spectra, noise, image.scale.black, gain, read)
 
 
-def balanced(image: Measurements, survey: Survey) -> Stabilised:
+def balanced(image: Measurements, sigmas: Samples) -> Stabilised:
     """Even out the noise of three colours, if one has much more than another."""
-    sigmas = survey.channel_sigmas() if len(survey.y) == 3 else np.ones(1)
     if sigmas.max() <= MAX_IMBALANCE * sigmas.min():
         return Stabilised(image)
     matrix = Balance.of(np.maximum(sigmas, sigmas.max() / _MAX_BALANCE))
@@ -95,9 +94,10 @@ def _spectra(image: Measurements, noise: Mixture) -> Spectra | None:
     return blocks.spectra if blocks.known.any() else None
 
 
-def _by_anscombe(
+def by_anscombe(
     image: Measurements, noise: Mixture, law: ShotNoise, spectra: Spectra | None, options: Options
 ) -> Stabilised:
+    """Apply Anscombe's transform for this law."""
     anscombe, blank, scale = Anscombe.spanning(law), image.blank, image.scale
     marks = np.array([blank.low, blank.high, blank.high + blank.step], np.float32)
     low, high, above = map(float, anscombe.forward(marks))
@@ -115,7 +115,8 @@ def _by_anscombe(
     return Stabilised(stable, anscombe, Noise(sigma, 0.0, 0.0, "poisson", gain, -gain * zero))
 
 
-def _by_logarithm(image: Measurements) -> Stabilised:
+def by_logarithm(image: Measurements) -> Stabilised:
+    """Apply the logarithm, if the values are positive."""
     zero, blank = image.scale.black, image.blank
     if image.limits[1] <= 0 or min(image.y.shape[1:]) < BLOCK:
         return Stabilised(image)

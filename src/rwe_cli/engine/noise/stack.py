@@ -24,6 +24,7 @@ from rwe_cli.engine.noise.differences import (
     levels_of,
     measure_differences,
 )
+from rwe_cli.engine.noise.stated import is_level_stated
 from rwe_cli.engine.priors.tubes.matching import Correlation, Stacking
 from rwe_cli.engine.transforms.base import Chain
 
@@ -116,7 +117,7 @@ def _corrected(
     noise, options = stack.whole.descriptions[channels.start], stack.whole.options
     if not _is_correctable(noise, stack.whole):
         return noise, AlongStack()
-    stated = (options.sigma, options.gain, options.read_noise) != (None, None, None)
+    stated = is_level_stated(options)
     windows = (_window(stack, plane, channels) for plane in range(0 if stated else stack.planes))
     field, levels = noise.field, levels_of([finest_energy(*window) for window in windows])
 
@@ -126,7 +127,7 @@ def _corrected(
     if found is None:
         return noise, AlongStack(None if field else levels)
     representative = samples[0][0].usable.mean() > _MIN_COMPARED
-    if found.white and options.noise_model == "auto":
+    if found.white and (options.noise_model, options.profile) == ("auto", ()):
         noise = _as_white(noise, bool(found.even and representative))
     variance, correlation = found.noise(noise.sigma**2)
     independent = found.far >= _MIN_OWN_NOISE * noise.sigma**2

@@ -5,6 +5,12 @@ from typing import NamedTuple, Self
 from rwe_cli.engine.model.options import Options
 
 
+def is_level_stated(options: Options) -> bool:
+    """Return whether the caller has said how strong the noise is, by a number or by a profile."""
+    given = options.sigma, options.gain, options.read_noise, options.profile
+    return given != (None, None, None, ())
+
+
 class Stated(NamedTuple):
     """The options and the kind of image, as facts about the noise."""
 

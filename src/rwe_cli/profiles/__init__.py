@@ -1,0 +1,1 @@
+"""Noise profiles: measuring them, storing them, and handing them to the engine."""
