@@ -13,10 +13,10 @@ from rwe_cli.engine.blocks import tiles
 from rwe_cli.engine.blocks.division import Block
 from rwe_cli.engine.blocks.scenes import Planes
 from rwe_cli.engine.canvas import Canvas
-from rwe_cli.engine.checks.doubt import MIN_PLAIN_LIKENESS
+from rwe_cli.engine.checks.doubt import judged
 from rwe_cli.engine.destriping import destriped
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.results import Progress, Restored, Step
+from rwe_cli.engine.model.results import Progress, Residual, Restored, Step
 from rwe_cli.engine.noise.stack import StackDiagnosis
 from rwe_cli.engine.pipeline import diagnosed
 from rwe_cli.engine.tile_steps import paint_run
@@ -24,8 +24,7 @@ from rwe_cli.engine.tile_steps import paint_run
 Place = tuple[slice, slice]  # rows and columns
 
 _MAX_WHOLE = 520**2  # pixels; three windows with their margins cost about as much
-# A result in doubt is withheld from `MIN_PLAIN_LIKENESS`, which a few windows measure only roughly.
-_MIN_SUSPECT_LIKENESS = MIN_PLAIN_LIKENESS / 1.5
+_LIKENESS_ERROR = 1.5  # the factor by which a few windows may understate `Residual.likeness`
 
 
 class Crops(NamedTuple):
@@ -80,7 +79,7 @@ def denoise_crops(
         whole = given.samples[0].size <= _MAX_WHOLE
         if not whole:
             result = _restored(plane, [*shown, *typical] if may_withhold else shown, report)
-            whole = may_withhold and _is_suspect(result)
+            whole = may_withhold and _may_be_withheld(plane, result.residual)
         if whole:
             result = _restored(plane, [np.s_[0:, 0:]], report)
         samples = [result.image[:, rows, columns].copy() for rows, columns in shown]
@@ -106,9 +105,11 @@ def _is_left(plane: _Plane) -> bool:
     return not any(it.sigma or it.impulses or it.smear_odds is not None for it in found)
 
 
-def _is_suspect(result: Restored) -> bool:
-    likeness = result.residual.likeness if result.residual else 0
-    return result.noise.doubtful and likeness >= _MIN_SUSPECT_LIKENESS
+def _may_be_withheld(plane: _Plane, residual: Residual | None) -> bool:
+    if residual is None:
+        return False
+    worst = replace(residual, likeness=_LIKENESS_ERROR * residual.likeness)
+    return any(judged(plane.stack.whole, it).reason for it in (residual, worst))
 
 
 def _restored(plane: _Plane, places: Sequence[Place], progress: Progress) -> Restored:
