@@ -156,3 +156,15 @@ def test_bad_input_gets_one_line_and_nothing_is_written(rwe, put, tree, grey, wo
     before = tree()
     assert said in rwe(f"preview {words}").error(code)
     assert tree() == before
+
+
+def test_a_profile_from_a_config_file_is_used_and_recorded(rwe, put, get, grey):
+    put("run/flat.png", add_noise(np.full((128, 128), 120, np.uint8), sigma=12, seed=1))
+    put("in.png", add_noise(grey, sigma=12, seed=0))
+    assert rwe("estimate run/flat.png --calibrate flat --save-profile run/p.json").code == 0
+    Path("run/c.toml").write_text("profile = 'p.json'")
+    (record,) = rwe("preview in.png s.png --strength 1 --config run/c.toml --json").records
+    assert record["settings"]["profile"] == str(Path("run/p.json").resolve())
+    whole = get(rwe("denoise in.png - --profile run/p.json").data)
+    assert rms(panels(get("s.png"), 64, 80)[1], whole) == 0
+    assert rms(whole, get(rwe("denoise in.png -").data)) > 0
