@@ -58,7 +58,7 @@ def find_outliers(
 
 
 def _share(which: Mask, among: Mask) -> float:
-    return float(np.count_nonzero(which & among) / max(np.count_nonzero(among), 1))
+    return int(np.count_nonzero(which & among)) / max(int(np.count_nonzero(among)), 1)
 
 
 def _in_one(rate: float, exposures: int) -> float:

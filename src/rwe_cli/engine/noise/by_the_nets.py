@@ -54,10 +54,12 @@ def by_the_nets(
     mixture = _mixture(stable, survey, fitted, impulses)
     measured = mixture.sigma**evenness * survey.sigma ** (1 - evenness)
     result = described(image, stable, mixture, options, measured, field)
-    sigma = _to_remove(image, stable, fitted, impulses, field, measured * present)
+    share = float(max(present, image.faint))
+    sigma = _to_remove(image, stable, fitted, impulses, field, measured * share)
     result = replace(
         result,
         sigma=sigma,
+        share=share,
         probabilities=survey.probabilities._replace(noisy=linear.probabilities.noisy),
         blend=noisy and _is_guessed(stable, field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
@@ -121,7 +123,7 @@ def _is_noisy(image: Measurements, survey: Survey, impulses: Impulses) -> bool:
     seen = survey.probabilities
     noisy = seen.noisy > MIN_NOISY or impulses.dense_smears > 0
     if impulses.found and impulses.sharp and (seen.white > 0.5 or not noisy):
-        return above_grain(impulses.found, image).sigma > 0
+        return above_grain(impulses.found, replace(image, faint=0.0)).sigma > 0
     return noisy
 
 

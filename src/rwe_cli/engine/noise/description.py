@@ -35,6 +35,7 @@ class Description:
     stabiliser: Transform = dataclasses.field(default_factory=Chain)  # evens out the variance
     field: NoiseField | MeasuredField | None = None  # the spectrum and the levels, unless flat
     sigma: float = 0.0  # the standard deviation to remove, after the stabiliser, at level 1
+    share: float = 1.0  # of the measured sigma in that one; less if it may be the image's grain
     probabilities: Probabilities = Probabilities()  # noqa: RUF009 (immutable)
     blend: bool = False  # whether the blend net weighs the result
     light: Light | None = None  # if local totals are to be kept

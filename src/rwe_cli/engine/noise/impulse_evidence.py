@@ -63,7 +63,7 @@ def above_grain(found: Estimate, image: Measurements) -> Mixture:
     if image.given.sigma is not None or (noise.step < DEEP and noise.intact > 0.995):
         return noise
     grain = GRAIN_SIGMA * float(np.interp(found.clarity, _CLARITIES, (1, 1e-6)))
-    share = float(np.interp(noise.sigma / grain, (0.7, 1.1), (0, 1)))
+    share = float(np.interp(noise.sigma / grain, (0.7, 1.1), (image.faint, 1)))
     return replace(noise, sigma=noise.sigma * share)
 
 

@@ -18,6 +18,7 @@ from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.noise.fits.estimate import Estimate, estimate_mixture
 from rwe_cli.engine.noise.fits.expectation_maximisation import Given
+from rwe_cli.engine.noise.stated import faint_share
 from rwe_cli.engine.transforms.scale import Scale
 
 MAX_SIGMA = 1e4  # working units; a larger one smooths no more, and would overflow
@@ -36,6 +37,7 @@ class Measurements:
     blank: Mixture  # no noise, but the limits, the step and the holes
     given: Given
     deep: bool  # whether the values are graded more finely than 8 bits would grade them
+    faint: float = 0.0  # the least share to remove of noise that may be the image's own grain
 
     def fit(self, workers: Workers) -> Estimate:
         """Fit the paper's model: one sigma, and the rates of impulses."""
@@ -72,4 +74,5 @@ def measure(planes: Samples, missing: Mask | None, options: Options) -> Measurem
         blank=Mixture(0.0, low=bottom, high=top, step=step, holes=holes),
         given=Given(sigma, spin, options.rvin, impulses=options.preset == "paper"),
         deep=step < DEEP * max((top - bottom) / 255, 1),
+        faint=faint_share(options),
     )

@@ -169,9 +169,10 @@ def _samples(
 
 def _with_sigma(noise: Description, sigma: float, steady: bool) -> Description:
     """Return the description with the sigma that the differences between planes show."""
-    if not (noise.sigma or sigma >= _MIN_OVERLOOKED):
+    if not (share := max(noise.share * bool(noise.sigma), sigma >= _MIN_OVERLOOKED)):
         return noise
-    reported = noise.report.sigma * sigma / noise.sigma if noise.sigma else sigma * noise.scale.unit
+    unit = noise.report.sigma * noise.share / noise.sigma if noise.sigma else noise.scale.unit
+    reported, sigma = sigma * unit, sigma * share
     blend = noise.blend and not steady  # the net is there for a description that may be wrong
     return replace(noise, sigma=sigma, report=replace(noise.report, sigma=reported), blend=blend)
 

@@ -11,6 +11,14 @@ def is_level_stated(options: Options) -> bool:
     return given != (None, None, None, ())
 
 
+def faint_share(options: Options) -> float:
+    """Return the share to remove of noise that a strength of 1 leaves as grain.
+
+    The strength multiplies it, so a strength of 1.25 removes half of that noise, and 1.5 all.
+    """
+    return min(2 - 2 / max(options.strength, 1), 1)
+
+
 class Stated(NamedTuple):
     """The options and the kind of image, as facts about the noise."""
 
