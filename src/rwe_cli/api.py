@@ -321,6 +321,10 @@ def measure_profile(
         nodata=_values(nodata),
         threads=threads,
     )
+    if isinstance(images, list | tuple) and images and np.ndim(images[0]) > 1:
+        if len(shapes := {np.shape(image) for image in images}) > 1:
+            raise ValueError(f"the images differ in shape: {', '.join(map(str, sorted(shapes)))}")
+        images = np.ma.stack(images)  # which keeps the masks of masked arrays
     layout = Layout.of(*unmasked(images), mask, channel_axis)
     _warn(layout.warnings)
     return profile_of([[_planes(layout.images(), options, None)]], calibrate, region)

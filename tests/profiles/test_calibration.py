@@ -10,8 +10,9 @@ from PIL import Image
 from scipy.fft import dctn
 from scipy.ndimage import gaussian_filter, shift
 from sensors import BIAS, GAIN, READ_NOISE, counted, exposures, flat, grain, mosaic, scene
+from stacks import gain
 
-from rwe_cli import add_noise, estimate_noise, measure_profile
+from rwe_cli import add_noise, denoise, estimate_noise, measure_profile
 
 SOURCES = {"repeats": scene(), "flat": flat(120)}
 BOTH = pytest.mark.parametrize("calibrate", SOURCES)
@@ -83,6 +84,22 @@ def test_each_colour_has_its_sigma_and_shared_noise_its_correlation():
     for channel in channels_of(measure_profile(frames, calibrate="repeats", channel_axis=-1)):
         assert channel.sigma == pytest.approx(5, rel=0.05)
         assert np.median(channel.correlation) == pytest.approx(16 / 25, abs=0.05)
+
+
+def test_an_empty_channel_has_no_noise():
+    clean = scene(96, colour=True) * [1, 1, 0]
+    *frames, noisy = exposures(clean, np.array([6, 6, 0]), 3)
+    profile = measure_profile(frames, calibrate="repeats", channel_axis=-1)
+    assert profile.noise.channels == pytest.approx([6, 6, 0], rel=0.05)
+    result = denoise(noisy, profile=profile, channel_axis=-1)
+    assert (result[..., 2].max(), gain(result, noisy, clean) > 2) == (0, True)
+
+
+def test_masked_values_in_a_list_of_frames_are_ignored():
+    frames = exposures(flat(100), 4)
+    frames[:, :48] = exposures(scene(128)[:48], 30)
+    masked = [np.ma.MaskedArray(it, np.indices(it.shape)[0] < 48) for it in frames]
+    assert measure_profile(masked, calibrate="flat").noise.sigma == pytest.approx(4, rel=0.05)
 
 
 def test_each_colour_has_its_gain():
@@ -198,6 +215,8 @@ def test_flicker_jpeg_and_a_small_moving_thing_are_not_refused():
         (exposures(scene(), 5, 1).repeat(2, 0), {"calibrate": "repeats"}, "copies"),
         (counted(np.array([flat(0), flat(900)])), {"calibrate": "repeats"}, "differ in brightness"),
         (np.zeros((64, 64)), {"calibrate": "flat"}, "no noise"),
+        ([flat(9), flat(9, 64)], {"calibrate": "flat"}, "differ in shape"),
+        (flat(1e200), {"calibrate": "flat"}, "values beyond"),
         (np.zeros((64, 64)), {}, "no noise"),
         (np.full((64, 64), np.nan), {"calibrate": "flat"}, "too few"),
         (exposures(flat(90, 20), 5), {"calibrate": "flat"}, "32x32"),
@@ -215,7 +234,7 @@ def test_what_cannot_be_measured_is_named(frames, keywords, words):
 @given(
     st.integers(0, 2**32),
     st.sampled_from(["repeats", "flat"]),
-    st.integers(-20, 20).map(lambda power: 10.0**power),
+    st.integers(-30, 30).map(lambda power: 10.0**power),
     st.floats(-1e4, 1e4),
     st.tuples(st.integers(64, 140), st.integers(64, 140)),
 )
@@ -227,7 +246,14 @@ def test_any_unit_size_and_gap_give_the_same_sigma(seed, calibrate, unit, offset
     assert (profile.noise.model, profile.bad_pixels) == ("gaussian", 0)
 
 
-@pytest.mark.parametrize("frame", [exposures(scene(), 8, 1, 0.7)[0], counted(4 * scene())])
+@pytest.mark.parametrize(
+    "frame",
+    [
+        exposures(scene(), 8, 1, 0.7)[0],
+        counted(4 * scene()),
+        counted(4 * mosaic(scene(colour=True))),
+    ],
+)
 def test_without_calibration_it_holds_the_estimate(frame):
     saved, estimated = measure_profile(frame).noise, estimate_noise(frame)
     assert saved.model == estimated.model

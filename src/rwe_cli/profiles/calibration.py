@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from rwe_cli.engine.arrays import Mask
 from rwe_cli.engine.frames.frame import Frame, frame_of
 from rwe_cli.engine.model.options import OptionError
 from rwe_cli.engine.model.plane import Region, StackPlane
@@ -55,18 +56,24 @@ def chosen(count: int, calibrate: str | None) -> list[int]:
 
 
 def cropped(plane: StackPlane, region: Region | None) -> StackPlane:
-    """Return that part of a plane. It starts where a mosaic repeats."""
+    """Return that part of a plane."""
     if region is None:
         return plane
     rows, columns = plane.samples.shape[1:]
     if np.shape(region) != (4,) or np.asarray(region).dtype.kind not in "iu":
         raise OptionError("region", f"needs four whole numbers X, Y, W and H, not {region}")
     left, top, width, height = region
-    if min(width, height) < 1:
-        raise OptionError("region", "needs a width and a height above zero")
+    if min(width, height) < 2:
+        raise OptionError("region", "needs a width and a height of 2 or more")
     if min(left, top) < 0 or left + width > columns or top + height > rows:
         raise OptionError("region", f"reaches beyond the image, which is {columns}x{rows}")
-    return plane.cropped((left // 2 * 2, top // 2 * 2, width, height))
+    return plane.cropped(_even(region))
+
+
+def _even(region: Region) -> Region:
+    """Return the part of a region that starts where a mosaic repeats."""
+    left, top, width, height = region
+    return left + left % 2, top + top % 2, width - left % 2, height - top % 2
 
 
 def _scaled(region: Region, first: StackPlane, plane: StackPlane) -> Region:
@@ -91,6 +98,37 @@ def _calibrated(stacks: Stacks, calibrate: str, region: Region | None) -> Compon
     frames = _frames([cropped(plane, region) for plane in planes])
     if repeats:
         check_brightness(frames)
+    noise, bad = _live_channels(frames, repeats)
+    mosaic = frames[0].mosaic
+    pixels = np.argwhere(mosaic.inverse(bad) if mosaic else bad)
+    left, top = (0, 0) if region is None else _even(region)[:2]
+    channels, rows, columns = planes[0].samples.shape
+    listed = BadPixels((channels, rows, columns), pixels + np.array([0, top, left]))
+    found = tuple(overridden(it, planes[0].options) for it in noise)
+    return Component(found, mosaic.pattern if mosaic else None, listed if len(pixels) else None)
+
+
+def _live_channels(frames: Sequence[Frame], repeats: bool) -> tuple[list[ChannelNoise], Mask]:
+    """Return each channel's noise, and the bad pixels. One may be empty, as blue is in a merge."""
+    first, shape = frames[0].planes, frames[0].planes.shape
+    live = np.any([(it.planes != first[:, :1, :1]).any((1, 2)) for it in frames], 0)
+    if live.all() or not live.any() or frames[0].mosaic:
+        return _measured(frames, repeats)
+    ignored = (
+        it.ignored if it.ignored is None else np.broadcast_to(it.ignored, shape)[live]
+        for it in frames
+    )
+    found, bad = _measured(
+        [Frame(it.planes[live], mask) for it, mask in zip(frames, ignored, strict=True)], repeats
+    )
+    model = "correlated" if found[0].model == "correlated" else "gaussian"
+    empty = ChannelNoise(model=model, sigma=0.0, brightness=(0.0,), variance=(0.0,))
+    everywhere = np.zeros(shape, bool)
+    everywhere[live] = bad
+    return [found.pop(0) if is_live else empty for is_live in live], everywhere
+
+
+def _measured(frames: Sequence[Frame], repeats: bool) -> tuple[list[ChannelNoise], Mask]:
     windows = Windows.of(frames, repeats)
     measured = measure_channels(windows)
     if (bad := find_bad_pixels(frames, measured, repeats)).any():
@@ -100,13 +138,7 @@ def _calibrated(stacks: Stacks, calibrate: str, region: Region | None) -> Compon
         check_still(windows, measured)
     else:
         check_flat(measured, len(frames))
-    mosaic = frames[0].mosaic
-    pixels = np.argwhere(mosaic.inverse(bad) if mosaic else bad)
-    left, top = (0, 0) if region is None else (region[0] // 2 * 2, region[1] // 2 * 2)
-    channels, rows, columns = planes[0].samples.shape
-    listed = BadPixels((channels, rows, columns), pixels + np.array([0, top, left]))
-    noise = tuple(overridden(it, planes[0].options) for it in measured.channels)
-    return Component(noise, mosaic.pattern if mosaic else None, listed if len(pixels) else None)
+    return list(measured.channels), bad
 
 
 def contents(plane: StackPlane, sized: bool = True) -> str:

@@ -50,12 +50,13 @@ def _channel(noise: Description, sigma: float, number: int, values: Samples) -> 
     if report.model == "speckle" and not noise.field:
         sigmas = sigmas * values.clip(0) / (np.median(values) or 1)
     knots = [0] if np.ptp(sigmas) == 0 else [0, -1] if report.gain else slice(None)
+    share = 1 if report.gain else sigma / (report.sigma or 1)  # one line serves all channels
     holes = max(report.spin - mixture.spin, 0) / 2
     found = ChannelNoise(
         model=report.model,
         sigma=sigma,
         brightness=tuple(values[knots].tolist()),
-        variance=tuple(np.square(sigmas[knots] * sigma / (report.sigma or 1)).tolist()),
+        variance=tuple(np.square(sigmas[knots] * share).tolist()),
         pepper=float(mixture.pepper + holes),
         salt=float(mixture.salt + holes),
         rvin=float(mixture.rvin),

@@ -17,6 +17,7 @@ from rwe_cli.profiles.parts import ProfileError
 from rwe_cli.profiles.windows import Windows, from_cells, in_cells
 
 _MAX_ROUNDS, _SETTLED = 10, 0.01  # of fitting and judging, until sigma changes by less than this
+_MAX_VALUE = 1e37  # medians are taken in single precision
 _MAD = 0.6745  # the median absolute value of Gaussian noise, in sigma
 _MIN_CELLS, _MIN_KNOWN = 4, 0.5  # a cell counts if this fraction of it is measured
 _MAX_CLIPPED = 0.03  # of a cell; with more it has lost over 5% of its variance
@@ -43,16 +44,16 @@ def measure_channels(windows: Windows) -> Measured:
         raise ProfileError("too few pixels are measurements")
     every = [it[windows.known] for it in windows.exposures]
     limits = min(float(it.min()) for it in every), max(float(it.max()) for it in every)
+    if (peak := max(map(abs, limits)) or 1) > _MAX_VALUE:
+        raise ProfileError(f"values beyond {_MAX_VALUE:g} cannot be measured; are they no-data?")
     step = find_step(values, np.ones(len(values), bool)) or float(np.all(values % 1 == 0))
     outliers, sigma = Outliers(_first_guess(windows, step)), np.zeros(1)
     for _ in range(_MAX_ROUNDS):
         noise, usable, before = windows.noise(outliers.usable), outliers.usable, sigma
-        cells = measure_sample(in_cells(noise), in_cells(usable))
+        variances = measure_sample(in_cells(noise / peak), in_cells(usable)).variance * peak**2
         brightness = _cell_means(windows.scene(noise), usable)
-        counted = _counted(windows, cells, brightness, outliers, limits, step)
-        curves = fit_curves(
-            *(list(map(np.extract, counted, a)) for a in (brightness, cells.variance))
-        )
+        counted = _counted(windows, variances, brightness, outliers, limits, step)
+        curves = fit_curves(*(list(map(np.extract, counted, a)) for a in (brightness, variances)))
         sigma = _sigmas(curves, windows.scene(noise))
         outliers = find_outliers(windows, noise, sigma, limits, step)
         if np.mean(abs(before / sigma - 1)) < _SETTLED:
@@ -90,7 +91,7 @@ def _sigmas(curves: list[ChannelNoise], values: Samples) -> Samples:
 
 def _counted(
     windows: Windows,
-    cells: CellNoise,
+    variances: Samples,
     brightness: Samples,
     outliers: Outliers,
     limits: tuple[float, float],
@@ -99,7 +100,7 @@ def _counted(
     """Return the cells that show the noise: measured, not constant, and if possible not clipped."""
     shown = in_cells(windows.known).mean((2, 3)) >= _MIN_KNOWN
     shown &= np.ptp(in_cells(windows.raw_noise * windows.known), axis=(2, 3)) > 0
-    shown &= cells.variance > np.square(1e-12 * brightness)
+    shown &= variances > np.square(1e-12 * brightness)
     if shown.sum(1).min() < _MIN_CELLS:
         raise ProfileError(
             "the images show no noise; are they copies of one exposure, clipped, or mostly no-data?"
@@ -109,7 +110,7 @@ def _counted(
         > _MAX_CLIPPED + np.sqrt(rate) / 4  # four standard deviations of the impulses' share
         for end, rate in zip(limits, (outliers.pepper, outliers.salt), strict=True)
     )
-    dark &= cells.variance > _COUNTED * step * (brightness - limits[0])
+    dark &= variances > _COUNTED * step * (brightness - limits[0])
     free = shown & ~dark & ~bright
     return np.asarray(np.where(free.sum(1, keepdims=True) >= _MIN_CELLS, free, shown))
 

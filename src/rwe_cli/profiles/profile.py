@@ -46,12 +46,13 @@ class Profile:
 
     @property
     def noise(self) -> Noise:
-        """A summary, as `estimate_noise` gives it: that of the channel with the median sigma."""
+        """A summary, as `estimate_noise` gives it. Colours are pooled, and else the median counts."""
         channels = [channel for component in self.components for channel in component.channels]
         typical = sorted(channels, key=lambda it: it.sigma)[len(channels) // 2]
+        colours = len(self.components) == 1 and (len(channels) == 3 or self.components[0].mosaic)
         gain, offset = typical.line
         return Noise(
-            typical.sigma,
+            fmean(it.sigma**2 for it in channels[:3]) ** 0.5 if colours else typical.sigma,
             fmean(it.pepper + it.salt for it in channels),
             fmean(it.rvin + it.hits for it in channels),
             typical.model,

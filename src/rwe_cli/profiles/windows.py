@@ -108,7 +108,7 @@ class Windows:
         products, squares = (
             (a * scene).sum((2, 3), keepdims=True, where=usable) for a in (noise, scene)
         )
-        result: Samples = scene * products / (squares + 1e-300)
+        result: Samples = scene * (products / (squares + 1e-300))
         return result
 
 

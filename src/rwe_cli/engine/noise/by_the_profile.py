@@ -59,7 +59,7 @@ def by_the_profile(image: Measurements, count: int, options: Options) -> Descrip
     shares *= (variance_of(spectrum)[:, None] / variance) ** white  # no whitening evens these out
 
     sigmas = np.sqrt(np.median(linear, 1))
-    sigma = float(np.sqrt(np.mean(sigmas**2)))
+    sigma = float(np.sqrt(np.mean(sigmas[:3] ** 2)))
     knots = np.tile(np.unique(np.quantile(image.y, np.linspace(0, 1, _KNOTS))), (count, 1))
     stabiliser = Chain((curved.curve, mixed.curve)) if mixed.curve != Chain() else curved.curve
     field = MeasuredField(
@@ -108,8 +108,9 @@ def _curved(
     if noise.model != "poisson":
         return Stabilised(image)
     scale = image.scale
-    gain, darkest = noise.gain / scale.unit, (noise.brightness[0] - scale.origin) / scale.unit
-    base = noise.variance[0] / scale.unit / scale.unit
+    gain = min(max(noise.gain / scale.unit, _MIN_VARIANCE), MAX_SIGMA)
+    darkest = float(scale.forward(np.array(noise.brightness[:1]))[0])
+    base = min(noise.variance[0] / scale.unit / scale.unit, MAX_SIGMA**2)
     law = ShotNoise(gain, darkest - base / gain, max(MIN_VARIANCE_SHARE * base - gain**2, 0))
     return by_anscombe(image, mixture, law, None, options)
 
