@@ -46,7 +46,7 @@ class Profile:
 
     @property
     def noise(self) -> Noise:
-        """A summary, as `estimate_noise` gives it. Colours are pooled, and else the median counts."""
+        """A summary, as `estimate_noise` gives it. It pools colours, or takes the median."""
         channels = [channel for component in self.components for channel in component.channels]
         typical = sorted(channels, key=lambda it: it.sigma)[len(channels) // 2]
         colours = len(self.components) == 1 and (len(channels) == 3 or self.components[0].mosaic)
