@@ -7,7 +7,6 @@ from rwe_cli.engine.frames.value_range import (
     extremes,
     find_scale,
     find_step,
-    inner_impulse_values,
 )
 
 CLEAN = photograph(96)
@@ -50,14 +49,6 @@ def test_the_scale_follows_the_picture_and_not_its_impulses():
 )
 def test_the_step_is_that_of_the_values_not_of_the_type(samples, step):
     assert find_step(samples, everywhere(samples)) == pytest.approx(step, rel=1e-4)
-
-
-def test_salt_and_pepper_inside_unclipped_noise_are_recognised():
-    rng = np.random.default_rng(0)
-    squares, draw = rng.normal(0.5, 0.3, (4, 64, 64)), rng.random((4, 64, 64))
-    squares[draw < 0.05], squares[draw > 0.95] = 0, 1
-    found = inner_impulse_values(squares, everywhere(squares), squares.min(), squares.max())
-    assert sorted(found) == [0, 1]
 
 
 @pytest.mark.parametrize(

@@ -68,23 +68,3 @@ def find_step(squares: Samples, known: Mask) -> float:
     step = float(np.sort(gaps)[len(gaps) // 4])
     regular = np.mean(abs(gaps / step - np.rint(gaps / step).clip(1)) < 0.02) > 0.95
     return step if regular else plain
-
-
-def inner_impulse_values(squares: Samples, known: Mask, low: float, high: float) -> list[float]:
-    """Salt and pepper that lie inside the data's range, as when noise was not clipped.
-
-    They are the one or two values far more common than the rest, and scattered at random.
-    """
-    if squares.dtype.itemsize == 1:
-        return []
-    values, counts = np.unique(squares[known][::3], return_counts=True)
-    if len(values) < 256:
-        return []
-    order = np.argsort(-counts, kind="stable")
-    found = []
-    for i in order[:2]:
-        if low < values[i] < high and counts[i] > 8 * counts[order[2]] + 20:
-            hit = squares == values[i]
-            if (hit[..., 1:] & hit[..., :-1]).mean() < 1.5 * hit.mean() ** 2 + 1e-4:
-                found.append(float(values[i]))
-    return found

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from rwe_cli.engine.arrays import Mask, Samples
+import numpy as np
+
+from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.defects.detector import Detector
+from rwe_cli.engine.defects.dropouts import Dropouts, find_dropouts
 from rwe_cli.engine.defects.flipped_bits import is_bilevel
 from rwe_cli.engine.defects.search import find_defects, has_spikes
 from rwe_cli.engine.defects.windows import Image
@@ -16,10 +19,32 @@ from rwe_cli.engine.transforms.logarithm import Logarithm
 
 _MAX_FLIP_RATE = 0.12  # of SPIN in print of two values; more hides the shapes, and is the solver's
 _MIN_RELATIVE_SPAN = 1e-4  # of values over their offset; float32 resolves a smaller one coarsely
+_MIN_SPAN = 12.0  # in sigma; in a narrower range, a defect stands out no more than a glint
 _MAX_RARE = 0.01  # a rate of RVIN up to which each impulse is sought as a defect first
 _MIN_COMMON_SHARE = 1e-3  # of defects, from which there are fainter ones than the net finds
 
 Describer = Callable[[Options, Mask | None], list[Description]]  # the mask names further gaps
+
+
+def dropouts_of(frame: Frame, options: Options, count: int, workers: Workers) -> Dropouts:
+    """Return the pixels that are lost in runs. The frame is `count` planes high."""
+    if not _may_search(frame, options):
+        return Dropouts()
+    kept = either(frame.ignored, frame.protected)
+    gaps = np.broadcast_to(False if kept is None else kept, frame.planes.shape)
+    return find_dropouts(frame.planes, gaps, workers, count)
+
+
+def with_dropouts(found: Description, lost: Dropouts) -> Description:
+    """Return the noise with its lost runs. Those of a fixed value count as SPIN."""
+    mixture, report = found.mixture, found.report
+    mixture = replace(mixture, holes=_joined(mixture.holes, lost.fixed + lost.random))
+    spin, rvin = _joined(report.spin, lost.fixed), _joined(report.rvin, lost.random)
+    return replace(found, mixture=mixture, report=replace(report, spin=spin, rvin=rvin))
+
+
+def _joined(rate: float, other: float) -> float:
+    return rate + (1 - rate) * other
 
 
 def plan_defects(
@@ -27,7 +52,7 @@ def plan_defects(
 ) -> tuple[list[Description], Detector]:
     """Return the noise that the search leaves to the solver, and what it found."""
     first, planes = found[0], frame.planes
-    if not _may_search(frame, first, options):
+    if not _may_search(frame, options, isinstance(first.stabiliser, Logarithm)):
         return found, Detector()
     deep, bilevel = (
         any(description.deep for description in found),
@@ -48,11 +73,13 @@ def plan_defects(
     return [_without_defects(description, detector) for description in found], detector
 
 
-def _may_search(frame: Frame, found: Description, options: Options) -> bool:
-    """Return whether the options and the kind of image allow a search."""
-    computed = options.reconstructed or isinstance(found.stabiliser, Logarithm)  # as radar is
-    stated = (options.rvin is not None or computed) and options.defects != "all"
-    return not (options.preset == "paper" or stated or min(frame.planes.shape[1:]) < 8)
+def _may_search(frame: Frame, options: Options, speckled: bool = False) -> bool:
+    """Return whether the options allow a search. Radar and tomograms have no pixels to hit."""
+    if options.preset == "paper" or options.only == "noise" or min(frame.planes.shape[1:]) < 8:
+        return False
+    return options.defects == "all" or not (
+        options.reconstructed or speckled or options.rvin is not None
+    )
 
 
 def _is_bilevel(frame: Frame, found: Description, options: Options) -> bool:
@@ -64,7 +91,8 @@ def _is_bilevel(frame: Frame, found: Description, options: Options) -> bool:
 def _may_have_defects(planes: Samples, found: list[Description], deep: bool) -> bool:
     if all(_is_for_the_solver(description) for description in found):
         return False
-    return deep or has_spikes(planes, found[0].report.sigma)
+    sigma, span = found[0].report.sigma, np.ptp(found[0].limits)
+    return deep or (span > _MIN_SPAN * sigma and has_spikes(planes, sigma))
 
 
 def _image(frame: Frame, found: list[Description], deep: bool, bilevel: bool) -> Image:
@@ -107,7 +135,7 @@ def _without_defects(found: Description, detector: Detector) -> Description:
     rvin = mixture.rvin or (0.0 if detector.soft or share < _MIN_COMMON_SHARE else found.outliers)
     if found.printed and share:  # the solver would take full stops for further specks
         mixture, rvin = replace(mixture, pepper=0.0, salt=0.0), 0.0
-    mixture = replace(mixture, rvin=rvin, holes=mixture.holes + (1 - mixture.holes) * share)
+    mixture = replace(mixture, rvin=rvin, holes=_joined(mixture.holes, share))
     report = replace(found.report, rvin=max(share, found.report.rvin))
     white = not found.field or found.field.whiteness == 1  # as for any white noise with impulses
     blend = found.blend and not (rvin and white)

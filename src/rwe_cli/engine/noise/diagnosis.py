@@ -13,7 +13,12 @@ from rwe_cli.engine.frames.sampling import are_colours
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.results import Noise
-from rwe_cli.engine.noise.defect_plan import plan_defects, without_impulses
+from rwe_cli.engine.noise.defect_plan import (
+    dropouts_of,
+    plan_defects,
+    with_dropouts,
+    without_impulses,
+)
 from rwe_cli.engine.noise.describe import describe
 from rwe_cli.engine.noise.description import Description
 from rwe_cli.ranges import default_range, sigma_warning
@@ -69,11 +74,14 @@ def analyse(
     bad: Mask | None = None,
     protect: Mask | None = None,
     neighbour: Samples | None = None,
+    count: int = 1,
 ) -> Diagnosis:
-    """Diagnose a (channels, height, width) image."""
+    """Diagnose a (channels, height, width) image, or `count` of them, one below another."""
     bad = bad if bad is None or protect is None else bad & ~protect
     neighbour = neighbour if neighbour is not None and neighbour.shape == planes.shape else None
     frame = frame_of(planes, missing, bad, options).beside(protect, neighbour)
+    lost = dropouts_of(frame, options, count, workers)
+    frame = replace(frame, bad=either(frame.bad, lost.mask))
     planes, raw, paper = frame.planes, bool(frame.mosaic), options.preset == "paper"
     ignored = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
     joint = _is_joint(frame, ignored, options)
@@ -93,12 +101,11 @@ def analyse(
             return found
         return [replace(description, sigma=0.0, blend=False) for description in found]
 
-    found = described(measured)
-    detector = Detector()
+    found, detector = plan_defects(frame, described(measured), measured, described, workers)
     if options.only == "noise":
         found = [without_impulses(description) for description in found]
-    else:
-        found, detector = plan_defects(frame, found, measured, described, workers)
+    found = [with_dropouts(description, lost) for description in found]
+    detector = replace(detector, mask=either(detector.mask, lost.mask))
     report = _report(frame, found, measured, size)
     sigma = report.sigma if options.sigma is None else options.sigma
     warnings = report.warnings + (TOO_SHARP,) * detector.sharp_stars

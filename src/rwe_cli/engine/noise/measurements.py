@@ -6,18 +6,14 @@ import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.frames.sampling import sample_squares
-from rwe_cli.engine.frames.value_range import (
-    extremes,
-    find_scale,
-    find_step,
-    inner_impulse_values,
-)
+from rwe_cli.engine.frames.value_range import extremes, find_scale, find_step
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.noise.fits.estimate import Estimate, estimate_mixture
 from rwe_cli.engine.noise.fits.expectation_maximisation import Given
+from rwe_cli.engine.noise.fits.impulse_values import impulse_values
 from rwe_cli.engine.noise.stated import faint_share
 from rwe_cli.engine.transforms.scale import Scale
 
@@ -53,7 +49,7 @@ def measure(planes: Samples, missing: Mask | None, options: Options) -> Measurem
     """Sample a (channels, height, width) image, and find its working scale."""
     low, high = limits = extremes(planes, missing)
     squares, known = sample_squares(planes, missing)
-    lost_values = inner_impulse_values(squares, known, low, high)
+    lost_values = impulse_values(squares, known, low, high)
     if options.range and options.spin != 0:
         lost_values += [value for value in options.range if low < value < high]
     if options.only == "noise":

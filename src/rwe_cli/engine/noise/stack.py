@@ -86,7 +86,7 @@ def analyse_stack(
     missing = _joined([plane.missing for plane in planes], shape)
     bad = _joined([plane.bad for plane in planes], shape)
     protect = _joined([plane.protect for plane in planes], shape)
-    whole = analyse(samples, missing, options, workers, bad, protect, neighbours)
+    whole = analyse(samples, missing, options, workers, bad, protect, neighbours, len(planes))
     stack = StackDiagnosis(whole, len(planes))
     size = len(whole.descriptions) if whole.joint or whole.frame.mosaic else 1
     found = [
