@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 from sensors import BIAS, GAIN, counted, exposures, flat, mosaic, scene
@@ -35,11 +33,9 @@ def woven():
 def test_sharp_texture_under_faint_noise_gains_and_no_net_is_asked_for_the_noise(monkeypatch):
     monkeypatch.setattr(survey, "judge", None)
     clean, noisy, profile = woven()
-    with warnings.catch_warnings(action="ignore"):  # the next test is about those
-        assert gain(denoise(noisy, profile=profile), noisy, clean) > 1
+    assert gain(denoise(noisy, profile=profile), noisy, clean) > 1
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="its spectrum is that of the noise")
 def test_white_texture_without_a_calm_part_gets_no_warning():
     _, noisy, profile = woven()
     assert noise_of(noisy, profile).warnings == ()

@@ -17,7 +17,7 @@ from rwe_cli.engine.noise.measurements import Measurements
 _MIDDLE = (FINE == 0) * (TERMS >= 4) * TERMS  # the weights of the bands below the finest
 _CALM_FRACTION, _MIN_CELLS = 0.15, 12
 _MAX_RATIO = 1.5  # between the sigma that is seen and the profile's, either way
-_MAX_UNEVENNESS = 1.2  # between that ratio in the finest bands and in the middle ones, for noise
+_MAX_UNEVENNESS = 1.2  # between that ratio in other bands or in more cells, for noise
 _CLIPPING_SIGMAS = 2.0  # from a limit, within which a cell has lost some of its noise
 _WARNING = (
     "the calmest parts show noise about {:.2g} times as strong as the profile's; if it was measured"
@@ -49,5 +49,6 @@ def mismatch_warnings(
     )
     calm = fine + middle <= np.quantile(fine + middle, _CALM_FRACTION)
     least, most = sorted(float(np.sqrt(ratios[calm].mean())) for ratios in (fine, middle))
+    most = max(most, float(np.sqrt(np.quantile(fine, 2 * _CALM_FRACTION))))  # texture is patchy
     is_noise = most < _MAX_UNEVENNESS * least and not impulses
     return (_WARNING.format(least),) * (least < 1 / _MAX_RATIO or (least > _MAX_RATIO and is_noise))
