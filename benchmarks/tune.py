@@ -108,7 +108,9 @@ def score(solver, clean, problem):
 def tune(preset, gaussian, stacks, pictures, steps, side, rate, seed):
     solver = (GAUSSIAN_SOLVERS if gaussian else SOLVERS)[preset]
     if stacks:
-        solver = dataclasses.replace(schedules.GAUSSIAN_SOLVERS[preset], stacking=Stacking(PLANES))
+        solver = dataclasses.replace(
+            schedules.GAUSSIAN_SOLVERS[preset], stacking=Stacking.of(PLANES)
+        )
     options = Options(preset=preset)
     paths, values = zip(*constants(solver), strict=True)
 

@@ -13,7 +13,6 @@ import numpy as np
 from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.blocks import tiles
 from rwe_cli.engine.blocks.division import Block
-from rwe_cli.engine.blocks.runs import Scene
 from rwe_cli.engine.blocks.scenes import (
     Planes,
     neighbour_of,
@@ -23,6 +22,7 @@ from rwe_cli.engine.blocks.scenes import (
 )
 from rwe_cli.engine.blocks.seams import Seams, in_memory
 from rwe_cli.engine.canvas import Canvas
+from rwe_cli.engine.defects.transients import with_transients
 from rwe_cli.engine.destriping import destriped
 from rwe_cli.engine.frames.frame import frame_of
 from rwe_cli.engine.kernels.workers import Workers
@@ -117,11 +117,12 @@ def restore_block(
 def diagnosed(planes: Planes, block: Block) -> Iterator[_Diagnosed]:
     """Yield the noise of each scene that holds a plane which the block keeps."""
     for scene in scenes_of(planes, block):
-        if joined := _together(planes, scene, {*block.kept, *block.shared}):
-            yield joined
-            continue
-        for index in sorted({*block.kept} & {*chain(*scene)}):
-            yield _alone(planes[index], index, neighbour_of(planes, block, index))
+        copies, runs = without_repeats(planes, scene)
+        marked, share = with_transients(planes, [copies[run.start : run.stop] for run in runs])
+        joined = _together(marked, copies, runs, {*block.kept, *block.shared})
+        kept = sorted({*block.kept} & {*chain(*scene)})
+        for found in joined or (_alone(marked[i], i, neighbour_of(planes, block, i)) for i in kept):
+            yield found._replace(stack=found.stack.with_defects(share))
 
 
 def _alone(plane: StackPlane, index: int, neighbour: Samples | None = None) -> _Diagnosed:
@@ -131,18 +132,19 @@ def _alone(plane: StackPlane, index: int, neighbour: Samples | None = None) -> _
     return _Diagnosed(StackDiagnosis(found, 1), [[index]], [range(1)])
 
 
-def _together(planes: Planes, scene: Scene, wanted: set[int]) -> _Diagnosed | None:
-    """Return the scene with its noise, or None if its planes are better off alone."""
-    copies, runs = without_repeats(planes, scene)
+def _together(
+    planes: Planes, copies: list[list[int]], runs: list[range], wanted: set[int]
+) -> list[_Diagnosed]:
+    """Return the scene with its noise, or nothing if its planes are better off alone."""
     distinct = [planes[indices[0]] for indices in copies]
     options = distinct[0].options
     if max(map(len, runs)) == 1 or _is_odd_mosaic(distinct[0]):
-        return None
+        return []
     with Workers(options.threads) as workers:
         stack = analyse_stack(distinct, runs, workers)
-    if options.planes == "auto" and not all(along.independent for along in stack.along):
-        return None
-    return _Diagnosed(stack, [sorted(wanted.intersection(same)) for same in copies], runs)
+    if options.planes == "auto" and not stack.joinable:
+        return []
+    return [_Diagnosed(stack, [sorted(wanted.intersection(same)) for same in copies], runs)]
 
 
 def _restored(

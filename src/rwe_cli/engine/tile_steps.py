@@ -11,6 +11,8 @@ from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.blocks.tiles import Part
 from rwe_cli.engine.canvas import Canvas
 from rwe_cli.engine.defects.smears import find_smears
+from rwe_cli.engine.defects.spots import least_fwhm, without_soft_spots
+from rwe_cli.engine.defects.transients import fill_from_neighbours
 from rwe_cli.engine.denoising import Denoiser
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.workers import Workers
@@ -31,8 +33,9 @@ def paint_run(
 ) -> None:
     """Solve one tile of the run's planes, one below another, and paint each (plane, canvas)."""
     diagnosis, pieces = stack.whole, [_tile_of(stack, plane, part) for plane in run]
-    filled = [repaired(tile, diagnosis, workers) for tile in pieces]
-    y, trusted = (np.concatenate(arrays, 1) for arrays in zip(*filled, strict=True))
+    filled = [*zip(*(repaired(tile, diagnosis, workers) for tile in pieces), strict=True)]
+    fill_from_neighbours(filled[0], filled[1], [tile.bad for tile in pieces], workers)
+    y, trusted = (np.concatenate(arrays, 1) for arrays in filled)
     del filled
     stacking = stack.stacking(run, part.solved[0].start)
     denoiser = Denoiser.of(pieces[0].noise, diagnosis.options, stacking)
@@ -68,9 +71,10 @@ def repaired(tile: Tile, diagnosis: Diagnosis, workers: Workers) -> tuple[Floats
     """Return the tile in working units with its gaps and defects filled, and what to trust."""
     y, bad = tile.noise.scale.forward(tile.samples), tile.bad
     if (needed := tile.noise.smear_odds) is not None:
-        bad = bad | (
-            tile.good & ~tile.protected & find_smears(inpaint(y, tile.good), needed, workers)
-        )
+        whole, options = inpaint(y, tile.good), diagnosis.options
+        film = (diagnosis.frame.neighbour is not None) & (options.defects != "all")
+        smears = tile.good & ~tile.protected & find_smears(whole, needed, workers)
+        bad = bad | without_soft_spots(whole, smears, least_fwhm(options.psf_fwhm, film))
     return diagnosis.detector.repair(y, tile.good, bad, tile.place)
 
 

@@ -20,10 +20,11 @@ def scenes_of(planes, kinds, axes, forced):
         return Signature.of(planes[index], None)
 
     channels = find_lines(len(planes), axes, signature, forced).tolist()
-    judge = None if forced else signature
-    return sorted(
-        it for lines in channels for it in find_scenes(lines, dict(enumerate(kinds)), judge)
-    )
+
+    def alike(a, b):
+        return kinds[a] == kinds[b] and (forced or are_alike(signature(a), signature(b)))
+
+    return sorted(it for lines in channels for it in find_scenes(lines, alike))
 
 
 @pytest.mark.parametrize(("step", "sigma"), [((0, 0), 60), ((2, 3), 25), ((9, -8), 10)])

@@ -19,38 +19,27 @@ def differences(stack, looks_white=True, levels=None):
 @pytest.mark.parametrize("described", [6, 10, 12])
 def test_differences_correct_a_wrong_sigma(step, described):
     found = differences(noisy(pan(4, step, SIZE), 10))
-    variance, correlation = found.noise(described**2)
+    variance = found.variance(described**2)
     assert np.sqrt(variance) == pytest.approx(10, rel=0.04)
-    assert correlation == (0, 0)
     assert found.white
     assert found.even
 
 
 def test_still_texture_is_no_noise():
     texture = gaussian_filter(noisy(np.zeros(SIZE), 80, seed=1), 0.7)
-    variance, correlation = differences(noisy(np.stack([texture] * 4), 5), False).noise(20**2)
+    variance = differences(noisy(np.stack([texture] * 4), 5), False).variance(20**2)
     assert np.sqrt(variance) == pytest.approx(5, rel=0.04)
-    assert correlation == (0, 0)
 
 
 def test_a_clean_film_shows_no_noise():
     film = np.stack([gaussian_filter(plane, 0.6 * t) for t, plane in enumerate(pan(4, size=SIZE))])
-    assert differences(film, False).noise(0.0)[0] == 0
+    assert differences(film, False).variance(0.0) == 0
 
 
-def test_a_fixed_pattern_is_shared_by_all_planes():
+def test_a_fixed_pattern_counts_as_noise():
     pattern = noisy(np.zeros(SIZE), 10, seed=1)
-    variance, correlation = differences(noisy(still(4, size=SIZE) + pattern, 10)).noise(200)
+    variance = differences(noisy(still(4, size=SIZE) + pattern, 10)).variance(200)
     assert variance == pytest.approx(200, rel=0.1)
-    assert correlation == pytest.approx((0, 0.5), abs=0.07)
-
-
-def test_the_noise_of_interpolated_slices_fades():
-    white = noisy(np.zeros((5, *SIZE)), 10)
-    shared = (white[1:] + white[:-1]) / np.float32(np.sqrt(2))
-    variance, correlation = differences(still(4, size=SIZE) + shared).noise(100)
-    assert variance == pytest.approx(100, rel=0.1)
-    assert correlation == pytest.approx((0.5, 0), abs=0.07)
 
 
 def test_grain_is_not_white_and_a_true_map_of_levels_is_kept():
@@ -69,5 +58,5 @@ def test_each_plane_gets_its_level_if_they_differ():
         stack = noisy(pan(4, size=SIZE), np.array(sigmas)[:, None, None])
         return levels_of([finest_energy(plane[None], np.ones(SIZE, bool)) for plane in stack])
 
-    assert levels([20] * 4) is None
+    assert (levels([20] * 4) == 1).all()
     assert levels([10, 20, 20, 30]) == pytest.approx(np.array([1, 4, 4, 9]) / 4.5, rel=0.15)

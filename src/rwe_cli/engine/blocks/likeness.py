@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.arrays import Floats, Mask, Samples, everywhere
 from rwe_cli.engine.kernels.filters import local_mean
 from rwe_cli.engine.kernels.pyramid import halved
 from rwe_cli.engine.kernels.square_median import square_median
@@ -26,7 +26,6 @@ _CENTRE_SIDE = 96  # pixels that are compared at full resolution
 _MIN_LATTICE_PEAK = 0.6  # a correlation there, which unrelated scenes do not reach
 _CHANCE_PEAK_SIDE = 24  # over a smaller centre's side; chance reaches about 15 over it
 _MAX_ROUGHNESS_RATIO = 2.0  # planes whose noise differs more need descriptions of their own
-_MEMORY = 0.75  # the weight that a run's earlier planes keep at each new one
 
 
 @dataclass(frozen=True)
@@ -42,9 +41,9 @@ class Signature:
         """Return the signature of a (channels, height, width) plane."""
         rows, columns = (_middle(side, _MAX_WINDOW) for side in samples.shape[1:])
         window = np.s_[..., rows, columns]
-        samples, ignored = samples[window], None if ignored is None else ignored[window]
+        samples, ignored = samples[window], everywhere(ignored, samples.shape)[window]
         with np.errstate(all="ignore"):
-            grey = np.where(False if ignored is None else ignored, np.nan, samples).mean(0)
+            grey = np.where(ignored, np.nan, samples).mean(0)
             steps = abs(np.diff(np.diff(grey[:: 1 + len(grey) // 256], axis=1), axis=1))
             known, steps = np.isfinite(grey), steps[np.isfinite(steps)]
             if not steps.any():
@@ -64,12 +63,6 @@ class Signature:
             image, shares = halved(image), halved(shares)
         return cls(tuple(spectra), roughness, centre)
 
-    def followed_by(self, other: Self) -> Self:
-        """Return a running mean, in which a still scene is less noisy than in any one plane."""
-        pairs = zip(self.spectra, other.spectra, strict=True)
-        spectra = tuple(_MEMORY * old + new for old, new in pairs)
-        return type(self)(spectra, other.roughness, _MEMORY * self.centre + other.centre)
-
 
 def are_alike(first: Signature, second: Signature) -> bool:
     """Return whether two planes of one size share their scene, and roughly their noise."""
@@ -85,12 +78,11 @@ def are_alike(first: Signature, second: Signature) -> bool:
 
 def correlation(first: Signature, second: Signature) -> float:
     """Return the correlation of two planes' detail without any shift, averaged over the scales."""
-    found = [
-        np.vdot(a, b).real / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-20)
-        for a, b in zip(first.spectra, second.spectra, strict=False)
-        if a.shape == b.shape
+    pairs = [
+        (a, b) for a, b in zip(first.spectra, second.spectra, strict=False) if a.shape == b.shape
     ]
-    return float(np.mean(found)) if found else 0.0
+    found = (np.vdot(a, b).real / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-20) for a, b in pairs)
+    return float(sum(found)) / max(len(pairs), 1)
 
 
 def _share_a_pattern(first: Samples, second: Samples) -> bool:

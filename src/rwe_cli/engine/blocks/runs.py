@@ -5,28 +5,29 @@ runs that share one description of their noise, such as the time series at each 
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, lru_cache
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.blocks.division import USEFUL_LENGTH
-from rwe_cli.engine.blocks.likeness import Signature, are_alike, correlation
+from rwe_cli.engine.blocks.likeness import Signature, correlation
 from rwe_cli.engine.model.axes import CHANNEL, UNNAMED, Axes, Axis
 
 Run = list[int]
 Scene = list[Run]
-_Signatures = Callable[[int], Signature]
 
 _MIN_BANDS = 8  # so many channels, and no other axis, are spectral bands or a mislabelled film
 _MAX_PERIOD = 4  # of channels that take turns along an axis that the file does not name
 _MIN_PERIOD_GAIN = 0.15  # in correlation, of planes a period apart over neighbours
+_MEMORY = 3  # planes of a run, of which a new one must resemble one; noise or damage hides some
 _SAMPLED_PAIRS = 4  # by which the correlation along an axis is judged
 
 
-def find_lines(count: int, axes: Axes, signature: _Signatures, forced: bool) -> Samples:
+def find_lines(
+    count: int, axes: Axes, signature: Callable[[int], Signature], forced: bool
+) -> Samples:
     """Return the planes' indices as (channels, lines, planes along the axis that suits best).
 
     Only a few planes are looked at. `forced` takes pages without named axes for one line.
@@ -46,28 +47,21 @@ def find_lines(count: int, axes: Axes, signature: _Signatures, forced: bool) -> 
     return _lines(axes, forced, mean_correlation)
 
 
-def find_scenes(
-    lines: Sequence[Run], kinds: Mapping[int, object], signature: _Signatures | None
-) -> list[Scene]:
-    """Divide lines among scenes. Planes of unequal `kinds`, such as sizes, never join.
-
-    Without a `signature` all other planes join, whether they are alike or not.
-    """
-    signature = signature and cache(signature)
-
-    def alike(first: int, second: int) -> bool:
-        same = kinds[first] == kinds[second]
-        return same and (not signature or are_alike(signature(first), signature(second)))
-
+def find_scenes(lines: Sequence[Run], alike: Callable[[int, int], bool]) -> list[Scene]:
+    """Cut the lines into runs. Whole lines that start `alike` share a scene."""
     scenes: list[Scene] = []
-    latest: Scene = []
+    previous: Run = []
     for line in lines:
-        runs = list(_runs(line, kinds, signature))
-        if len(runs) == 1 < len(line) and latest and alike(latest[-1][0], line[0]):
-            latest.append(line)
+        runs = [line[:1]]
+        for plane in line[1:]:
+            if not any(alike(earlier, plane) for earlier in reversed(runs[-1][-_MEMORY:])):
+                runs.append([])
+            runs[-1].append(plane)
+        if len(previous) == len(runs[0]) == len(line) > 1 and alike(previous[0], line[0]):
+            scenes[-1].append(line)
         else:
             scenes += [[run] for run in runs]
-            latest = scenes[-1] if len(runs) == 1 else []
+        previous = runs[-1]
     return scenes
 
 
@@ -75,12 +69,11 @@ def _with_interleaved_channels(
     count: int, mean_correlation: Callable[[Samples, Samples], float]
 ) -> Axes:
     """Return the axes of a list of pages, in which a few channels may take turns."""
-    planes, longest = np.arange(count), min(_MAX_PERIOD, count // 3)
-    if periods := [period for period in range(2, longest + 1) if count % period == 0]:
-        needed = mean_correlation(planes[:-1], planes[1:]) + _MIN_PERIOD_GAIN
-        for period in periods:
-            if mean_correlation(planes[:-period], planes[period:]) > needed:
-                return Axis(UNNAMED, count // period), Axis(CHANNEL, period)
+    planes = np.arange(count)
+    needed = mean_correlation(planes[:-1], planes[1:]) + _MIN_PERIOD_GAIN
+    for period in range(2, min(_MAX_PERIOD, count // 3) + 1):
+        if count % period == 0 and mean_correlation(planes[:-period], planes[period:]) > needed:
+            return Axis(UNNAMED, count // period), Axis(CHANNEL, period)
     return (Axis(UNNAMED, count),)
 
 
@@ -100,22 +93,6 @@ def _lines(
         planes = np.moveaxis(index, axis, 0)
         return mean_correlation(planes[:-1], planes[1:]) * (1 - 1 / min(len(planes), USEFUL_LENGTH))
 
-    best = max(others, key=gain) if len(others) > 1 else others[0]
+    best = max(others, key=gain)
     index = index.transpose(*channels, *(i for i in others if i != best), best)
     return index.reshape(math.prod(index.shape[: len(channels)]), -1, axes[best].length)
-
-
-def _runs(line: Run, kinds: Mapping[int, object], signature: _Signatures | None) -> Iterator[Run]:
-    """Cut a line wherever a plane is like neither the one before nor the mean of the latest."""
-    run, mean = line[:1], None
-    for before, plane in pairwise(line):
-        joins = kinds[before] == kinds[plane]
-        if joins and signature:
-            old, new = signature(before), signature(plane)
-            joins = are_alike(old, new) or (mean is not None and are_alike(mean, new))
-            mean = (mean or old).followed_by(new) if joins else None
-        if not joins:
-            yield run
-            run, mean = [], None
-        run.append(plane)
-    yield run

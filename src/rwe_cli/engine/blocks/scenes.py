@@ -1,13 +1,14 @@
 """Dividing a stack into blocks, and a block into scenes that share a description of their noise."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import chain
 
 import numpy as np
 
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.blocks.division import Block, block_length, divide
-from rwe_cli.engine.blocks.likeness import Signature
+from rwe_cli.engine.blocks.likeness import Signature, are_alike
 from rwe_cli.engine.blocks.runs import Scene, find_lines, find_scenes
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.axes import Axes
@@ -23,7 +24,7 @@ def plan_blocks(planes: Sequence[StackPlane], axes: Axes, length: int | None = N
     are looked at, so they may be read from a file on demand.
     """
     first, lines = planes[0].checked(), np.arange(len(planes)).reshape(1, 1, -1)
-    if len(planes) > 1 and not _stays_separate(first):
+    if not _stays_separate(first):
         with Workers():  # holds BLAS to one thread, so that no decision depends on their number
             forced = first.options.planes == "joint"
             lines = find_lines(len(planes), axes, lambda i: _signature(planes[i]), forced)
@@ -33,14 +34,16 @@ def plan_blocks(planes: Sequence[StackPlane], axes: Axes, length: int | None = N
 def scenes_of(planes: Planes, block: Block) -> list[Scene]:
     """Return the scenes that hold a plane which the block keeps."""
     first = planes[block.kept[0]]
-    if len(planes) == 1 or _stays_separate(first):
+    if _stays_separate(first):
         return [[[index]] for index in block.kept]
-    kinds = {index: plane.kind for index, plane in planes.items()}
+    signature, forced = cache(lambda i: _signature(planes[i])), first.options.planes == "joint"
+
+    def alike(a: int, b: int) -> bool:
+        same = planes[a].kind == planes[b].kind
+        return same and (forced or are_alike(signature(a), signature(b)))
+
     with Workers():
-        forced = first.options.planes == "joint"
-        scenes = find_scenes(
-            block.lines, kinds, None if forced else lambda i: _signature(planes[i])
-        )
+        scenes = find_scenes(block.lines, alike)
     return [scene for scene in scenes if not set(block.kept).isdisjoint(chain(*scene))]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.features import Context, features
+from rwe_cli.engine.defects.spots import least_fwhm, soft_spots
 from rwe_cli.engine.defects.view import View
 from rwe_cli.engine.defects.windows import Image, Window
 from rwe_cli.engine.kernels.filters import box_sum
@@ -71,6 +72,9 @@ def candidates_in(
     if image.soft and context.peak_rates[0] > DENSE_RATE:
         on_star = (view.near - view.ground > view.pixels - view.near)[inner]
         defect[on_star & (defect < _MIN_DENSE_ODDS)] = -np.inf
+    least = least_fwhm(context.psf_fwhm, image.neighbour is not None)
+    for odds, fwhm in (defect, least), (lookalike, context.psf_fwhm):
+        odds[soft_spots((view.pixels - view.ground)[inner], odds > _MIN_ODDS, fwhm)] = -np.inf
     labels, count = label(defect > _MIN_ODDS, np.ones((3, 3)))
     inside, groups = labels > 0, np.zeros(count, GROUP)
     index, groups["odds"], groups["activity"] = labels[inside] - 1, _MIN_ODDS, LEVELS

@@ -16,10 +16,9 @@ from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.bands import CELL, CENTRES, TERMS
 from rwe_cli.engine.noise.sample import measure_sample, typical_variance
-from rwe_cli.engine.priors.tubes.matching import Correlation
 from rwe_cli.engine.priors.tubes.motion import SPACING, find_motion
 
-FAR = 3  # planes; noise that neighbours share has mostly faded over this distance
+FAR = 3  # planes; over this distance a change of the scene has grown, and noise has not
 _MIN_BLOCKS = 12  # for a variance that is good to a few percent
 _MIN_USABLE = 0.9  # the fraction of a block's pixels
 _MIN_EQUAL = 0.9  # the ratio of two variances that pass for equal
@@ -33,8 +32,8 @@ _MAX_CORRELATION = 0.9
 _MIN_LEVEL_RATIO = 1.2  # planes whose variances differ less all get the same
 _LEVEL_BLOCK = 4  # the side of the blocks of finest detail in which a plane's level is measured
 # The weights of the bands in the finest detail: the response of a difference down and across.
-_FINEST = TERMS * np.outer(*[np.sin(np.pi * CENTRES) ** 2] * 2).ravel()[1:]
-_FINEST /= _FINEST.sum()
+FINEST = TERMS * np.outer(*[np.sin(np.pi * CENTRES) ** 2] * 2).ravel()[1:]
+FINEST /= FINEST.sum()
 
 
 class Sample(NamedTuple):
@@ -74,8 +73,8 @@ class Differences:
     steady: bool  # whether they are the same at both distances, and in calm and busy blocks
     detailed: bool  # whether the planes have detail in common that is stronger than they are
 
-    def noise(self, described: float) -> tuple[float, Correlation]:
-        """Return the noise's variance, and its correlation from plane to plane.
+    def variance(self, described: float) -> float:
+        """Return the noise's variance.
 
         `described` is the variance that the planes show one by one. The differences raise it only
         if they can be nothing but noise. What they lack of it is shared by the planes, if much is
@@ -83,12 +82,10 @@ class Differences:
         """
         if self.near >= described:
             only_noise = self.steady and (self.detailed or self.even)
-            return self.near if only_noise else described, Correlation()
-        fading = _believed(1 - self.near / max(min(self.far, described), 1e-30))
-        own = self.near / (1 - fading)
-        lacking = max(min(described - own, self.common), 0)
-        fixed = _believed(lacking / (own + lacking + 1e-30))
-        return own / (1 - fixed), Correlation(fading, fixed)
+            return self.near if only_noise else described
+        lacking = max(min(described - self.near, self.common), 0)
+        fixed = _believed(lacking / (self.near + lacking + 1e-30))
+        return self.near / (1 - fixed)
 
 
 def _believed(correlation: float) -> float:
@@ -171,12 +168,12 @@ def _compare(first: Sample, second: Sample, workers: Workers) -> Samples:
     noise = measure_sample(difference, usable)
     grey = measure_sample(difference.sum(0, keepdims=True) / np.sqrt(len(a)), usable)
     scene = measure_sample(mean - mean.mean((2, 3), keepdims=True, where=usable), usable)
-    finest = _FINEST @ noise.bands.mean(0)
+    finest = FINEST @ noise.bands.mean(0)
     blocks = _Blocks(
         total=noise.variance.mean(0),
         finest=finest,
-        grey=_FINEST @ grey.bands[0],
-        common=_FINEST @ scene.bands.mean(0) - finest / 2,
+        grey=FINEST @ grey.bands[0],
+        common=FINEST @ scene.bands.mean(0) - finest / 2,
         detail=scene.variance.mean(0),
         described=(cut(first.levels, here) + cut(second.levels, there))[kept].mean((1, 2)) / 2,
         even=np.full(len(usable), (first.level + second.level) / 2),
@@ -199,13 +196,13 @@ def finest_energy(values: Floats, usable: Mask) -> float:
     return float(np.exp(logs[: 3 * len(logs) // 4].mean()))  # the rest may be edges
 
 
-def levels_of(energies: Sequence[float]) -> Floats | None:
-    """Return each plane's variance over the mean one, or None if they are about equal."""
+def levels_of(energies: Sequence[float]) -> Floats:
+    """Return each plane's variance over the mean one; 1 for all if they are about equal."""
     found = np.array(energies)
     if np.isnan(found).all():
-        return None
+        return np.ones(len(found), np.float32)
     found = np.nan_to_num(found, nan=float(np.nanmedian(found)))
     typical = np.median(found)
     if max(found.max() / typical, typical / found.min()) < _MIN_LEVEL_RATIO:
-        return None
+        found[:] = 1
     return np.asarray(found / found.mean(), np.float32)

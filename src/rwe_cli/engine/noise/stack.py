@@ -1,17 +1,17 @@
 """One diagnosis for the planes of a scene.
 
 The planes are laid one below another and analysed as a single image. The differences between them
-then correct the standard deviation that was found.
+then correct the standard deviation that was found, and show how much of the noise they share.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Floats, Mask
+from rwe_cli.engine.arrays import Floats, Mask, everywhere
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.plane import StackPlane
@@ -19,29 +19,24 @@ from rwe_cli.engine.noise.description import Description
 from rwe_cli.engine.noise.diagnosis import Diagnosis, analyse
 from rwe_cli.engine.noise.differences import (
     FAR,
+    FINEST,
     Sample,
     finest_energy,
     levels_of,
     measure_differences,
 )
+from rwe_cli.engine.noise.sharing import Sharing
 from rwe_cli.engine.noise.stated import is_level_stated
-from rwe_cli.engine.priors.tubes.matching import Correlation, Stacking
+from rwe_cli.engine.priors.tubes.matching import MAX_SHARED_NOISE, Stacking
 from rwe_cli.engine.transforms.base import Chain
 
 _WINDOW = 240  # the side of the central window in which planes are compared
 _SAMPLED_PIXELS, _MAX_PLACES = 100_000, 6  # how much is compared, and at how many places at most
 # A fraction of the described variance; with less, the planes share their noise.
 _MIN_OWN_NOISE = 0.1
+_MIN_REPEAT = 0.6  # in correlation, above that of the least alike neighbours
 _MIN_COMPARED = 0.9  # a fraction of the pixels; clipped shadows may have other noise than the rest
 _MIN_OVERLOOKED = 2.0  # a sigma in working units, from which noise that one plane hides is removed
-
-
-class AlongStack(NamedTuple):
-    """How the noise of one channel, or of the colours, behaves from plane to plane."""
-
-    levels: Floats | None = None  # each plane's variance over the described one; None if equal
-    correlation: Correlation = Correlation()
-    independent: bool = True  # False if nearly all of the noise is the same in every plane
 
 
 @dataclass(frozen=True)
@@ -50,15 +45,20 @@ class StackDiagnosis:
 
     whole: Diagnosis  # of the planes, one below another
     planes: int
-    along: tuple[AlongStack, ...] = ()  # of each channel; none for a single image
+    along: tuple[Stacking, ...] = ()  # of each channel; none for a single image
+    joinable: bool = True  # False if the planes have too little noise of their own
 
     def stacking(self, run: range, channel: int) -> Stacking | None:
         """Return what the solver must know of a run's planes; nothing of a single image."""
         if not self.along:
             return None
         along = self.along[channel]
-        levels = () if along.levels is None else tuple(along.levels[run].tolist())
-        return Stacking(len(run), along.correlation, levels)
+        return Stacking(along.correlation[np.ix_(run, run)], along.levels[run])
+
+    def with_defects(self, share: float) -> Self:
+        """Return the diagnosis with this fraction of pixels, which were set aside, as RVIN too."""
+        noise = replace(self.whole.noise, rvin=share + self.whole.noise.rvin * (1 - share))
+        return replace(self, whole=replace(self.whole, noise=noise))
 
     def rows(self, plane: int) -> slice:
         """Return where a plane lies in the whole."""
@@ -83,88 +83,84 @@ def analyse_stack(
     shape, options = planes[0].samples.shape, planes[0].options
     tall = np.concatenate([plane.numbers for plane in (planes[1], *planes)], 1)
     samples, neighbours = tall[:, shape[1] :], tall[:, : -shape[1]]
-    missing = _joined([plane.missing for plane in planes], shape)
-    bad = _joined([plane.bad for plane in planes], shape)
-    protect = _joined([plane.protect for plane in planes], shape)
+    masks = zip(*((plane.missing, plane.bad, plane.protect) for plane in planes), strict=True)
+    missing, bad, protect = (_joined(some, shape) for some in masks)
     whole = analyse(samples, missing, options, workers, bad, protect, neighbours, len(planes))
-    stack = StackDiagnosis(whole, len(planes))
-    size = len(whole.descriptions) if whole.joint or whole.frame.mosaic else 1
-    found = [
-        _corrected(stack, slice(c, c + size), runs, workers)
-        for c in range(0, len(whole.descriptions), size)
-    ]
-    noise = whole.noise
+    stack, count = StackDiagnosis(whole, len(planes)), len(whole.descriptions)
+    size = count if whole.joint or whole.frame.mosaic else 1
+    found = [_corrected(stack, slice(c, c + size), runs, workers) for c in range(0, count, size)]
+    descriptions, along, joinable = zip(*(it for it in found for _ in range(size)), strict=True)
     if options.sigma is None:
-        sigmas = sorted(description.report.sigma for description, _ in found)
-        channels = tuple(sigma for d, _ in found for sigma in d.channel_sigmas(size))
-        noise = replace(noise, sigma=sigmas[len(sigmas) // 2], channels=channels)
-    descriptions, along = zip(*(pair for pair in found for _ in range(size)), strict=True)
+        sigma = sorted(d.report.sigma for d in descriptions)[count // 2]
+        channels = tuple(sigma for d in descriptions[::size] for sigma in d.channel_sigmas(size))
+        whole = replace(whole, noise=replace(whole.noise, sigma=sigma, channels=channels))
     return StackDiagnosis(
-        replace(whole, noise=noise, descriptions=descriptions), len(planes), along
+        replace(whole, descriptions=descriptions), len(planes), along, all(joinable)
     )
 
 
 def _joined(masks: Sequence[Mask | None], shape: tuple[int, ...]) -> Mask | None:
     if all(mask is None for mask in masks):
         return None
-    return np.concatenate([np.broadcast_to(False if m is None else m, shape) for m in masks], 1)
+    return np.concatenate([everywhere(mask, shape) for mask in masks], 1)
 
 
 def _corrected(
     stack: StackDiagnosis, channels: slice, runs: Sequence[range], workers: Workers
-) -> tuple[Description, AlongStack]:
-    """Return the description of these channels, corrected by the differences between planes."""
-    noise, options = stack.whole.descriptions[channels.start], stack.whole.options
-    if not _is_correctable(noise, stack.whole):
-        return noise, AlongStack()
-    stated = is_level_stated(options)
-    windows = (_window(stack, plane, channels) for plane in range(0 if stated else stack.planes))
-    field, levels = noise.field, levels_of([finest_energy(*window) for window in windows])
-
-    looks_white = noise.sigma > 0 and (not field or field.whiteness == 1)
-    samples = _samples(stack, channels, runs, levels, workers)
-    found = measure_differences(samples, looks_white, workers)
-    if found is None:
-        return noise, AlongStack(None if field else levels)
-    representative = samples[0][0].usable.mean() > _MIN_COMPARED
-    if found.white and (options.noise_model, options.profile) == ("auto", ()):
-        noise = _as_white(noise, bool(found.even and representative))
-    variance, correlation = found.noise(noise.sigma**2)
-    independent = found.far >= _MIN_OWN_NOISE * noise.sigma**2
-    along = AlongStack(None if noise.field else levels, correlation, independent)
-    if stated or (noise.field and not representative):
-        return noise, along
-    return _with_sigma(noise, math.sqrt(variance), found.steady), along
-
-
-def _is_correctable(noise: Description, whole: Diagnosis) -> bool:
-    """Return whether there is noise to remove. Among impulses, the fit of the mixture stands."""
-    if noise.impulses or noise.constant or whole.options.only == "impulses":
-        return False
-    return bool(whole.options.strength) or whole.joint  # else only colour noise is to go
+) -> tuple[Description, Stacking, bool]:
+    """Return these channels' corrected description, their stacking, and whether joining pays."""
+    first, options = stack.whole.descriptions[channels.start], stack.whole.options
+    windows = [_window(stack, plane, channels) for plane in range(stack.planes)]
+    sharing = Sharing.of(windows)
+    links = sharing.correlation(_finest_variance(first), fixed=False).diagonal(1)
+    if first.impulses or not (options.strength or stack.whole.joint):
+        # The fit of the mixture stands. An impulse that two planes share would pass for signal.
+        return first, Stacking.of(stack.planes), links.max() < MAX_SHARED_NOISE
+    stated, even = is_level_stated(options), np.ones(stack.planes, np.float32)
+    levels = even if stated else levels_of([finest_energy(*window) for window in windows])
+    places = _places(runs, links, windows[0][1].size)
+    samples = [[_sample(*windows[t], first, levels[t], workers) for t in place] for place in places]
+    # Noise that lingers may outlast the block, and then only single planes show all of it.
+    lingers = links[[place[0] for place in places]].mean() > MAX_SHARED_NOISE
+    looks_white = first.field.whiteness > 0 if first.field else first.sigma > 0
+    noise, joinable = first, True
+    if found := measure_differences(samples, looks_white, workers):
+        if found.white and (options.noise_model, options.profile) == ("auto", ()):
+            noise = _as_white(noise, found.even and samples[0][0].usable.mean() > _MIN_COMPARED)
+        if not (stated or lingers):
+            noise = _with_sigma(noise, math.sqrt(found.variance(noise.sigma**2)), found.steady)
+        joinable = found.far >= _MIN_OWN_NOISE * first.sigma**2
+    variance = min(map(_finest_variance, (first, noise)))
+    correlation = sharing.correlation(variance, fixed=lingers or looks_white)
+    return noise, Stacking(correlation, even if noise.field else levels), joinable
 
 
-def _samples(
-    stack: StackDiagnosis,
-    channels: slice,
-    runs: Sequence[range],
-    levels: Floats | None,
-    workers: Workers,
-) -> list[list[Sample]]:
-    """Return windows of the planes that are compared, at each of a few places in the stack."""
-    field = stack.whole.descriptions[channels.start].field
+def _finest_variance(noise: Description) -> float:
+    """Return the variance of the finest detail, where impulses too may be shared."""
+    share = float(np.mean(noise.field.spectrum @ FINEST)) if noise.field else 1.0
+    return math.inf if noise.impulses else share * noise.sigma**2
 
-    def sample(plane: int) -> Sample:
-        values, usable = _window(stack, plane, channels)
-        level = 1.0 if levels is None else float(levels[plane])
-        if not field:
-            return Sample(values, usable, np.full(usable.shape, level, np.float32), level)
-        known = np.broadcast_to(usable, values[:3].shape)
-        return Sample(values, usable, field.levels(values[:3], known, workers).mean(0), level)
 
-    area = math.prod(min(side, _WINDOW) for side in stack.of_plane(0).frame.planes.shape[1:])
-    chosen = _places(runs, min(math.ceil(_SAMPLED_PIXELS / area), _MAX_PLACES))
-    return [list(map(sample, run)) for run in chosen]
+def _places(runs: Sequence[range], links: Floats, area: int) -> list[list[int]]:
+    """Return a plane, its neighbour and a farther one at a few places that are evenly spread.
+
+    `links` are the correlations of neighbours. A plane that the next repeats is passed over.
+    """
+    count = min(math.ceil(_SAMPLED_PIXELS / area), _MAX_PLACES)
+    far = min(FAR, max(map(len, runs)) - 1)
+    firsts = np.concatenate([np.array(run[:-far], int) for run in runs])
+    firsts = firsts[links[firsts] < links[firsts].min() + _MIN_REPEAT]
+    picks = np.unique(firsts[(2 * np.arange(count) + 1) * len(firsts) // (2 * count)]).tolist()
+    return [sorted({first, first + 1, first + far}) for first in picks]
+
+
+def _sample(
+    values: Floats, usable: Mask, noise: Description, level: float, workers: Workers
+) -> Sample:
+    if not noise.field:
+        return Sample(values, usable, np.full(usable.shape, level, np.float32), level)
+    known = np.broadcast_to(usable, values[:3].shape)
+    return Sample(values, usable, noise.field.levels(values[:3], known, workers).mean(0), level)
 
 
 def _with_sigma(noise: Description, sigma: float, steady: bool) -> Description:
@@ -189,23 +185,13 @@ def _as_white(noise: Description, even: bool) -> Description:
     )
 
 
-def _places(runs: Sequence[range], count: int) -> list[list[int]]:
-    """Return a plane, its neighbour and a farther one at so many places that are evenly spread."""
-    far = min(FAR, max(map(len, runs)) - 1)
-    firsts = [plane for run in runs for plane in run[:-far]]
-    picks = {firsts[(2 * i + 1) * len(firsts) // (2 * count)] for i in range(count)}
-    return [sorted({first, first + 1, first + far}) for first in sorted(picks)]
-
-
 def _window(stack: StackDiagnosis, plane: int, channels: slice) -> tuple[Floats, Mask]:
     """Return the stabilised centre of a plane, and its pixels that are measured and not clipped."""
     frame, noise = stack.of_plane(plane).frame, stack.whole.descriptions[channels.start]
     starts = (max(side - _WINDOW, 0) // 2 for side in frame.planes.shape[1:])
     window = channels, *(slice(start, start + _WINDOW) for start in starts)
     samples = frame.planes[window]
-    known = np.isfinite(samples)
-    if frame.ignored is not None:
-        known &= ~np.broadcast_to(frame.ignored, frame.planes.shape)[window]
+    known = np.isfinite(samples) & ~everywhere(frame.ignored, frame.planes.shape)[window]
     values = noise.stabiliser.forward(inpaint(noise.scale.forward(samples), known))
     unclipped = (samples > np.float64(noise.limits[0])) & (samples < np.float64(noise.limits[1]))
     return np.asarray(values, np.float32), np.asarray((known & unclipped).all(0))

@@ -22,65 +22,25 @@ _RADIUS = 7  # the search follows the motion, so one vector of candidates a row 
 
 
 def _pass(
-    patches: tuple[int, int, int],
-    group: int,
-    depth: int,
-    reach: int,
-    rule: Cutoff | Wiener,
-    **fractions: float,
+    patches: tuple[int, int, int], group: int, extent: Extent, rule: Cutoff | Wiener, *parts: float
 ) -> TubePass:
     """Return a pass whose reference tubes touch, but do not overlap."""
-    extents = (Extent(depth, reach),)
-    return TubePass(patches, patches, group, _RADIUS, rule, extents=extents, **fractions)
+    named = dict(zip(("distrust", "guide", "step", "blend"), parts, strict=False))
+    return TubePass(patches, patches, group, _RADIUS, rule, extents=(extent,), **named)
 
 
+# The columns: patches, group, extent, rule, distrust, guide, step and blend.
 DEFAULT = JointBackProjection(
     passes=(
-        _pass((6, 7, 9), 16, 4, 1, Cutoff(0.811, 0.972, 1, 2.54), distrust=0.259),
-        _pass(
-            (6, 8, 10),
-            16,
-            1,
-            3,
-            Cutoff(0.95, 0.5, 1, 1.54),
-            distrust=0.473,
-            guide=0.256,
-            step=0.962,
-        ),
-        _pass(
-            (4, 5, 6),
-            32,
-            12,
-            1,
-            Cutoff(3.25, 0.132, 1, 12.5),
-            distrust=0.674,
-            guide=0.0658,
-            step=0.32,
-        ),
-        _pass(
-            (4, 4, 5),
-            16,
-            3,
-            1,
-            Cutoff(2.99, 0.329, 1, 9.08),
-            distrust=0.263,
-            guide=0.159,
-            step=0.153,
-        ),
-        _pass((4, 4, 6), 48, 2, 2, Wiener(1.25, 1.08), distrust=0.142, guide=0.25, blend=0.7),
-        _pass((3, 4, 5), 32, 12, 0, Wiener(0.8, 0.6), distrust=1.1, guide=0.3, blend=0.45),
+        _pass((6, 7, 9), 16, Extent(4, 1), Cutoff(0.811, 0.972, 1, 2.54), 0.259),
+        _pass((6, 8, 10), 16, Extent(1, 3), Cutoff(0.95, 0.5, 1, 1.54), 0.473, 0.256, 0.962),
+        _pass((4, 5, 6), 32, Extent(12, 1), Cutoff(3.25, 0.132, 1, 12.5), 0.674, 0.0658, 0.32),
+        _pass((4, 4, 5), 16, Extent(3, 1), Cutoff(2.99, 0.329, 1, 9.08), 0.263, 0.159, 0.153),
+        _pass((4, 4, 6), 48, Extent(2, 2), Wiener(1.25, 1.08), 0.142, 0.25, 1.0, 0.7),
+        _pass((3, 4, 5), 32, Extent(12, 0), Wiener(0.8, 0.6), 1.1, 0.3, 1.0, 0.45),
     ),
     coarse_passes=(
-        _pass(
-            (5, 5, 5),
-            16,
-            3,
-            1,
-            Cutoff(1.03, 0.584, 1, 4.59),
-            distrust=0.132,
-            guide=0.361,
-            step=0.359,
-        ),
+        _pass((5, 5, 5), 16, Extent(3, 1), Cutoff(1.03, 0.584, 1, 4.59), 0.132, 0.361, 0.359),
     ),
     octaves=2,
     coarse_blur=0.75,
@@ -90,11 +50,9 @@ DEFAULT = JointBackProjection(
 FAST = replace(
     DEFAULT,
     passes=(
-        _pass((6, 8, 10), 16, 2, 1, Cutoff(1.07, 0.296, 1, 1.54), distrust=0.473),
-        _pass(
-            (5, 6, 8), 16, 8, 0, Cutoff(3.25, 0.132, 1, 12.5), distrust=0.674, guide=0.2, step=0.32
-        ),
-        _pass((5, 6, 8), 16, 3, 1, Wiener(0.9, 1.08), distrust=0.3, guide=0.177, blend=0.7),
+        _pass((6, 8, 10), 16, Extent(2, 1), Cutoff(1.07, 0.296, 1, 1.54), 0.473),
+        _pass((5, 6, 8), 16, Extent(8, 0), Cutoff(3.25, 0.132, 1, 12.5), 0.674, 0.2, 0.32),
+        _pass((5, 6, 8), 16, Extent(3, 1), Wiener(0.9, 1.08), 0.3, 0.177, 1.0, 0.7),
     ),
     octaves=1,
 )

@@ -37,7 +37,7 @@ class TubeStage(TubePass, Stage):
 
 @dataclass(frozen=True, kw_only=True)
 class _TubeSolver(LowRankSolver):
-    stacking: Stacking = field(default_factory=Stacking)
+    stacking: Stacking = field(default_factory=Stacking.of)
 
     def _find_groups(
         self, guide: Floats, search: Search, this: Pass, turn: int, workers: Workers
@@ -86,8 +86,7 @@ class JointBackProjection(_TubeSolver, BackProjection):
     def solve(self, problem: Problem, workers: Workers) -> Iterator[State]:
         """Yield one state for each pass."""
         shape, problem = problem.y.shape, _by_plane(problem, self.stacking.planes)
-        if self.stacking.levels:
-            levels = np.array(self.stacking.levels, np.float32)[:, None, None]
+        if np.ptp(levels := self.stacking.levels[:, None, None]):
             problem = replace(problem, levels=levels * np.ones(problem.y.shape[1:], np.float32))
         for state in super().solve(problem, workers):
             yield State(state.image.reshape(shape), state.squared_weights.reshape(shape))

@@ -7,18 +7,17 @@ from stacks import noisy, pan
 
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.priors.block_matching import Search
-from rwe_cli.engine.priors.tubes.matching import Correlation, Extent, Stacking, find_tubes
+from rwe_cli.engine.priors.tubes.matching import Extent, Stacking, find_tubes
 from rwe_cli.engine.priors.tubes.motion import SPACING, find_motion
 
 ALONE = Workers()
 
 
-def tubes(stack, search, extent, turn=0, **noise):
+def tubes(stack, search, extent, turn=0, shared=0.0):
     """Plane, row and column of every patch, each as (groups, depth, tubes)."""
     count, _, width = stack.shape
-    found = find_tubes(
-        stack.reshape(-1, width), Stacking(count, **noise), search, extent, ALONE, turn
-    )
+    stacking = Stacking(np.eye(count).clip(shared), np.ones(count))
+    found = find_tubes(stack.reshape(-1, width), stacking, search, extent, ALONE, turn)
     places = []
     for box in found.bands:
         shape = box.planes.stop - box.planes.start, box.bottom - box.top, width
@@ -80,7 +79,7 @@ def test_tubes_lie_inside_any_stack_and_pass_every_plane(shape, search, extent, 
 def test_planes_that_share_their_noise_are_not_searched():
     stack, search, extent = noisy(pan(4, (0, 0), (24, 24))), Search(5, 8, 5, 3), Extent(1, 2)
     (free, _, _), _ = tubes(stack, search, extent)
-    (held, _, _), _ = tubes(stack, search, extent, correlation=Correlation(fixed=0.5))
+    (held, _, _), _ = tubes(stack, search, extent, shared=0.5)
     assert np.ptp(free, axis=2).any()
     assert not np.ptp(held, axis=2).any()
 
@@ -88,7 +87,7 @@ def test_planes_that_share_their_noise_are_not_searched():
 def test_tubes_of_one_plane_become_the_patches_of_a_tall_image():
     stack, arguments = noisy(pan(9, (1, 0), (60, 20))), (Search(4, 6, 4, 3), Extent(1, 2))
     (t, y, x), _ = tubes(stack, *arguments)
-    bands = find_tubes(stack.reshape(-1, 20), Stacking(9), *arguments, ALONE).as_patches().bands
+    bands = find_tubes(stack.reshape(-1, 20), Stacking.of(9), *arguments, ALONE).as_patches().bands
     assert np.array_equal(
         np.vstack([band.corners for band in bands]), ((t * 60 + y) * 20 + x)[:, 0]
     )

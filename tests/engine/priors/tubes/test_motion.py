@@ -55,7 +55,6 @@ def test_whole_pixels_are_those_of_a_brute_force_search():
 @given(st.integers(1, 6), st.integers(1, 6))
 def test_the_median_of_vectors_is_scipys(down, across):
     vectors = noisy(np.zeros((down, across, 2)))
-    result = np.empty_like(vectors)
-    motion._median_filter(vectors, result)
+    result = motion._median_filter(vectors)
     columns = ndimage.median_filter(vectors, (3, 1, 1), mode="mirror")
     assert np.array_equal(result, ndimage.median_filter(columns, (1, 3, 1), mode="mirror"))

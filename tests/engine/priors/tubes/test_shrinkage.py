@@ -6,7 +6,7 @@ from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.priors.block_matching import Search, find_groups
 from rwe_cli.engine.priors.low_rank import low_rank
 from rwe_cli.engine.priors.shrinkage import Cutoff, ShrinkJob, Wiener, by_svd
-from rwe_cli.engine.priors.tubes.matching import Box, Correlation, Extent, Stacking, find_tubes
+from rwe_cli.engine.priors.tubes.matching import Box, Extent, Stacking, find_tubes
 from rwe_cli.engine.priors.tubes.shrinkage import shrink_box, shrink_tubes
 
 ALONE = Workers()
@@ -16,13 +16,12 @@ def rms(a):
     return np.sqrt(np.mean(a**2))
 
 
-def by_numpy(tubes, pilot, variances, rule, correlation):
+def by_numpy(tubes, pilot, variances, rule, noise):
     """One group of (depth, tubes, patch, patch), by `eigh` along the stack and then plain SVD."""
     depth, group, patch, _ = tubes.shape
     sigmas = np.sqrt(variances)[:, None]
     guide = (pilot if isinstance(rule, Wiener) else tubes).reshape(depth, -1) / sigmas
     basis = np.linalg.eigh(np.cov(guide).reshape(depth, depth))[1].T
-    noise = correlation.at(abs(np.subtract.outer(range(depth), range(depth))))
     components, corners = [], (np.arange(group, dtype=np.int32) * patch**2)[None]
     for vector in basis:
         planes = [
@@ -40,8 +39,10 @@ def by_numpy(tubes, pilot, variances, rule, correlation):
     ("depth", "group", "patch"), [(1, 16, 8), (2, 48, 4), (5, 9, 6), (12, 32, 5)]
 )
 @pytest.mark.parametrize("rule", [Cutoff(1.0, 0.3, 1, 2.0), Wiener(0.8, 1.0)])
-@pytest.mark.parametrize("correlation", [Correlation(), Correlation(0.4, 0.2)])
-def test_a_group_is_shrunk_as_numpy_would(depth, group, patch, rule, correlation):
+@pytest.mark.parametrize(("fading", "fixed"), [(0, 0), (0.4, 0.2)])
+def test_a_group_is_shrunk_as_numpy_would(depth, group, patch, rule, fading, fixed):
+    lags = abs(np.subtract.outer(range(depth), range(depth)))
+    correlation = np.float32(fixed + (1 - fixed) * fading**lags)
     clean = pan(depth, (0, 1), (group * patch, patch), (60, 230))  # the patches, one below another
     variances = np.linspace(100, 300, depth, dtype=np.float32)
     z, pilot = noisy(clean, np.sqrt(variances)[:, None, None]), noisy(clean, 2, seed=1)
@@ -60,7 +61,7 @@ def test_one_plane_is_shrunk_as_an_image_is(colour, rule):
     clean = np.ascontiguousarray(colour.transpose(2, 0, 1), np.float32)
     z, search = noisy(clean), Search(6, 16, 5, 7)
     options = {"chroma": 2.0, "taper": 0.5, "distrust": 0.5}
-    tubes = find_tubes(z.mean(0), Stacking(), search, Extent(1, 0), ALONE)
+    tubes = find_tubes(z.mean(0), Stacking.of(), search, Extent(1, 0), ALONE)
     joint = shrink_tubes(z, clean, tubes, 225.0, rule, ALONE, **options)
     groups, pilot = (
         find_groups(z.mean(0), search, ALONE),
@@ -73,7 +74,7 @@ def test_one_plane_is_shrunk_as_an_image_is(colour, rule):
 
 def test_what_no_tube_passes_keeps_the_earlier_estimate():
     z = pan(6, (0, 7), (48, 64)).reshape(1, -1, 64)
-    tubes = find_tubes(z[0], Stacking(6), Search(4, 2, 4, 1), Extent(6, 0), ALONE)
+    tubes = find_tubes(z[0], Stacking.of(6), Search(4, 2, 4, 1), Extent(6, 0), ALONE)
     result = shrink_tubes(z, z, tubes, 1e-4, Wiener(1.0, 0.0), ALONE)
     assert (result.leverage == 0).any()
     assert np.allclose(result.image, z, atol=0.05)

@@ -7,14 +7,15 @@ parallel to its track, through its own planes or through earlier or later ones.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from rwe_cli.engine.arrays import Floats, Samples
+from rwe_cli.engine.arrays import Floats
 from rwe_cli.engine.kernels.jit import kernel
 from rwe_cli.engine.kernels.simd import (
     LANES,
@@ -47,7 +48,7 @@ from rwe_cli.engine.priors.tubes.motion import find_motion, follow, padded
 
 Indices = NDArray[np.int64]
 _BOX_ROWS, _BOX_PLANES = 48, 8  # the references of one unit of work lie within so many
-_MAX_SHARED_NOISE = 0.15  # a correlation; tubes whose noise is more alike are not compared
+MAX_SHARED_NOISE = 0.15  # a correlation; planes whose noise is more alike are not compared
 
 
 @dataclass(frozen=True)
@@ -58,26 +59,22 @@ class Extent:
     reach: int  # how many tubes' depths earlier or later a member of the group may lie
 
 
-class Correlation(NamedTuple):
-    """How much of their noise the planes of a stack share."""
-
-    fading: float = 0.0  # in neighbours, as of interpolated slices; it falls geometrically
-    # The fraction of the variance that all planes have, such as a sensor's pattern.
-    fixed: float = 0.0
-
-    def at(self, lags: Samples) -> Samples:
-        """Return the correlation of the noise in planes that are so far apart."""
-        result: Samples = self.fixed + (1 - self.fixed) * self.fading**lags
-        return result
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stacking:
     """How the rows of an array form a stack."""
 
-    planes: int = 1
-    correlation: Correlation = field(default_factory=Correlation)
-    levels: tuple[float, ...] = ()  # each plane's variance over the described one, if they differ
+    correlation: Floats  # (planes, planes), of the noise at one pixel
+    levels: Floats  # each plane's variance over the described one
+
+    @classmethod
+    def of(cls, planes: int = 1) -> Self:
+        """Return the stacking of planes whose noise is independent and equally strong."""
+        return cls(np.eye(planes, dtype=np.float32), np.ones(planes, np.float32))
+
+    @property
+    def planes(self) -> int:
+        """How many there are."""
+        return len(self.levels)
 
 
 @dataclass(frozen=True)
@@ -101,7 +98,7 @@ class TubeGroups(Groups):
 
     bands: Sequence[Box]
     shape: tuple[int, int, int]  # planes, height and width
-    correlation: Correlation
+    correlation: Floats  # see `Stacking`
 
     def as_patches(self) -> Groups:
         """Tubes of one plane, as the groups of an image whose planes lie one below another."""
@@ -126,11 +123,10 @@ def find_tubes(
     count, height, width = stacking.planes, len(guide) // stacking.planes, guide.shape[1]
     guide, search = guide.reshape(count, height, width), search.fitted(height, width)
     depth = math.ceil(count / math.ceil(count / extent.depth))  # so that tubes divide the stack
-    reach = extent.reach if stacking.correlation.at(np.array(depth)) < _MAX_SHARED_NOISE else 0
     patch, radius = search.patch, search.radius
     motion, images = find_motion(guide, workers), padded(guide, radius)
     starts = reference_grid(count - depth, depth, turn % 2 * depth // 2)
-    sources = _sources(starts, depth, reach, count)
+    sources = _sources(starts, depth, extent.reach, stacking.correlation)
     labels, offsets = _candidates(radius, sources.shape[1])
     bands = min(-(-height // _BOX_ROWS), max((height - patch) // search.stride, 1))
 
@@ -159,16 +155,20 @@ def find_tubes(
     )
 
 
-def _sources(starts: Indices, depth: int, reach: int, count: int) -> Indices:
+def _sources(starts: Indices, depth: int, reach: int, correlation: Floats) -> Indices:
     """For each start, those of the tubes to compare: itself, then the nearest; -1 for none.
 
-    They share no plane, since tubes that overlapped would share their noise.
+    No two of them share their noise, and within each it is correlated as in the first.
     """
-    steps = np.arange(1, 2 * reach + 1)
-    wanted = starts[:, None] + depth * np.append(0, np.stack([-steps, steps], 1))
-    absent = (wanted < 0) | (wanted > count - depth)
-    order = np.argsort(absent, axis=1, kind="stable")[:, : 2 * reach + 1]
-    found = np.take_along_axis(np.where(absent, -1, wanted), order, 1)
+    found, steps = np.full((len(starts), 2 * reach + 1), -1), np.arange(1, 2 * reach + 1)
+    blocks = sliding_window_view(correlation, (depth, depth))
+    shared, own = blocks.max((2, 3)) >= MAX_SHARED_NOISE, np.einsum("iijk->ijk", blocks)
+    for row, start in zip(found, starts, strict=True):
+        free = abs(own - own[start]).max((1, 2)) < MAX_SHARED_NOISE
+        wanted = start + depth * np.append(0, np.stack([-steps, steps], 1))
+        for other in wanted[(wanted >= 0) & (wanted < len(free))]:
+            if free[other] and row[-1] < 0:
+                row[np.argmin(row)], free = other, free & ~shared[other]
     return np.ascontiguousarray(found[:, (found >= 0).any(0)])
 
 

@@ -58,21 +58,20 @@ def find_motion(planes: Floats, workers: Workers) -> Floats:
     def refine(pair: int) -> None:
         costs = aligned_zeros(LANES * LANES)
         for plane, other, direction in (pair, pair + 1, 1), (pair + 1, pair, 0):
-            vectors = motion[plane, direction]
-            _refine(
-                images[plane],
-                images[other],
-                rows,
-                columns,
-                block,
-                _penalties(block),
-                costs,
-                vectors,
-            )
-            _median_filter(vectors.copy(), vectors)
+            pictures, vectors = (images[plane], images[other]), motion[plane, direction]
+            _refine(*pictures, rows, columns, block, _penalties(block), costs, vectors)
 
     workers.map(refine, range(count - 1))
-    return motion
+    return _median_filter(motion)
+
+
+def _median_filter(vectors: Floats) -> Floats:
+    """Return the median along rows of the medians along columns, over 3x3 vectors."""
+    for axis in -3, -2:
+        mirrored = np.pad(np.arange(vectors.shape[axis]), 1, "reflect")
+        a, b, c = (vectors.take(mirrored[i:][: len(mirrored) - 2], axis) for i in range(3))
+        vectors = c.clip(np.minimum(a, b), np.maximum(a, b))
+    return vectors
 
 
 @inlined
@@ -152,26 +151,3 @@ def _refine(
             if u > 0 and v > 0:
                 vectors[i, j, 0] += _fraction(costs[at - LANES], costs[at], costs[at + LANES])
                 vectors[i, j, 1] += _fraction(costs[at - 1], costs[at], costs[at + 1])
-
-
-@inlined
-def _middle(a: float, b: float, c: float) -> float:
-    return max(min(a, b), min(max(a, b), c))
-
-
-@kernel
-def _median_filter(vectors: Floats, out: Floats) -> None:
-    """The median along rows of the medians along columns, over 3x3 vectors with mirrored edges."""
-    down, across = vectors.shape[0] - 1, vectors.shape[1] - 1
-    for i in range(down + 1):
-        above, below = min(abs(i - 1), down), max(down - abs(down - i - 1), 0)
-        for j in range(across + 1):
-            left, right = min(abs(j - 1), across), max(across - abs(across - j - 1), 0)
-            for k in range(2):
-                out[i, j, k] = _middle(
-                    _middle(vectors[above, left, k], vectors[i, left, k], vectors[below, left, k]),
-                    _middle(vectors[above, j, k], vectors[i, j, k], vectors[below, j, k]),
-                    _middle(
-                        vectors[above, right, k], vectors[i, right, k], vectors[below, right, k]
-                    ),
-                )

@@ -34,7 +34,7 @@ from rwe_cli.engine.priors.polynomial_shrinkage import (
 )
 from rwe_cli.engine.priors.shrinkage import Cutoff, Wiener
 from rwe_cli.engine.priors.tubes.components import diagonalise, dot, mix
-from rwe_cli.engine.priors.tubes.matching import Box, Correlation, TubeGroups
+from rwe_cli.engine.priors.tubes.matching import Box, TubeGroups
 
 f32 = np.float32
 _SQUARE = LANES * LANES
@@ -107,7 +107,7 @@ def shrink_box(
     rule: Cutoff | Wiener,
     taps: Floats,
     distrust: float,
-    correlation: Correlation,
+    correlation: Floats,
 ) -> Floats:
     """Return the three sums of `shrinkage.Shrinker` over a box, as (3, planes, rows, width)."""
     wiener, shape = isinstance(rule, Wiener), planes[box.window].shape
@@ -120,8 +120,9 @@ def shrink_box(
     settings = wiener, float(rule.level), float(tail), rounds, float(rule.flatten)
     slices = aligned_zeros(3 * depth * ((n + 1) * row + LANES)).reshape(3, -1)
     scratch = aligned_zeros(n * row + 3 * n * n + 8 * _SQUARE + depth * n)
-    lags = abs(np.subtract.outer(np.arange(depth), np.arange(depth)))
-    correlations = np.array(correlation.at(lags), f32)
+    at, places = np.divmod(box.corners[:, :, 0], shape[1] * shape[2])  # of the reference tubes
+    shared = correlation[box.planes, box.planes][at[:, :, None], at[:, None]]
+    correlations = shared * (places[:, :, None] == places[:, None])  # noise does not move along
     tables = float(distrust), correlations, taper_window(taps.tobytes()), cosine_bases(patch)
     sums = np.zeros((3, size + LANES), f32)
     geometry = shape[2], patch, group, n, row
@@ -237,7 +238,7 @@ def _shrink(
 ) -> None:
     """`planes` holds the noisy box, and for the Wiener rule its pilot.
 
-    `correlations` are those of the noise, between the planes of a tube.
+    `correlations` are those of the noise, between the planes of each reference tube.
     """
     (width, patch, k, n, row), wiener = geometry, settings[0]
     depth, size = corners.shape[1], (n + 1) * row + LANES
@@ -249,7 +250,7 @@ def _shrink(
     for g in range(len(corners)):
         _gather(gathered, pointer_to(planes[-1]), corners[g], geometry)
         _find_components(gathered, variances[g], geometry, basis, spare)
-        _unit_noise_transforms(basis, variances[g], correlations, forward, inverse)
+        _unit_noise_transforms(basis, variances[g], correlations[g], forward, inverse)
         if wiener:
             mix(shrunk, forward, gathered, size, depth)
             _gather(gathered, pointer_to(planes[0]), corners[g], geometry)
