@@ -58,15 +58,15 @@ def find_transients(
     frames: Sequence[Samples], known: Sequence[Mask], fwhm: float | None, workers: Workers
 ) -> list[Mask]:
     """Return the damage of each (channels, height, width) frame, but for spots `fwhm` wide."""
-    found = [np.zeros(frame.shape, bool) for frame in frames]
+    found, sharp = ([np.zeros(frame.shape, bool) for frame in frames] for _ in range(2))
     for before, t, after in _triples(len(frames)) * _ROUNDS:
         usable = {i: known[i] & (box_sum(found[i], 3) == 0) for i in (before, t, after)}
         values, shown = _aligned(frames, usable, workers)
         reach, seen = _INNER_SIDE if before < t < after else _END_SIDE, known[t] & shown[::2].any(0)
         for c, plane in enumerate(np.where(seen, _finite(frames[t]), values[0])):
-            damage = seen[c] & _damage(plane, values[::2, c], reach, workers)
-            found[t][c] = damage & ~soft_spots(plane - values[::2, c].mean(0), damage, fwhm)
-    return found
+            found[t][c] = damage = seen[c] & _damage(plane, values[::2, c], reach, workers)
+            sharp[t][c] = damage & ~soft_spots(plane - values[::2, c].mean(0), damage, fwhm)
+    return sharp
 
 
 def fill_from_neighbours(
@@ -87,7 +87,7 @@ def _triples(count: int) -> list[tuple[int, int, int]]:
 
 
 def _finite(frame: Samples) -> Floats:
-    return np.nan_to_num(frame.astype(float)).clip(-_MAX_VALUE, _MAX_VALUE).astype(np.float32)
+    return np.asarray(np.nan_to_num(frame.astype(float)).clip(-_MAX_VALUE, _MAX_VALUE), np.float32)
 
 
 def _aligned(
@@ -96,9 +96,10 @@ def _aligned(
     """Return three frames as they lie and are lit in the middle one, and which pixels they show."""
     shown = np.stack(list(usable.values()))
     values = inpaint(np.stack([_finite(frames[i]) for i in usable]), shown)
+    guides = square_median(np.stack([_lit_like(it, values[1].mean(0)) for it in values.mean(1)]))
     grid = np.indices(values.shape[2:], np.int32)
     for side, motion in zip(
-        (0, 2), find_motion(square_median(values.mean(1)), workers)[1], strict=True
+        (0, 2), find_motion(guides, workers)[1], strict=True
     ):
         places = grid + np.rint(motion).astype(np.int32).transpose(2, 0, 1)[:, *grid // SPACING]
         inside = places.clip(0, grid[:, -1:, -1:])
