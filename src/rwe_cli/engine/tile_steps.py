@@ -11,7 +11,7 @@ from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.blocks.tiles import Part
 from rwe_cli.engine.canvas import Canvas
 from rwe_cli.engine.defects.smears import find_smears
-from rwe_cli.engine.defects.spots import least_fwhm, without_soft_spots
+from rwe_cli.engine.defects.spots import least_fwhm, with_soft_spots, without_soft_spots
 from rwe_cli.engine.defects.transients import fill_from_neighbours
 from rwe_cli.engine.denoising import Denoiser
 from rwe_cli.engine.kernels.inpainting import inpaint
@@ -51,6 +51,7 @@ def paint_run(
         )
         whole = state()
         own = State(whole.image[rows], whole.squared_weights[rows])
+        own = with_soft_spots(own, y[rows], pieces[place].noise.mixture, _least_fwhm(diagnosis))
         ground = (whole.image[before] + whole.image[after]) / 2 if last else 0.0
         return finish_tile(pieces[place], y[rows], trusted[rows], own, diagnosis, workers, ground)
 
@@ -71,11 +72,15 @@ def repaired(tile: Tile, diagnosis: Diagnosis, workers: Workers) -> tuple[Floats
     """Return the tile in working units with its gaps and defects filled, and what to trust."""
     y, bad = tile.noise.scale.forward(tile.samples), tile.bad
     if (needed := tile.noise.smear_odds) is not None:
-        whole, options = inpaint(y, tile.good), diagnosis.options
-        film = (diagnosis.frame.neighbour is not None) & (options.defects != "all")
+        whole = inpaint(y, tile.good)
         smears = tile.good & ~tile.protected & find_smears(whole, needed, workers)
-        bad = bad | without_soft_spots(whole, smears, least_fwhm(options.psf_fwhm, film))
+        bad = bad | without_soft_spots(whole, smears, _least_fwhm(diagnosis))
     return diagnosis.detector.repair(y, tile.good, bad, tile.place)
+
+
+def _least_fwhm(diagnosis: Diagnosis) -> float:
+    film = diagnosis.frame.neighbour is not None and diagnosis.options.defects != "all"
+    return least_fwhm(diagnosis.options.psf_fwhm, film)
 
 
 def _tile_of(stack: StackDiagnosis, plane: int, part: Part) -> Tile:

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from rwe_cli import denoise
-from rwe_cli.engine.defects.spots import soft_spots
+from rwe_cli.engine.defects.spots import soft_spots, with_soft_spots
+from rwe_cli.engine.model.problem import Mixture, State
 
 pytestmark = pytest.mark.filterwarnings("ignore::rwe_cli.NoiseWarning")
 OFFSETS, SIGNS = st.floats(-0.5, 0.5), st.sampled_from([-1, 1])
@@ -32,6 +33,15 @@ def test_a_thin_track_of_any_length_is_not_soft(fwhm, length, direction, sign):
     rise = np.zeros((24, 24))
     rise[*(5 + np.outer(direction, range(length)))] = sign
     assert not soft_spots(rise, rise != 0, fwhm).any()
+
+
+@pytest.mark.parametrize(("impulses", "returned"), [(2, True), (30, False)])
+def test_spots_that_the_solver_weighed_out_come_back_unless_impulses_abound(impulses, returned):
+    y = 100 * spot(64, 20.3, 20, 2)[None].astype("f4")
+    y[0, 50, : 2 * impulses : 2] = 100
+    state = State(0 * y, np.float32(y < 20))
+    image = with_soft_spots(state, y, Mixture(5, rvin=0.01), 1.6).image
+    assert image.sum() == pytest.approx(y[0, :40].sum() * returned, rel=0.02)
 
 
 @pytest.mark.parametrize(

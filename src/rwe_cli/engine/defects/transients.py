@@ -98,9 +98,7 @@ def _aligned(
     values = inpaint(np.stack([_finite(frames[i]) for i in usable]), shown)
     guides = square_median(np.stack([_lit_like(it, values[1].mean(0)) for it in values.mean(1)]))
     grid = np.indices(values.shape[2:], np.int32)
-    for side, motion in zip(
-        (0, 2), find_motion(guides, workers)[1], strict=True
-    ):
+    for side, motion in zip((0, 2), find_motion(guides, workers)[1], strict=True):
         places = grid + np.rint(motion).astype(np.int32).transpose(2, 0, 1)[:, *grid // SPACING]
         inside = places.clip(0, grid[:, -1:, -1:])
         shown[side] = shown[side][:, *inside] & (inside == places).all(0)
