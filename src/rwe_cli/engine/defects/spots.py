@@ -16,6 +16,7 @@ _MAX_IMPULSE_RATE = 0.03  # denser impulses form such spots by chance
 _MAX_REJECTED_WEIGHT = 0.5  # W^2 of a pixel that the solver takes for an impulse
 _MIN_SOFT_FRACTION = 0.3  # of those pixels; fewer are true impulses that lie on bright detail
 _CORE = math.pi / 4  # the area above half of a spot's height, over its squared FWHM
+_MIN_PLATEAU = 0.75  # of the peak; a small square of such pixels is a cluster of hits
 _WIDTHS = np.array([1.0, 1.3, 1.7])  # of the Gaussians that are fitted, over the least FWHM
 _CENTRES = np.linspace(-0.75, 0.75, 7)  # and their distances from the highest pixel
 
@@ -63,7 +64,7 @@ def soft_spots(rise: Floats, found: Mask, fwhm: float | None) -> Mask:
     squares = sliding_window_view(np.pad(rise, radius, "reflect"), (2 * radius + 1,) * 2)[*peaks]
     squares = squares * np.sign(rise[*peaks], dtype=float)[:, None, None]
     soft = (profiles @ squares[:, None] @ profiles.swapaxes(1, 2)).max((1, 2, 3))
-    highest = np.sort(squares.reshape(count, (2 * radius + 1) ** 2))[
-        :, -math.ceil(_CORE * fwhm**2) :
-    ]
+    ranked = -np.sort(-squares.reshape(count, (2 * radius + 1) ** 2))[:, : math.ceil(fwhm) ** 2]
+    core = np.arange(ranked.shape[1]) < _CORE * fwhm**2
+    highest = ranked * (core | (ranked > _MIN_PLATEAU * ranked[:, :1]))
     return np.append(False, soft > np.linalg.norm(highest.clip(0), axis=1))[labels]

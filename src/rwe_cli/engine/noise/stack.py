@@ -157,10 +157,12 @@ def _places(runs: Sequence[range], links: Floats, area: int) -> list[list[int]]:
 def _sample(
     values: Floats, usable: Mask, noise: Description, level: float, workers: Workers
 ) -> Sample:
-    if not noise.field:
-        return Sample(values, usable, np.full(usable.shape, level, np.float32), level)
-    known = np.broadcast_to(usable, values[:3].shape)
-    return Sample(values, usable, noise.field.levels(values[:3], known, workers).mean(0), level)
+    levels = np.full(usable.shape, level, np.float32)
+    if noise.field:
+        levels = noise.field.levels(values[:3], everywhere(usable, values[:3].shape), workers).mean(
+            0
+        )
+    return Sample(values, usable, levels, level)
 
 
 def _with_sigma(noise: Description, sigma: float, steady: bool) -> Description:

@@ -59,13 +59,12 @@ class _TubeSolver(LowRankSolver):
         workers: Workers,
     ) -> LowRank:
         assert isinstance(groups, TubeGroups)
-        if isinstance(variance, np.ndarray):
-            variance = variance.mean(0, keepdims=True)
+        variance = np.atleast_3d(variance).mean(0, np.float32, keepdims=True)
         result = shrink_tubes(
             self._tall(z),
             self._tall(u),
             groups,
-            variance if levels is None else self._tall(levels) * np.float32(variance),
+            variance if levels is None else self._tall(levels) * variance,
             this.rule,
             workers,
             chroma=this.chroma,

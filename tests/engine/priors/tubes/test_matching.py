@@ -84,6 +84,13 @@ def test_planes_that_share_their_noise_are_not_searched():
     assert not np.ptp(held, axis=2).any()
 
 
+def test_of_frames_that_are_shown_twice_one_copy_of_each_is_searched():
+    stack, pairs = noisy(pan(6, (0, 0), (24, 24))), np.kron(np.eye(3), np.ones((2, 2)))
+    (t, _, _), _ = tubes(stack, Search(5, 8, 5, 3), Extent(1, 2), shared=pairs)
+    assert np.ptp(t, axis=2).any()
+    assert all(len(set(group)) == len(set(group // 2)) for group in t[:, 0])
+
+
 def test_tubes_of_one_plane_become_the_patches_of_a_tall_image():
     stack, arguments = noisy(pan(9, (1, 0), (60, 20))), (Search(4, 6, 4, 3), Extent(1, 2))
     (t, y, x), _ = tubes(stack, *arguments)

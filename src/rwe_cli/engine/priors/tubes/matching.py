@@ -166,9 +166,12 @@ def _sources(starts: Indices, depth: int, reach: int, correlation: Floats) -> In
     for row, start in zip(found, starts, strict=True):
         free = abs(own - own[start]).max((1, 2)) < MAX_SHARED_NOISE
         wanted = start + depth * np.append(0, np.stack([-steps, steps], 1))
+        chosen = []
         for other in wanted[(wanted >= 0) & (wanted < len(free))]:
-            if free[other] and row[-1] < 0:
-                row[np.argmin(row)], free = other, free & ~shared[other]
+            if free[other]:
+                chosen.append(other)
+                free &= ~shared[other]
+        row[: len(chosen)] = chosen[: len(row)]
     return np.ascontiguousarray(found[:, (found >= 0).any(0)])
 
 
