@@ -140,15 +140,12 @@ def test_a_mosaic_loses_its_hot_pixels():
     assert np.mean(np.abs(denoise(raw + np.uint16(6000) * hot) - truth)[hot] > 1000) < 0.05
 
 
-AMONG_HOT = pytest.mark.xfail(reason="among hot pixels, bits of a line pass for more", strict=True)
-
-
-FADED = pytest.mark.xfail(reason="the lines lose 7% of their light", strict=True)
-
-
-@pytest.mark.parametrize(
-    "rate", [pytest.param(0, marks=FADED), pytest.param(0.002, marks=AMONG_HOT)]
+AMONG_HOT = pytest.mark.xfail(
+    reason="the solver takes a line's ends for warm pixels", raises=AssertionError, strict=True
 )
+
+
+@pytest.mark.parametrize("rate", [0, pytest.param(0.002, marks=AMONG_HOT)])
 def test_a_mosaic_keeps_lines_of_one_pixel(rate):
     wires = np.zeros((256, 256), bool)
     for k in range(20, 220, 25):
@@ -198,7 +195,6 @@ def test_a_saturated_colour_loses_its_impulses():
     assert np.mean(np.abs(cleaned(corrupt(clean, 0, 0.01)) - clean.astype(int)) > 40) < 1e-4
 
 
-@pytest.mark.xfail(reason="a regular screen of white dots passes for salt", strict=True)
 def test_a_fine_screen_is_not_repaired_as_salt():
     frame = corrupt(photograph(192) / 2 + 30, 5, 0.05)
     frame[::3, ::3][:32, :32] = 255

@@ -116,7 +116,11 @@ def test_what_the_next_plane_shows_too_is_signal_unless_it_is_fixed():
     assert np.array_equal(repaired[0], mask)
 
 
-@pytest.mark.xfail(reason="the net takes the spikes for more of the bright noise", strict=True)
+@pytest.mark.xfail(
+    reason="the net takes the spikes for more of the bright noise",
+    raises=AssertionError,
+    strict=True,
+)
 def test_a_spike_is_measured_against_the_noise_at_its_own_brightness():
     light = np.where(np.arange(160) < 80, 25.0, 10_000.0) * np.ones((160, 1))
     frame = np.random.default_rng(0).poisson(light).astype(np.uint16)
@@ -124,6 +128,7 @@ def test_a_spike_is_measured_against_the_noise_at_its_own_brightness():
     found = find_defects(
         windows.Image(frame[None], None, lambda _, x: x**0.5), Options(), Workers()
     )
+    assert found.mask is not None
     assert np.argwhere(found.mask[0]).tolist() == [[row, 30] for row in range(20, 160, 30)]
 
 

@@ -18,7 +18,9 @@ from hypothesis import strategies as st
 from scipy.ndimage import binary_dilation
 from skimage import data
 
+from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.search import has_spikes
+from rwe_cli.engine.noise import defect_plan
 
 PLACES = [0, 0, 95, 95, 0, 40, 50], [0, 95, 0, 95, 30, 95, 60]
 
@@ -81,7 +83,11 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_clusters_and_tracks_are_found_whole(shape, corner, height, request):
     if (shape, corner, height) == ("long and two wide", 0, 15):
-        request.applymarker(pytest.mark.xfail(reason="a pixel in the corner stays", strict=True))
+        request.applymarker(
+            pytest.mark.xfail(
+                reason="one of the track's 60 pixels stays", raises=AssertionError, strict=True
+            )
+        )
     frame, where = sky(), tuple(np.add(SHAPES[shape], corner))
     frame[where] += height * SKY_SIGMA
     found = spots_in(frame)
@@ -194,7 +200,9 @@ def test_a_sharp_colour_picture_keeps_its_glints():
     assert not spots_in(corrupt(picture, 2))[:, 30:32, 40:42].any()
 
 
-@pytest.mark.xfail(reason="11% of the stars' core pixels go too", strict=True)
+@pytest.mark.xfail(
+    reason="11% of the stars' core pixels go too", raises=AssertionError, strict=True
+)
 def test_among_dense_hot_pixels_a_peaked_spot_goes_whole_and_stars_stay():
     rng, (light, _) = np.random.default_rng(2), star_field(40)
     hot = rng.random(light.shape) < 0.05
@@ -219,3 +227,24 @@ def test_an_edge_under_heavy_noise_is_no_spike_and_a_hot_pixel_is():
     assert not has_spikes(frame, 20)
     frame[0, 257, 70] = 255
     assert has_spikes(frame, 20)
+
+
+def test_a_picture_under_heavy_noise_is_searched_only_on_request(monkeypatch):
+    picture, searched = corrupt(photograph(), 25), []
+    picture[200, 20] = 255
+    assert has_spikes(picture[None], 25)
+    monkeypatch.setattr(defect_plan, "find_defects", lambda *_: searched.append(1) or Detector())
+    diagnosed(picture)
+    assert not searched
+    diagnosed(picture, defects="all")
+    assert searched
+
+
+def test_hits_on_the_lines_of_a_spectrum_go_and_the_lines_stay():
+    rng, columns = np.random.default_rng(0), np.arange(160)
+    light = 200 + 4000 * np.exp(-((columns % 20 - 9.7) ** 2) / 2) * np.ones((128, 1))
+    hit = rng.random(light.shape) < 0.004
+    frame = rng.poisson(light) + hit * np.sqrt(light) * rng.uniform(15, 100, light.shape)
+    found = spots_in(frame)
+    assert found[hit].mean() >= 0.9
+    assert found[~hit].mean() < 0.002

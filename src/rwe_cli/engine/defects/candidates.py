@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
-from rwe_cli.engine.defects.features import Context, features
+from rwe_cli.engine.defects.features import Context, column_median, features
 from rwe_cli.engine.defects.spots import least_fwhm, soft_spots
 from rwe_cli.engine.defects.view import View
 from rwe_cli.engine.defects.windows import Image, Window
@@ -80,7 +80,7 @@ def candidates_in(
     index, groups["odds"], groups["activity"] = labels[inside] - 1, _MIN_ODDS, LEVELS
     np.maximum.at(groups["odds"], index, defect[inside])
     np.minimum.at(groups["activity"], index, levels[inside])
-    if image.neighbour is not None and count:
+    if image.neighbour is not None:
         beside = replace(image, planes=image.neighbour).view(window)
         planes = view.pixels - view.ground, beside.pixels - beside.ground, view.scale
         groups["shared"] = _is_shared(index, *(p[inner][inside].astype(float) for p in planes))
@@ -98,7 +98,8 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     odds: Floats = run_net("defects", x=np.pad(features(view, others, context), padding)[None])[0]
     heights = np.maximum(abs(view.pixels - view.near), abs(view.pixels - view.ground))
     if image.soft:  # in a corner, a track can be most of both backgrounds
-        heights[odds[0, 0, :height, :width] > _SURE_ODDS] = np.inf
+        around = inpaint(view.pixels, odds[0, 0, :height, :width] <= 0)
+        heights = np.maximum(heights, abs(view.pixels - around))
     sigma = np.minimum(view.sigma, view.scale) * (not image.bilevel)
     possible = view.known & (heights > _MIN_HEIGHT * sigma)
     odds = np.where(possible, odds[0, :, :height, :width], np.float32(-np.inf))
@@ -107,24 +108,31 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     if image.soft:  # no sharp dark detail belongs to such an image
         odds[::2] += _PENALTY * (view.near - view.pixels > 2 * _MIN_PEAK * view.scale)
     elif not image.bilevel:
-        penalty = _texture_penalty(view, heights, odds[0] > _SURE_ODDS)
-        penalty += _PRINT_PENALTY * image.printed
         # A detector's frame has hits on its lines and edges. Dense ones are left to the solver.
         hits = image.deep and len(image.planes) == 1 and context.peak_rates[0] < DENSE_RATE
-        members = hits & (odds[0] > 0)
-        odds[0] -= penalty * np.interp(odds[0], _TRUSTED_ODDS, (1, 0)) if hits else penalty
+        penalty = _texture_penalty(view, heights, odds[0] > _SURE_ODDS, hits)
+        penalty *= 1 - hits * np.interp(odds[0], _TRUSTED_ODDS, (0, 1))
+        odds[0] -= penalty + _PRINT_PENALTY * image.printed
         odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image
         odds[0, 1:-1, [0, -1]] -= _PENALTY
-        odds[0, members] = np.maximum(odds[0, members], _MAX_FAINT_ODDS)  # these join a group
     return odds
 
 
-def _texture_penalty(view: View, heights: Floats, sure: Mask) -> Floats:
-    """Return the further log odds that a repair needs, because a wrong one costs texture."""
-    clear = (box_sum(sure.astype(np.float32), 3) < 0.5).astype(np.float32)
-    texture = box_sum(clear * abs(view.near - view.ground), _TEXTURE_SIDE)
-    texture /= _NOISE_TEXTURE * (box_sum(clear, _TEXTURE_SIDE) + 1)
-    texture = np.maximum(np.maximum(texture, view.spread), view.sigma)
+def _texture_penalty(view: View, heights: Floats, sure: Mask, straight: bool) -> Floats:
+    """Return the further log odds that a repair needs, because a wrong one costs texture.
+
+    If `straight`, lines along an axis, as in a spectrum, are no texture: a repair follows them.
+    """
+    clear, near = (box_sum(sure.astype(np.float32), 3) < 0.5).astype(np.float32), view.near
+    unit = _NOISE_TEXTURE * (box_sum(clear, _TEXTURE_SIDE) + 1)
+
+    def over(ground: Floats) -> Samples:
+        return np.asarray(box_sum(clear * abs(near - ground), _TEXTURE_SIDE) / unit)
+
+    texture = np.maximum(over(view.ground), view.spread)
+    if straight:
+        texture = np.min([texture, over(column_median(near)), over(column_median(near.T).T)], 0)
+    texture = np.maximum(texture, view.sigma)
     with np.errstate(over="ignore"):
         penalty = np.minimum(_PENALTY * np.log(texture / view.sigma), _MAX_PENALTY)
         return np.asarray(

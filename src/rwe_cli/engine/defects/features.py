@@ -40,7 +40,7 @@ def features(view: View, others: Floats | None, context: Context) -> Floats:
     some = x[::3, ::3].ravel()
     level = np.partition(some, len(some) // 2)[len(some) // 2]
     out = np.zeros((CHANNELS, *x.shape), f32)
-    backgrounds = near, scaled(view.ground), level, _column_median(x), _column_median(x.T).T
+    backgrounds = near, scaled(view.ground), level, column_median(x), column_median(x.T).T
     for plane, background in zip(out, backgrounds, strict=False):
         np.subtract(x, background, out=plane)
     if others is not None:
@@ -58,7 +58,7 @@ def features(view: View, others: Floats | None, context: Context) -> Floats:
     return out
 
 
-def _column_median(plane: Floats) -> Floats:
+def column_median(plane: Floats) -> Floats:
     """Return the median of each pixel and those 2 and 4 rows above and below it."""
     padded = np.pad(plane, ((4, 4), (0, 0)), "reflect")
     a, b, c, d = (padded[k : k + len(plane)] for k in (0, 2, 6, 8))

@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask, Samples
-from rwe_cli.engine.defects.candidates import DENSE_RATE, Candidates, candidates_in
+from rwe_cli.engine.defects.candidates import Candidates, candidates_in
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.evidence import choose_defects, has_sharp_stars
 from rwe_cli.engine.defects.features import Context
 from rwe_cli.engine.defects.flipped_bits import flips_of
-from rwe_cli.engine.defects.lines import complete_lines
+from rwe_cli.engine.defects.lines import complete_lines, on_scene_lines
 from rwe_cli.engine.defects.softness import is_soft
 from rwe_cli.engine.defects.tails import heavy_tails
 from rwe_cli.engine.defects.view import count_peaks
@@ -27,7 +27,6 @@ from rwe_cli.engine.model.options import Options
 
 _SAMPLED_WINDOWS = 24
 _OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
-_MIN_ODDS_AMONG_STARS = 1.0  # log odds; in a soft image, a doubtful spot is most often a star
 _MAX_LOOKALIKES = 15  # for each defect; among more, the defects are only the sharpest of the scene
 _MIN_SPIKE = 8.0  # in sigma; noise alone stays under 7 in a thousand million pixels
 
@@ -49,21 +48,21 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     image = image.with_min_sigma(sample)
     views = workers.map(image.view, sample)
     rates = np.sum([count_peaks(v) for v in views], 0) / max(sum(v.known.sum() for v in views), 1)
-    context = Context(image.relief(), rates, image.deep, image.mosaic, options.psf_fwhm)
+    context = Context(image.relief(), rates, image.deep, bool(image.mosaic), options.psf_fwhm)
     soft = not image.bilevel and is_soft(views)
     judge = partial(candidates_in, replace(image, soft=soft), context)
     limit = 0 if image.bilevel else _OUTLIER  # among two values only its shape tells a speck
     found = workers.map(lambda pair: judge(limit, *pair), zip(sample, views, strict=True))
     drawn = not (image.deep or image.bilevel)
-    if rest and not (image.bilevel or everything or _choose(found, drawn).any()):
+    if not (image.bilevel or everything or _choose(found, drawn).any()):
         limit = _GLARING
     found += workers.map(lambda window: judge(limit, window, image.view(window)), rest)
     area = max(sum(c.areas.sum() for c in found), 1)
     too_sharp = not options.psf_fwhm and has_sharp_stars(sum(c.sharp_stars for c in found), area)
     chosen = _choose(found, drawn) & (not too_sharp)
-    if soft and rates[0] < DENSE_RATE:
-        chosen &= np.concatenate([c.groups["odds"] for c in found]) > _MIN_ODDS_AMONG_STARS
     mask, left = _masks(image, places, found, chosen, everything)
+    if image.mosaic and not (soft or everything):  # in a sky, such a line is a cosmic ray
+        mask &= ~on_scene_lines(image.planes, mask, image.mosaic)
     mask, left, flips = _confirmed(image, mask, left, everything)
     suspects = np.count_nonzero(left if image.mosaic else left.any(0) & ~mask.any(0))
     share = np.count_nonzero(mask) / area

@@ -19,9 +19,7 @@ _MIN_HEIGHT, _MAX_HEIGHT = 3.5, 10.0  # what stands higher is for the search to 
 _MIN_TAIL_FRACTION = 2e-3  # the fraction of pixels in a heavy tail; Gaussian noise has about 3e-4
 _MIN_TAIL_PIXELS = 50  # pixels, from which the lift is known to a third of the next figure
 _MAX_NEIGHBOUR_LIFT = 0.25  # of the four neighbours; stars of FWHM 1.3 in the tail give about 1
-_MAX_NEIGHBOUR_MEAN = (
-    1.25  # neighbours with a higher mean are a source, and their middle is not trimmed
-)
+_MAX_NEIGHBOUR_MEAN = 1.25  # neighbours with a higher mean are a source, whose middle stays
 _MAX_BACKGROUND_STEP, _PATCH = 0.75, 5  # small and wide medians differ by about 0.3 in noise alone
 _SAMPLED_SIDE = 96  # pixels of each window
 _TRIMMED_HEIGHT = 2.0  # the height that a trimmed pixel keeps

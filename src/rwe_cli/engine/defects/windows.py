@@ -12,6 +12,7 @@ from rwe_cli.engine.blocks.tiles import spans
 from rwe_cli.engine.defects.view import View, noise_unit, view_of
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.kernels.square_median import square_median
+from rwe_cli.engine.transforms.mosaic import Mosaic
 
 _SIDE, _MARGIN = 160, 6  # the most rows or columns that a window answers for, and sees beyond
 _COARSE_SIDE = 64  # large shapes are measured on about this many pixels a side
@@ -36,7 +37,7 @@ class Image:
     missing: Mask | None
     sigma_at: Callable[[int, Samples], Samples | float]  # of a channel's noise, at these values
     deep: bool = True  # finely graded, as a detector's own frame is
-    mosaic: bool = False  # the planes are a colour mosaic's sites
+    mosaic: Mosaic | None = None  # if the planes are its sites
     bilevel: bool = False  # print of two values
     printed: bool = False  # print of any values
     protected: Mask | None = None  # never defects

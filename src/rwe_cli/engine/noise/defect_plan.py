@@ -9,6 +9,7 @@ from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.dropouts import Dropouts, find_dropouts
 from rwe_cli.engine.defects.flipped_bits import is_bilevel
+from rwe_cli.engine.defects.screens import in_screens
 from rwe_cli.engine.defects.search import find_defects, has_spikes
 from rwe_cli.engine.defects.windows import Image
 from rwe_cli.engine.frames.frame import Frame
@@ -23,7 +24,7 @@ _MIN_SPAN = 12.0  # in sigma; in a narrower range, a defect stands out no more t
 _MAX_RARE = 0.01  # a rate of RVIN up to which each impulse is sought as a defect first
 _MIN_COMMON_SHARE = 1e-3  # of defects, from which there are fainter ones than the net finds
 
-Describer = Callable[[Options, Mask | None], list[Description]]  # the mask names further gaps
+Describer = Callable[[Options], list[Description]]
 
 
 def dropouts_of(frame: Frame, options: Options, count: int, workers: Workers) -> Dropouts:
@@ -43,6 +44,16 @@ def with_dropouts(found: Description, lost: Dropouts) -> Description:
     return replace(found, mixture=mixture, report=replace(report, spin=spin, rvin=rvin))
 
 
+def screens_of(frame: Frame, found: list[Description], options: Options) -> Mask | None:
+    """Return the dots of regular screens, which the solver would take for salt or pepper."""
+    if not (any(d.mixture.spin for d in found) and _may_search(frame, options)):
+        return None
+    low, high = min(d.limits[0] for d in found), max(d.limits[1] for d in found)
+    ends = frame.planes <= np.float64(low), frame.planes >= np.float64(high)
+    dots = in_screens(ends[0]) | in_screens(ends[1])
+    return dots if dots.any() else None
+
+
 def _joined(rate: float, other: float) -> float:
     return rate + (1 - rate) * other
 
@@ -54,22 +65,17 @@ def plan_defects(
     first, planes = found[0], frame.planes
     if not _may_search(frame, options, isinstance(first.stabiliser, Logarithm)):
         return found, Detector()
-    deep, bilevel = (
-        any(description.deep for description in found),
-        _is_bilevel(frame, first, options),
-    )
+    deep, bilevel = any(d.deep for d in found), _is_bilevel(frame, first, options)
     if not (options.defects == "all" or bilevel or _may_have_defects(planes, found, deep)):
         return found, Detector()
     detector = find_defects(_image(frame, found, deep, bilevel), options, workers)
     if bilevel and (detector.flips or options.sigma is None):
         mixture = replace(first.mixture, sigma=0.0, pepper=0.0, salt=0.0, rvin=0.0)
         return [replace(d, mixture=mixture, sigma=0.0, smear_odds=None) for d in found], detector
-    if detector.sharp_stars and options.noise_model == "auto" and any(d.field for d in found):
+    if detector.sharp_stars and options.noise_model == "auto":
         # The net takes such stars for noise. Only the white noise between them is certain.
-        found = again(replace(options, noise_model="gaussian"), None)
+        found = again(replace(options, noise_model="gaussian"))
         return list(map(without_impulses, found)), detector
-    if deep and detector.share and not any(d.outliers or d.impulses for d in found):
-        found = again(options, detector.mask)  # the net has taken part of the defects for noise
     return [_without_defects(description, detector) for description in found], detector
 
 
@@ -77,9 +83,8 @@ def _may_search(frame: Frame, options: Options, speckled: bool = False) -> bool:
     """Return whether the options allow a search. Radar and tomograms have no pixels to hit."""
     if options.preset == "paper" or options.only == "noise" or min(frame.planes.shape[1:]) < 8:
         return False
-    return options.defects == "all" or not (
-        options.reconstructed or speckled or options.rvin is not None
-    )
+    excluded = options.reconstructed or speckled or options.rvin is not None
+    return options.defects == "all" or not excluded
 
 
 def _is_bilevel(frame: Frame, found: Description, options: Options) -> bool:
@@ -104,7 +109,7 @@ def _image(frame: Frame, found: list[Description], deep: bool, bilevel: bool) ->
         frame.ignored,
         lambda channel, values: found[channel * len(found) // len(planes)].sigma_at(values),
         deep=deep and not bilevel,
-        mosaic=bool(frame.mosaic),
+        mosaic=frame.mosaic,
         bilevel=bilevel,
         printed=first.printed,
         skewness=first.light.rate**-0.5 if first.light else 0.0,
@@ -122,21 +127,16 @@ def without_impulses(found: Description) -> Description:
 
 
 def _is_for_the_solver(found: Description) -> bool:
-    """Return whether no search is needed, as under salt and pepper or dense RVIN."""
+    """Return whether no search is needed, as under dense impulses."""
     mixture = found.mixture
-    salted = min(mixture.salt, mixture.pepper) > max(mixture.rvin, _MIN_COMMON_SHARE / 2)
     spotless = found.constant or (found.printed and mixture.intact == 1)
-    return salted or mixture.intact < 1 - _MAX_RARE or spotless
+    return mixture.intact < 1 - _MAX_RARE or spotless
 
 
 def _without_defects(found: Description, detector: Detector) -> Description:
     """Return the remaining noise. The solver gets the faint defects, unless they may be stars."""
     mixture, share = found.mixture, detector.share
     rvin = mixture.rvin or (0.0 if detector.soft or share < _MIN_COMMON_SHARE else found.outliers)
-    if found.printed and share:  # the solver would take full stops for further specks
-        mixture, rvin = replace(mixture, pepper=0.0, salt=0.0), 0.0
     mixture = replace(mixture, rvin=rvin, holes=_joined(mixture.holes, share))
-    report = replace(found.report, rvin=max(share, found.report.rvin))
-    white = not found.field or found.field.whiteness == 1  # as for any white noise with impulses
-    blend = found.blend and not (rvin and white)
-    return replace(found, mixture=mixture, report=report, blend=blend)
+    report = replace(found.report, rvin=max(share - found.report.spin, found.report.rvin))
+    return replace(found, mixture=mixture, report=report)

@@ -16,6 +16,7 @@ from rwe_cli.engine.model.results import Noise
 from rwe_cli.engine.noise.defect_plan import (
     dropouts_of,
     plan_defects,
+    screens_of,
     with_dropouts,
     without_impulses,
 )
@@ -83,14 +84,13 @@ def analyse(
     lost = dropouts_of(frame, options, count, workers)
     frame = replace(frame, bad=either(frame.bad, lost.mask))
     planes, raw, paper = frame.planes, bool(frame.mosaic), options.preset == "paper"
-    ignored = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
-    joint = _is_joint(frame, ignored, options)
+    gaps = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
+    joint = _is_joint(frame, options)
     if not joint and options.strength:
         options = replace(options, color_strength=None)
     size, measured = len(planes) if joint or paper or raw else 1, _to_measure(options, frame)
 
-    def described(options: Options, defects: Mask | None = None) -> list[Description]:
-        gaps = either(ignored, defects)
+    def described(options: Options) -> list[Description]:
         groups = (slice(c, c + size) for c in range(0, len(planes), size))
         found = [
             describe(planes[own], None if gaps is None else gaps[own], given, workers, raw)
@@ -101,7 +101,9 @@ def analyse(
             return found
         return [replace(description, sigma=0.0, blend=False) for description in found]
 
-    found, detector = plan_defects(frame, described(measured), measured, described, workers)
+    found = described(measured)
+    frame = replace(frame, protected=either(frame.protected, screens_of(frame, found, options)))
+    found, detector = plan_defects(frame, found, measured, described, workers)
     if options.only == "noise":
         found = [without_impulses(description) for description in found]
     found = [with_dropouts(description, lost) for description in found]
@@ -114,12 +116,14 @@ def analyse(
     return Diagnosis(frame, options, report, descriptions, joint, detector)
 
 
-def _is_joint(frame: Frame, ignored: Mask | None, options: Options) -> bool:
+def _is_joint(frame: Frame, options: Options) -> bool:
     """Return whether the channels are colours that are solved together."""
     if options.preset == "paper" or options.color == "separate":
         return False
     stated, planes = options.color == "joint" or options.color_strength is not None, frame.planes
-    return bool(frame.mosaic) or (len(planes) == 3 and (stated or are_colours(planes, ignored)))
+    return bool(frame.mosaic) or (
+        len(planes) == 3 and (stated or are_colours(planes, frame.ignored))
+    )
 
 
 def _to_measure(options: Options, frame: Frame) -> Options:

@@ -21,7 +21,9 @@ f32 = np.float32
 MIN_NOISY = 0.4  # the net's probability of noise, from which an image is denoised
 _MIN_PROBABILITY = 0.3  # of impulses or hot pixels, from which their rates are fitted
 _MIN_RATE = 5e-4  # rarer impulses are left to the search for defects
-_MIN_DEEP_RATE = 0.05  # the same in a detector's frame, where they may be stars
+# In white noise the fit is evidence too: at these rates, impulses need these probabilities.
+_RATES, _NEEDED_PROBABILITIES = (0.005, 0.02), (_MIN_PROBABILITY, 0.04)
+_MIN_SALT_RATIO = 3.0  # of SPIN to RVIN; stars and warm pixels have every height
 _EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as this
 GRAIN_SIGMA = 6.0  # levels; in a busy photograph, a sigma below about this is its own texture
 _CLARITIES = 0.3, 0.7  # between which that allowance fades
@@ -97,11 +99,15 @@ def _fitted(
     """Return the mixture if pixels stand out, and whether the solver is to weigh them out."""
     seen = survey.probabilities
     likely, quiet = max(seen.impulses, seen.hot) > _MIN_PROBABILITY, seen.noisy < MIN_NOISY
-    if not (stated.impulses or likely or quiet):
+    possible = seen.impulses * (seen.white > 0.5) > _NEEDED_PROBABILITIES[1]
+    if not (stated.impulses or likely or quiet or possible):
         return None, False
     noise = (found := image.fit(workers)).noise
-    least = _MIN_DEEP_RATE if image.deep and not _is_two_sided(noise) else _MIN_RATE
-    sharp = seen.impulses > max(_MIN_PROBABILITY, seen.hot) and 1 - noise.intact > least
+    needed = np.interp((1 - noise.intact) * possible, _RATES, _NEEDED_PROBABILITIES)
+    salt = seen.hot * (noise.spin > _MIN_SALT_RATIO * noise.rvin)  # hot pixels that all saturate
+    sharp = bool(
+        seen.impulses + salt > max(needed, seen.hot - salt) and 1 - noise.intact > _MIN_RATE
+    )
     sharp = sharp or stated.impulses or (quiet and _is_two_sided(noise))
     return found if sharp or likely else None, sharp
 

@@ -60,7 +60,9 @@ def test_borders_and_masks_do_not_drag_the_estimate_down(value):
     assert_near(estimate_noise(noisy), 20, 0.1, 0.1)
 
 
-@pytest.mark.xfail(reason="clean ridges pass for correlated noise of sigma 5", strict=True)
+@pytest.mark.xfail(
+    reason="clean ridges pass for correlated noise of sigma 5", raises=AssertionError, strict=True
+)
 def test_texture_is_not_noise_even_where_nothing_is_flat():
     y, x = np.indices((192, 192))
     ridges = (128 + 90 * np.sin(np.hypot(y + 40, x + 30) * 0.9)).round().astype(np.uint8)
@@ -96,3 +98,14 @@ def test_plain_noise_takes_one_round_unless_the_paper_is_followed(monkeypatch):
     assert len(rounds) == 1
     assert white(noisy, preset="paper").sigma == pytest.approx(quick.sigma, rel=0.02)
     assert len(rounds) > 2
+
+
+@pytest.mark.parametrize("truth", [(10, 0.1, 0), (25, 0.02, 0), (25, 0, 0.1), (25, 0, 0.3)])
+def test_impulses_are_found_in_floats_that_were_not_clipped(truth):
+    (sigma, spin, rvin), rng = truth, np.random.default_rng(0)
+    noisy = camera() + rng.normal(0, sigma, camera().shape)
+    noisy = np.where(rng.random(noisy.shape) < rvin, rng.uniform(0, 255, noisy.shape), noisy)
+    noisy = np.where(rng.random(noisy.shape) < spin, rng.choice([0, 255], noisy.shape), noisy)
+    noise = estimate_noise(noisy.astype(np.float32))
+    assert noise.sigma == pytest.approx(sigma, rel=0.1)
+    assert (noise.spin, noise.rvin) == pytest.approx((spin, rvin), rel=0.25, abs=0.005)

@@ -15,13 +15,8 @@ f32 = np.float32
 MIN_SIGMA = 1e-4
 # Real detail in flat places: its share and its standard deviation.
 _DETAIL_RATE, _DETAIL_SIGMA = 0.03, 15.0
-_HIGHLIGHT_RATE, _HIGHLIGHT_SIGMA = (
-    1e-3,
-    35.0,
-)  # the same of its rare, strong part, such as a lamp or a glint
-_OUTLIER_RATE = (
-    1e-5  # a rate of RVIN that keeps a lone outlier out of a sigma fitted without impulses
-)
+_HIGHLIGHT_RATE, _HIGHLIGHT_SIGMA = 1e-3, 35.0  # the same of rare, strong detail, such as glints
+_OUTLIER_RATE = 1e-5  # of RVIN; it keeps a lone outlier out of a sigma fitted without impulses
 # This many pixels far from a limit are enough to count the impulses at it.
 _MIN_UNCLIPPED_PIXELS = 100
 

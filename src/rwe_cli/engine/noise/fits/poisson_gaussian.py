@@ -96,8 +96,7 @@ def complete_model(
     The variance at `black` is that of the read noise, unless the data's zero has moved.
     """
     floor = (read or 0.0) ** 2
-    points = None if spectra is None else _measure(spectra, limits)
-    if spectra is None or points is None or not len(points.level):
+    if spectra is None or not len((points := _measure(spectra, limits)).level):
         return ShotNoise(gain, black - floor / gain, floor) if gain else None
     if gain is None:
         if (fit := fit_poisson_gaussian(spectra, limits)) and fit.convincing:

@@ -14,9 +14,7 @@ _EM_STEPS = 5
 _WEAK_EIGENVALUES = 6  # directions averaged
 # This fraction of normal values is within this many standard deviations.
 _CALM_FRACTION, _CALM_SIGMAS = 0.2, 0.253
-_MAX_CLIPPING_LOSS = (
-    2.5  # what stays inside the limits varies less than sigma, by up to about this factor
-)
+_MAX_CLIPPING_LOSS = 2.5  # what stays inside the limits varies less than sigma, by up to this
 _TOLERANCE = 1.12  # white noise must not be marked down by chance
 
 
