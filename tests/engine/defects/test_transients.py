@@ -100,6 +100,12 @@ def test_a_blotch_in_colour_takes_the_detail_that_it_hid():
     assert gain(result[at], clean[at].mean((0, 1)), clean[at]) > 6
 
 
+def test_a_band_of_static_does_not_cut_its_frame_out_of_the_film():
+    film, at = noisy(CLEAN, 2), np.s_[2, 30:45]
+    film[at] = np.random.default_rng(0).uniform(0, 255, film[at].shape)
+    assert gain(denoise(film, defects="all")[at], film[at], CLEAN[at]) > 20
+
+
 def test_lone_impulses_are_left_to_the_solver():
     film = add_noise(CLEAN.astype("u1"), sigma=10, rvin=0.05, seed=0)
     assert gain(denoise(film, defects="all"), denoise(film), CLEAN) > -0.5

@@ -33,7 +33,7 @@ class Signature:
     """What is compared of a plane."""
 
     spectra: tuple[Samples, ...]  # of the detail at each scale; none if the plane has no detail
-    roughness: float  # the mean absolute second difference, which is mostly noise
+    roughness: float  # the mean absolute second difference of the median row: mostly noise
     centre: Samples  # the detail there, at full resolution
 
     @classmethod
@@ -45,10 +45,10 @@ class Signature:
         with np.errstate(all="ignore"):
             grey = np.where(ignored, np.nan, samples).mean(0)
             steps = abs(np.diff(np.diff(grey[:: 1 + len(grey) // 256], axis=1), axis=1))
-            known, steps = np.isfinite(grey), steps[np.isfinite(steps)]
-            if not steps.any():
+            known, rough = np.isfinite(grey), np.ma.masked_invalid(steps).mean(1).filled(0)
+            if not (rough > 0).any():
                 return cls((), 0.0, np.zeros((1, 1), f32))
-            roughness = float(steps.mean())
+            roughness = float(np.median(rough[rough > 0]))
             grey = np.where(known, (grey - grey[known].mean()) / roughness, 0)
         image, spectra = np.nan_to_num(grey[None]).clip(-1e9, 1e9).astype(f32), []
         near = square_median(image)
