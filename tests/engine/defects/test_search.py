@@ -81,13 +81,7 @@ SHAPES = {
 @pytest.mark.parametrize("height", [15, 1000])
 @pytest.mark.parametrize("corner", [0, 40])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_clusters_and_tracks_are_found_whole(shape, corner, height, request):
-    if (shape, corner, height) == ("long and two wide", 0, 15):
-        request.applymarker(
-            pytest.mark.xfail(
-                reason="one of the track's 60 pixels stays", raises=AssertionError, strict=True
-            )
-        )
+def test_clusters_and_tracks_are_found_whole(shape, corner, height):
     frame, where = sky(), tuple(np.add(SHAPES[shape], corner))
     frame[where] += height * SKY_SIGMA
     found = spots_in(frame)
@@ -200,9 +194,6 @@ def test_a_sharp_colour_picture_keeps_its_glints():
     assert not spots_in(corrupt(picture, 2))[:, 30:32, 40:42].any()
 
 
-@pytest.mark.xfail(
-    reason="11% of the stars' core pixels go too", raises=AssertionError, strict=True
-)
 def test_among_dense_hot_pixels_a_peaked_spot_goes_whole_and_stars_stay():
     rng, (light, _) = np.random.default_rng(2), star_field(40)
     hot = rng.random(light.shape) < 0.05

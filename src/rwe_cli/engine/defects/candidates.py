@@ -18,6 +18,8 @@ LEVELS = 48  # of activity; 0 is noise-free ground, and each further one is half
 _NOISE_LEVEL = 6  # where the local spread equals the image's `min_sigma`
 _STRIDE = 4  # the net takes sides that are multiples of this
 _MIN_ODDS = -1.0  # log odds from which a pixel belongs to a group
+# A high pixel with these log odds joins so many likely neighbours. Dense hot pixels need more.
+_MIN_ENCLOSED_ODDS, _MAX_BY_CHANCE = -3.0, 3
 DENSE_RATE, _MIN_DENSE_ODDS = 0.01, 0.5  # among so many, a star touches one by chance
 # Noise alone reaches so many sigma. A lower pixel may be part of a defect, but makes none itself.
 _MIN_PEAK, _PEAK_PER_SKEWNESS, _MAX_FAINT_ODDS = 4.0, 5.0, -0.6
@@ -72,6 +74,12 @@ def candidates_in(
     if image.soft and context.peak_rates[0] > DENSE_RATE:
         on_star = (view.near - view.ground > view.pixels - view.near)[inner]
         defect[on_star & (defect < _MIN_DENSE_ODDS)] = -np.inf
+        alone = _likely_neighbours(lookalike) <= _MAX_BY_CHANCE
+        lookalike[on_star & alone & (lookalike < _MIN_DENSE_ODDS)] = -np.inf
+    else:
+        enclosed = (_likely_neighbours(defect) >= _MAX_BY_CHANCE) & (defect > _MIN_ENCLOSED_ODDS)
+        enclosed &= (view.pixels - view.ground > _MIN_PEAK * view.scale)[inner]
+        defect[enclosed] = np.maximum(defect[enclosed], _MAX_FAINT_ODDS)
     least = least_fwhm(context.psf_fwhm, image.neighbour is not None)
     for odds, fwhm in (defect, least), (lookalike, context.psf_fwhm):
         odds[soft_spots((view.pixels - view.ground)[inner], odds > _MIN_ODDS, fwhm)] = -np.inf
@@ -86,6 +94,11 @@ def candidates_in(
         groups["shared"] = _is_shared(index, *(p[inner][inside].astype(float) for p in planes))
     like = np.flatnonzero(binary_propagation(lookalike > 0, mask=lookalike > _MIN_ODDS))
     return Candidates(areas, groups, np.flatnonzero(inside), index, like, int(np.sum(star > 0)))
+
+
+def _likely_neighbours(odds: Floats) -> Samples:
+    """Count each pixel's neighbours that are likely defects. Hits come in tracks and clusters."""
+    return np.rint(box_sum((odds > 0).astype(np.float32), 3) - (odds > 0))
 
 
 def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
@@ -112,9 +125,11 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
         hits = image.deep and len(image.planes) == 1 and context.peak_rates[0] < DENSE_RATE
         penalty = _texture_penalty(view, heights, odds[0] > _SURE_ODDS, hits)
         penalty *= 1 - hits * np.interp(odds[0], _TRUSTED_ODDS, (0, 1))
+        members = hits & (odds[0] > 0)
         odds[0] -= penalty + _PRINT_PENALTY * image.printed
         odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image
         odds[0, 1:-1, [0, -1]] -= _PENALTY
+        odds[0, members] = np.maximum(odds[0, members], _MAX_FAINT_ODDS)  # these join a group
     return odds
 
 
