@@ -53,7 +53,7 @@ def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool)
         if (white := fit.white) and fit.speckle and options.noise_model == "auto" and image.deep:
             return replace(by_logarithm(image), white=True)
         wanted = options.noise_model == "poisson" or (fit.steep if raw else fit.convincing)
-        law = fit.law if wanted else None
+        law = fit.model if wanted else None
     else:
         law = None
     if not law:

@@ -18,8 +18,8 @@ def spectra(variance, texture=0.0):
 def test_a_planted_line_is_found_under_texture_at_some_levels():
     fit = fit_poisson_gaussian(spectra(0.5 * (LEVELS + 20), 80.0 * (abs(LEVELS - 150) < 30)), OPEN)
     assert fit.convincing
-    assert fit.law.gain == pytest.approx(0.5, rel=0.05)
-    assert fit.law.zero == pytest.approx(-20, abs=3)
+    assert fit.model.gain == pytest.approx(0.5, rel=0.05)
+    assert fit.model.zero == pytest.approx(-20, abs=3)
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ class _Points(NamedTuple):
 class PoissonGaussianFit:
     """The best line, and whether the data call for it."""
 
-    law: ShotNoise
+    model: ShotNoise
     steep: bool  # enough to be worth a transform
     convincing: bool  # and its points leave no doubt
     white: bool  # the flattest blocks hold white noise, as those of a clean image do not
@@ -77,13 +77,13 @@ def fit_poisson_gaussian(
     steep = bool(steep and limits.rvin < MAX_RVIN and np.median(points.colour) < _MAX_COARSE_RATIO)
     clear = _is_better(misfit, constant)
     least = max(base / 2 - gain**2, 0)
-    law = ShotNoise(float(gain), float(darkest - base / gain), float(least))
+    model = ShotNoise(float(gain), float(darkest - base / gain), float(least))
     white, squares = bool(np.median(points.colour) < _MAX_WHITE_RATIO), (points.level - black) ** 2
     speckle = white and darkest > black
     if speckle:
         parabolas = np.outer(points.variance / squares, squares)
         speckle = _is_better(_misfit(points, parabolas).min(), misfit)
-    return PoissonGaussianFit(law, steep, steep and clear, white, bool(speckle))
+    return PoissonGaussianFit(model, steep, steep and clear, white, bool(speckle))
 
 
 def complete_model(
@@ -100,7 +100,7 @@ def complete_model(
         return ShotNoise(gain, black - floor / gain, floor) if gain else None
     if gain is None:
         if (fit := fit_poisson_gaussian(spectra, limits)) and fit.convincing:
-            return replace(fit.law, least=max(fit.law.least, floor))
+            return replace(fit.model, least=max(fit.model.least, floor))
         gain = float(np.median((points.variance - floor) / np.maximum(points.level - black, 1e-9)))
         return ShotNoise(gain, black - floor / gain, floor) if gain > 0 else None
     zeros = points.level - points.variance / gain  # of the line through each point
