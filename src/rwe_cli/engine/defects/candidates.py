@@ -25,6 +25,7 @@ DENSE_RATE, _MIN_DENSE_ODDS = 0.01, 0.5  # among so many, a star touches one by 
 _MIN_PEAK, _PEAK_PER_SKEWNESS, _MAX_FAINT_ODDS = 4.0, 5.0, -0.6
 _MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds is no defect
 _TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this texture, in sigma
+_MIN_STRAIGHTNESS = 6.0  # a line has so many times less texture along an axis; a scene has more
 _SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
 _PRINT_PENALTY = 1.5  # log odds; a full stop looks much like a speck
 _TRUSTED_ODDS = 0.0, 3.0  # between which the penalty fades in a deep grey image
@@ -146,7 +147,8 @@ def _texture_penalty(view: View, heights: Floats, sure: Mask, straight: bool) ->
 
     texture = np.maximum(over(view.ground), view.spread)
     if straight:
-        texture = np.min([texture, over(column_median(near)), over(column_median(near.T).T)], 0)
+        along = np.minimum(over(column_median(near)), over(column_median(near.T).T))
+        texture = np.where(_MIN_STRAIGHTNESS * along < texture, along, texture)
     texture = np.maximum(texture, view.sigma)
     with np.errstate(over="ignore"):
         penalty = np.minimum(_PENALTY * np.log(texture / view.sigma), _MAX_PENALTY)
