@@ -40,11 +40,15 @@ def test_pixels_that_were_set_to_grey_are_counted_as_spin_and_marked():
     assert np.mean(mask != lost) < 0.01
 
 
+RNG = np.random.default_rng(0)
 COMMON = {
     "grey paper": np.uint8(220 - 0.75 * (255 - page(14))),
     "a flat ground among random values": corrupt(0 * CLEAN + 100, 0, 0, 0.6),
     "a dark frame": corrupt(0 * CLEAN + 20, 0.4),
     "a posterised photograph": corrupt(CLEAN, 3) // 32 * 32,
+    "counts less the spill of a sparse channel": np.float32(
+        RNG.poisson(4, CLEAN.shape) - RNG.random(CLEAN.shape) * (RNG.random(CLEAN.shape) < 0.5)
+    ),
     "lowered contrast": np.uint8(0.7 * corrupt(CLEAN, 20)),
 }
 

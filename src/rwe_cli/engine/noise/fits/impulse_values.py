@@ -9,7 +9,8 @@ from rwe_cli.engine.arrays import Mask, Samples
 from rwe_cli.engine.frames.sampling import blocks
 
 _MIN_SPIKE, _MIN_COUNT = 3, 20  # times the count of the values beside it, and so many pixels more
-_MAX_VALUES, _BLOCK = 4, 8
+_MAX_VALUES = 4  # more spikes are a comb, as of counts that were resampled or unmixed
+_BLOCK = 8
 _MAX_CLUSTERING = 0.5  # the squared relative variation of a value's rate from block to block
 _MAX_LEVEL_DEFICIT = 0.25  # in the fraction with equal neighbours; the grey of print has none
 # A value with a larger fraction of the pixels may be a flat ground, and all others the impulses.
@@ -23,8 +24,8 @@ def impulse_values(squares: Samples, known: Mask, low: float, high: float) -> li
     padded = np.pad(counts, 2)
     beside = np.max([padded[k:][: len(counts)] for k in (0, 1, 3, 4)], 0)
     spikes = (counts > _MIN_SPIKE * beside + _MIN_COUNT) & (values > low) & (values < high)
-    commonest = values[spikes][np.argsort(-counts[spikes])[:_MAX_VALUES]]
-    found = [float(value) for value in commonest if _is_scattered(squares, known, value)]
+    spikes &= spikes.sum() <= _MAX_VALUES
+    found = [float(value) for value in values[spikes] if _is_scattered(squares, known, value)]
     inner = known & (squares > low) & (squares < high)
     most = (_MINORITY_IF_DEEP if len(values) > 256 else _MINORITY) * inner.sum()
     minor = counts[np.isin(values, found)].max(initial=0) <= most
