@@ -35,6 +35,7 @@ def _photographic(rng: Generator, pictures: Sequence[Floats], side: int, soft: f
     picture = photograph(rng, pictures, side, zoom)
     if rng.random() < 0.17:
         picture = textured(rng, picture)
+        picture = glinting(rng, picture) if rng.random() < 0.6 * (1 - soft) else picture
     elif rng.random() < 0.07:
         picture = ridged(rng, picture)
     elif rng.random() < 0.12:
@@ -120,6 +121,20 @@ def textured(rng: Generator, picture: Floats) -> Floats:
     ground = blur(picture, 4) * 0.5 + rng.uniform(0.05, 0.4) if rng.random() < 0.5 else picture
     tint = 1 + rng.normal(0, 0.12, 3).astype(f32)
     result: Floats = picture + cover * (ground * (1 + pattern * strength * tint) - picture)
+    return result
+
+
+def glinting(rng: Generator, picture: Floats) -> Floats:
+    """Wet sand, granite or frost: glints and pits of the light's own colour, in patches."""
+    side = len(picture)
+    density = log_uniform(rng, 0.004, 0.12) * 2 * field(rng, side, int(rng.integers(3, 8))).clip(0)
+    heights = rng.standard_exponential((side, side, 1), f32) * log_uniform(rng, 0.05, 0.3)
+    signs = np.where(rng.random((side, side, 1)) < rng.uniform(0, 0.3), f32(-0.5), f32(1))
+    width = log_uniform(rng, 0.3, 0.75)
+    glints = blur((rng.random((side, side, 1)) < density) * heights * signs, width)
+    glints = glints * f32(max(2 * np.pi * width**2, 1))
+    grains = blur(rng.standard_normal((side, side, 1), f32), width) * rng.uniform(0.03, 0.2)
+    result: Floats = picture * (1 + grains) + glints * (1 + rng.normal(0, 0.05, 3).astype(f32))
     return result
 
 

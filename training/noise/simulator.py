@@ -19,6 +19,7 @@ from training.pictures import log_uniform
 f32 = np.float32
 _MARGIN = 16  # cut off again, so that JPEG's grid falls anywhere
 _HOT = 0.16  # the fraction of the continuum's files that have hot pixels
+_ONE_COLOUR = 0.6  # the fraction of a colour camera's grey files that hold one of its channels
 _RESAMPLINGS = cv2.INTER_LINEAR, cv2.INTER_AREA, cv2.INTER_NEAREST
 
 
@@ -41,17 +42,18 @@ class Kind:
 
 
 KINDS = {
-    "clean": Kind(sensors.perfect, 0.11, 0.35, 0.2, 0.2, 0.2, 0.1, 0.5, 0.05, 0.15),
-    "gritty": Kind(sensors.perfect, 0.08, 0.3, 0.0, 0.0, 0.0, 0.0, 0.7, 0.02, 0.08, tries=3),
+    "clean": Kind(sensors.perfect, 0.09, 0.35, 0.2, 0.2, 0.2, 0.1, 0.5, 0.05, 0.15),
+    "gritty": Kind(sensors.perfect, 0.11, 0.5, 0.0, 0.0, 0.0, 0.0, 0.45, 0.02, 0.08, tries=4),
     "grainy": Kind(sensors.fine_film, 0.05, 0.45, 0.0, 0.0, 0.0, 0.0, 0.45, 0.0, 0.3),
     "film": Kind(sensors.coarse_film, 0.04, 0.4, 0.45, 0.0, 0.05, 0.1, 0.5, 0.0, 0.05),
-    "camera": Kind(sensors.camera, 0.1, 0.08, 0.85, 0.03, 0.08, 0.12, 0.35, 0.06, 0.07),
-    "smoothed": Kind(sensors.smoothing_camera, 0.13, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
+    "camera": Kind(sensors.camera, 0.09, 0.08, 0.85, 0.03, 0.08, 0.12, 0.35, 0.06, 0.07),
+    "smoothed": Kind(sensors.smoothing_camera, 0.12, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
+    "widefield": Kind(sensors.camera, 0.05, 0.85, 0.9, 0.65, 0.1, 0.1, 0.1, 0.02, 0.03),
     "photons": Kind(sensors.photon_counter, 0.04, 0.9, 0.6, 0.8, 0.2, 0.04, 0.04, 0.0, 0.05),
     "instrument": Kind(sensors.instrument, 0.05, 0.75, 0.6, 0.25, 0.2, 0.1, 0.35, 0.04, 0.1),
-    "resaved": Kind(sensors.gaussian, 0.05, 0.5, 0.15, 0.05, 0.05, 0.6, 0.65, 0.6, 0.0),
-    "gaussian": Kind(sensors.gaussian, 0.15, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62, 0.08),
-    "continuum": Kind(None, 0.2, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
+    "resaved": Kind(sensors.gaussian, 0.04, 0.5, 0.15, 0.05, 0.05, 0.6, 0.65, 0.6, 0.0),
+    "gaussian": Kind(sensors.gaussian, 0.13, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62, 0.08),
+    "continuum": Kind(None, 0.19, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
 }
 
 
@@ -102,6 +104,9 @@ def _photographed(
         cover = region(rng, first, rng.uniform(0.02, 0.4), log_uniform(rng, 5, 200))
         tone = float(rng.choice([0, 1.2, 1.2, rng.random()]))
         versions = [a + cover * (tone - a) for a in versions]
+    if grey and mosaic and rng.random() < _ONE_COLOUR:
+        colour = [int(rng.integers(3))]
+        versions = [a[..., colour] for a in versions]
     versions = [(grey_of(a) if grey else a).clip(0, 1) * f32(255) for a in versions]
     if resized:
         method = int(rng.integers(7))
