@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rwe_cli.noise import add_noise
     from rwe_cli.profiles.profile import Profile
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Check",
     "Noise",
