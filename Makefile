@@ -40,13 +40,14 @@ targets: $(BENCH_VENV)/.peers
 	missed=0; for part in speed gaussian defects stacks streaming photographs batch; do \
 		"$(BENCH_VENV)/bin/python" benchmarks/$$part.py || missed=1; done; exit $$missed
 
-# New weights from folders of clean pictures, into build/training. NET is noise, smears, defects or
-# blend. `make install-weights` then ships them.
+# New weights from folders of clean pictures, into build/training. NET is noise, smears, defects,
+# blend or blend_white. `make install-weights` then ships them.
 NET ?= blend
 TRAINER_noise = training.noise.train_noise
 TRAINER_smears = training.noise.train_smears
 TRAINER_defects = training.defects.train
 TRAINER_blend = training.blend.train
+TRAINER_blend_white = training.blend.train_white
 train: $(if $(PICTURES),$(TRAIN_VENV)/.torch)
 	@test -n "$(PICTURES)" || { echo "name the pictures: make train PICTURES=folder" >&2; exit 2; }
 	"$(TRAIN_VENV)/bin/python" -m $(TRAINER_$(NET)) "$(PICTURES)" $(FLAGS)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import onnx
 import torch
 
@@ -29,10 +30,25 @@ def export(
             output_names=outputs,
             dynamic_axes=axes,
             opset_version=17,
+            do_constant_folding=False,  # or reshaped weights would lose their names
             dynamo=False,
         )
-    unfinished.write_bytes(sealed(unfinished.read_bytes()))
+    unfinished.write_bytes(sealed(_as_float16(onnx.load(unfinished)).SerializeToString()))
     unfinished.replace(path)
+
+
+def _as_float16(model: onnx.ModelProto) -> onnx.ModelProto:
+    """Store the weights at half the size. onnxruntime makes them float32 again as it loads them."""
+    for tensor in model.graph.initializer:
+        name, values = tensor.name, onnx.numpy_helper.to_array(tensor)
+        if values.dtype != np.float32:
+            continue
+        tensor.CopyFrom(onnx.numpy_helper.from_array(values.astype(np.float16), name))
+        for node in model.graph.node:
+            node.input[:] = [f"{name}.32" if given == name else given for given in node.input]
+        cast = onnx.helper.make_node("Cast", [name], [f"{name}.32"], to=onnx.TensorProto.FLOAT)
+        model.graph.node.insert(0, cast)
+    return model
 
 
 @torch.no_grad()

@@ -138,8 +138,8 @@ def denoise(
         strength: Scales the estimated noise. Lower values keep more grain; higher ones smooth more.
         color_strength: The same for colour noise; by default `strength`. With `strength=0`, only
             colour noise is removed.
-        blend: Whether a trained net may set output values. By default it does where the noise
-            is correlated or uneven, and neither `sigma` nor `gain` is given.
+        blend: Whether a trained net may set output values. By default it does unless `sigma` or
+            `gain` is given; for white noise, only in single images and not under "fast".
         stripes: Remove the offsets that run along whole "rows", "columns" or "both".
         only: "impulses" repairs impulses and defects, and copies all other pixels unchanged.
             "noise" does not look for impulses or defects.

@@ -21,6 +21,7 @@ TRAINERS = {
     "noise": "noise.train_noise",
     "smears": "noise.train_smears",
     "blend": "blend.train",
+    "blend_white": "blend.train_white",
     "defects": "defects.train",
 }
 

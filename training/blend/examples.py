@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import gaussian_filter
 
 from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.blocks.tiles import parts
@@ -16,6 +17,7 @@ from rwe_cli.engine.noise.description import Description
 from rwe_cli.engine.noise.diagnosis import analyse
 from rwe_cli.engine.output import tile_of
 from rwe_cli.engine.tile_steps import repaired
+from rwe_cli.engine.transforms.base import Transform
 from training.noise import damage
 from training.noise.shot import Shot
 from training.noise.simulator import KINDS, shoot
@@ -26,30 +28,32 @@ f32 = np.float32
 SOLVED_SIDE, _SEEN_SIDE = 128, 96
 # The noise net errs more on real files than on the simulator that it learned from.
 _MISJUDGED = 0.35  # the fraction of the real noise that gets a wrong sigma and a lower probability
+_BLURRED = 0.03  # the fraction that a blur solves, so that the net learns to give any detail back
 _WITH_GAPS = 0.1  # the fraction of the images that have missing areas, or pixels known to be bad
 _LIGHT, _FULL = 0.2, 0.12  # fractions solved by `fast`, and with as many passes as `best` takes
 _CLEAN = "clean", "gritty", "grainy"  # kinds of which the owner wants nothing removed
 _SHARES = {
-    "clean": 0.035,
-    "gritty": 0.03,
-    "grainy": 0.015,
-    "film": 0.02,
-    "camera": 0.11,
-    "smoothed": 0.17,
-    "photons": 0.05,
-    "instrument": 0.035,
-    "resaved": 0.055,
-    "gaussian": 0.35,
-    "continuum": 0.13,
+    "clean": 0.025,
+    "gritty": 0.025,
+    "grainy": 0.01,
+    "film": 0.04,
+    "camera": 0.21,
+    "smoothed": 0.24,
+    "photons": 0.13,
+    "instrument": 0.05,
+    "resaved": 0.08,
+    "gaussian": 0.03,
+    "continuum": 0.16,
 }
+_INVERSIONS = 3  # rounds in which the stabilised truth is found
 
 
 def solved_example(pictures: Sequence[Floats], rng: Generator) -> Example:
     """Return the clean image, the pixels that are scored, and then the `BlendInputs`."""
     while True:
         name = str(rng.choice(list(_SHARES), p=list(_SHARES.values())))
-        sharp = KINDS[name].sharp / (1 if name == "gaussian" else 2)
-        shot = shoot(rng, pictures, replace(KINDS[name], sharp=sharp, dropouts=0.0), SOLVED_SIDE)
+        kind = replace(KINDS[name], sharp=KINDS[name].sharp / 2, dropouts=0.0)
+        shot = shoot(rng, pictures, kind, SOLVED_SIDE)
         if name == "grainy":
             shot = replace(shot, clean=shot.clean + shot.noise)
         if found := _solved(shot, rng, name in _CLEAN):
@@ -78,13 +82,25 @@ def through_the_engine(
     y, trusted = repaired(tile, diagnosis, workers)
     denoiser = Denoiser.of(noise, options)
     *_, finish = denoiser.solutions(y, trusted, diagnosis.detector, workers)
-    *inputs, hints = denoiser.blend_inputs(finish())
+    solution = finish()
+    if noise.field and not noise.impulses and rng.random() < _BLURRED:
+        widths = 0, *[log_uniform(rng, 0.6, 2)] * 2
+        solution = replace(solution, solved=gaussian_filter(solution.z, widths))
+    *inputs, hints = denoiser.blend_inputs(solution)
     told = np.array([len(y) == 3, *hints], f32).reshape(-1, 1, 1)
     # A hot pixel that the search has left may be a star, so the net is not taught to remove it.
     spots = (shot.smears[tile.place] > 0.5) & trusted & (shot.hot and not noise.impulses)
-    truth = noise.scale.forward(shot.clean[tile.place])
+    truth = _stabilised(noise.scale.forward(shot.clean[tile.place]), noise.stabiliser)
     found = truth, (tile.known & ~spots).astype(f32), *inputs, told
     return found if all(np.isfinite(a).all() for a in found) else None
+
+
+def _stabilised(clean: Floats, stabiliser: Transform) -> Floats:
+    """Return the values that the stabiliser's unbiased inverse turns into the clean ones."""
+    truth = direct = stabiliser.forward(clean)
+    for _ in range(_INVERSIONS):
+        truth = truth + direct - stabiliser.forward(stabiliser.inverse(truth))
+    return np.asarray(truth, f32)
 
 
 def _gaps(rng: Generator) -> tuple[Mask | None, Mask | None]:
@@ -103,7 +119,7 @@ def _as_misjudged(noise: Description, rng: Generator, clean: bool) -> Descriptio
         doubted = noise.probabilities._replace(noisy=rng.uniform(0.35, 1))
         sigma = noise.sigma * log_uniform(rng, 0.55, 1.3)
         return replace(noise, sigma=sigma, probabilities=doubted)
-    return noise
+    return noise if noise.field else replace(noise, sigma=0.0)  # that is left to the other weights
 
 
 def cropped(example: Example, rng: Generator) -> Example:

@@ -12,6 +12,7 @@ from rwe_cli.engine.nets.blend_net import COARSE
 _WIDTHS = 32, 64, 96, 128  # at a half, a quarter, an eighth and a sixteenth of the resolution
 _INPUTS = 64  # 24 of detail, 16 hints, and 24 of the weights and what they rejected
 _NEAR_MISS = 6.0  # in units of the contrast; an impulse further off says nothing of the truth
+_MAX_CONTRAST = 4.0  # in sigma; the net errs in proportion to the contrast, and gains to the noise
 _REGION = 24  # pixels across the squares in which errors are compared
 _ROUNDING = 0.3  # squared levels; a smaller error is invisible in an 8-bit image
 
@@ -82,12 +83,11 @@ class BlendNet(nn.Module):
     ) -> Tensor:
         with torch.autocast("cpu", enabled=False):
             y, solved = y.contiguous(), solved.contiguous()
-            features, removed, unit = self._features(y, solved, sigma, hints)
+            detail, context, removed, unit = self._features(y, solved, sigma, hints)
             missed = rejected.contiguous() / unit
             missed = 0.5 * missed * (missed.square() * -(_NEAR_MISS**-2)).exp()
-            doubts = torch.cat([1 - weights.contiguous(), missed], 1)
-            features = torch.cat([features, functional.pixel_unshuffle(doubts, 2)], 1)
-        out = self._trunk(features.contiguous(memory_format=torch.channels_last)).float()
+            fine = torch.cat([detail, 1 - weights.contiguous(), missed], 1)
+        out = self._trunk(self._first(fine, context)).float()
         if out.requires_grad:
             out.register_hook(_levelled)  # type: ignore[no-untyped-call]
         with torch.autocast("cpu", enabled=False):
@@ -95,13 +95,16 @@ class BlendNet(nn.Module):
                 functional.pixel_shuffle(out.contiguous(), 2), 3, 1
             )
             gate = torch.sigmoid(2 * (own + shared) + 2)
-            result: Tensor = y - _mixed(self.opponent.T, gate * (removed - corrections * unit))
+            result = y - _mixed(self.opponent.T, gate * (removed - corrections * unit))
+            return self._bounded(result, solved, sigma, unit)
+
+    def _bounded(self, result: Tensor, solved: Tensor, sigma: Tensor, unit: Tensor) -> Tensor:
         return result
 
     def _features(
         self, y: Tensor, solved: Tensor, sigma: Tensor, hints: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the trunk's input, what was removed in opponent colours, and the contrast."""
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """Return the detail, its context, the removed opponent colours, and the contrast."""
         coarse, step = _coarse(solved), hints[:, 1:2]
         ground, removed = _enlarged(coarse, COARSE), _mixed(self.opponent, y - solved)
         spread = ((y - _smoothed(y)).abs() + 0.15 * (y - ground).abs()).mean(1, keepdim=True)
@@ -124,14 +127,18 @@ class BlendNet(nn.Module):
             (2 * hints[:, :1] - 1) * ones,
             (2 * hints[:, 2:] - 1) * ones,
         ]
-        features = (
-            functional.pixel_unshuffle(detail.contiguous(), 2),
-            _enlarged(torch.cat(context, 1), 2),
-        )
-        return torch.cat(features, 1), removed, unit
+        return detail, _enlarged(torch.cat(context, 1), 2), removed, unit
+
+    def _first(self, fine: Tensor, context: Tensor) -> Tensor:
+        """Convolve the 2x2 squares of `fine`, and `context`. Unshuffling would be slower."""
+        detail, hints, doubts = self.first.weight.split([24, 16, 24], 1)
+        wide = functional.pixel_shuffle(torch.cat([detail, doubts], 1), 2)
+        fine, context = (x.contiguous(memory_format=torch.channels_last) for x in (fine, context))
+        seen = functional.conv2d(fine, wide, self.first.bias, stride=2, padding=2)
+        return seen + functional.conv2d(context, hints, padding=1)
 
     def _trunk(self, x: Tensor) -> Tensor:
-        x, skips = self.first(x), []
+        skips = []
         for encoder, down in zip(self.encoders, self.downs, strict=False):
             skips.append(encoder(x))
             x = down(skips[-1])
@@ -140,6 +147,16 @@ class BlendNet(nn.Module):
             x = decoder(skip + up(x))
         result: Tensor = self.last(x)
         return result
+
+
+class WhiteBlendNet(BlendNet):
+    """For noise that is known exactly, under which the solver is never far off."""
+
+    def _bounded(self, result: Tensor, solved: Tensor, sigma: Tensor, unit: Tensor) -> Tensor:
+        """Keep the solver's mean, and its result where the contrast far exceeds the noise."""
+        ratio = unit / (_MAX_CONTRAST * _enlarged(sigma, COARSE) + 1e-5)
+        change = (result - solved) / (1 + ratio.clamp(max=100).square().square())
+        return solved + change - change.mean((2, 3), keepdim=True)
 
 
 def loss(

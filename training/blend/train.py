@@ -1,4 +1,4 @@
-"""Train the blend net: `python -m training.blend.train PICTURES...`.
+"""Train the blend net for real noise: `python -m training.blend.train PICTURES...`.
 
 Its examples pass through the engine, so install the other nets first.
 """

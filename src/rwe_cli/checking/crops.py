@@ -24,6 +24,7 @@ from rwe_cli.engine.tile_steps import paint_run
 Place = tuple[slice, slice]  # rows and columns
 
 _MAX_WHOLE = 520**2  # pixels; three windows with their margins cost about as much
+_MARGIN = 2 * tiles.MARGIN  # pixels; all of a small window lies within the blend net's reach of it
 _LIKENESS_ERROR = 1.5  # the factor by which a few windows may understate `Residual.likeness`
 
 
@@ -126,7 +127,7 @@ def _restored(plane: _Plane, places: Sequence[Place], progress: Progress) -> Res
 
 
 def _parts(plane: _Plane, place: Place) -> Iterator[tiles.Part]:
-    """Yield tiles that cover the place. They have the margins and the patch grid of a full run."""
+    """Yield tiles that cover the place. They have the patch grid of a full run."""
     diagnosis = plane.stack.of_plane(plane.number)
     (channels, *size), step = diagnosis.frame.planes.shape, 2 if diagnosis.frame.mosaic else 1
     starts, lengths = [], []
@@ -145,5 +146,5 @@ def _parts(plane: _Plane, place: Place) -> Iterator[tiles.Part]:
 
 def _moved(kept: slice, offset: int, side: int) -> tiles.Span:
     start, stop = kept.start + offset, kept.stop + offset
-    first, last = max(start - tiles.MARGIN, 0), min(stop + tiles.MARGIN, side)
+    first, last = max(start - _MARGIN, 0), min(stop + _MARGIN, side)
     return tiles.Span(slice(first, last), slice(start, stop), slice(start - first, stop - first))

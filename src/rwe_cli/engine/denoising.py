@@ -1,4 +1,4 @@
-"""The steps for a tile: stabilise, weight impulses, whiten, solve, undo the transforms, blend."""
+"""The steps for a tile: stabilise, weight impulses, whiten, solve, blend, and transform back."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.arrays import Floats, Mask
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, State
-from rwe_cli.engine.nets.blend_net import COARSE, BlendInputs, Hints, blend
+from rwe_cli.engine.nets.blend_net import COARSE, BlendInputs, Hints, blend, within_neighbours
 from rwe_cli.engine.noise.description import Description
 from rwe_cli.engine.noise.measurements import MAX_SIGMA
 from rwe_cli.engine.presets import BLENDED_SOLVERS, GAUSSIAN_SOLVERS, choose_solver, impulse_solver
@@ -28,13 +28,13 @@ _MARGIN = 1.3  # the solver is told this many times the sigma of correlated nois
 
 @dataclass(frozen=True)
 class Solution:
-    """A tile after one iteration, in working units."""
+    """A tile after one iteration. Its values are those after the stabiliser."""
 
+    z: Floats  # the input
     solved: Floats
     squared_weights: Floats
-    y: Floats  # the input, with its impulses weighed out
-    rejected: Floats | None  # what that took from it; None if there are no impulses
-    levels: Floats | None = None
+    distrust: Floats | float  # the fraction of a pixel's residual that is put down to an impulse
+    levels: Floats | None
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class Denoiser:
         cls, noise: Description, options: Options, stacking: Stacking | None = None
     ) -> "Denoiser":
         """Choose the solvers. A blended result is weakened afterwards, and not by a lower sigma."""
-        blended = noise.sigma > 0 and (noise.blend if options.blend is None else options.blend)
+        usual = noise.blend and bool(noise.field or not (stacking or options.preset == "fast"))
+        blended = noise.sigma > 0 and (usual if options.blend is None else options.blend)
         strength = max(options.strength, options.color_strength or 0, blended)
         mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, MAX_SIGMA))
         first: tuple[Solver, ...] = ()
@@ -77,29 +78,26 @@ class Denoiser:
         self, y: Floats, known: Mask, detector: Detector, workers: Workers
     ) -> Iterator[Callable[[], State]]:
         """Yield, for each iteration, a function that gives the tile. The last one blends it."""
-        last = sum(self.schedule)
+        last = sum(self.schedule) * self.blended
         for done, finish in enumerate(self.solutions(y, known, detector, workers), 1):
-            blended = self.blended and done == last
-            yield partial(self._state, finish, blended, workers)
+            yield partial(self._state, y, finish, done == last, workers)
 
     def solutions(
         self, y: Floats, known: Mask, detector: Detector, workers: Workers
     ) -> Iterator[Callable[[], Solution]]:
-        """Yield, for each iteration, a function that undoes the transforms."""
+        """Yield, for each iteration, a function that undoes the whitening."""
         noise, weights = self.noise, None
-        z = np.ascontiguousarray(noise.stabiliser.forward(y))
+        z = stable = np.ascontiguousarray(noise.stabiliser.forward(y))
 
         def solution(state: State, problem: Problem, whitening: Transform) -> Solution:
-            solved: Samples = state.image
+            solved = state.image
             if isinstance(whitening, Whitening):  # it weighs the mean so little that this drifts
-                solved = solved + np.mean(problem.y - solved, (1, 2), keepdims=True)
-            solved = whitening.inverse(solved)
-            solved = np.asarray(noise.stabiliser.inverse(solved), f32)
+                solved = whitening.inverse(
+                    solved + np.mean(problem.y - solved, (1, 2), keepdims=True)
+                )
             found = state.squared_weights if weights is None else weights
-            if not noise.impulses:
-                return Solution(solved, found, y, None, problem.levels)
-            rejected = np.asarray((y - solved) * (known - found), f32)
-            return Solution(solved, found, y - rejected, rejected, problem.levels)
+            distrust = known - found if noise.impulses else 0.0
+            return Solution(stable, solved, found, distrust, problem.levels)
 
         if len(self.solvers) > 1:
             problem = Problem(z, known, noise.mixture, self.options.init)
@@ -114,20 +112,14 @@ class Denoiser:
 
     def blend_inputs(self, solution: Solution) -> BlendInputs:
         """Return what the blend net sees. Training makes its examples with the same code."""
-        noise, coarse = self.noise, np.s_[:, ::COARSE, ::COARSE]
-        levels = 1.0 if solution.levels is None else solution.levels[coarse].mean(0)
-        z, sigma = noise.stabiliser.forward(solution.solved[coarse]), noise.sigma * np.sqrt(levels)
-        rise = noise.stabiliser.inverse(z + sigma) - noise.stabiliser.inverse(z - sigma)
-        sigmas = np.asarray(abs(rise).mean(0, keepdims=True) / 2, f32)
-        hints = Hints(
-            noise.step,
-            noise.probabilities.noisy,
-            noise.probabilities.white,
-            noise.probabilities.plain,
+        noise, seen, levels = self.noise, self.noise.probabilities, solution.levels
+        levels = np.ones_like(solution.z[:1]) if levels is None else levels
+        sigma = f32(noise.sigma) * np.sqrt(levels[:, ::COARSE, ::COARSE].mean(0, keepdims=True))
+        rejected = (solution.z - solution.solved) * solution.distrust
+        planes = solution.z - rejected, solution.solved, solution.squared_weights, rejected
+        return BlendInputs(
+            *planes, sigma, Hints(noise.mixture.step, seen.noisy, seen.white, seen.plain)
         )
-        planes = solution.y, solution.solved, solution.squared_weights
-        rejected = np.zeros_like(solution.y) if solution.rejected is None else solution.rejected
-        return BlendInputs(*planes, rejected, sigmas, hints)
 
     def _whitened(self, z: Floats, known: Mask, workers: Workers) -> tuple[Problem, Transform]:
         """Return the problem with white noise, and the transform that led there."""
@@ -143,19 +135,24 @@ class Denoiser:
         white = Mixture(told, low=-UNBOUNDED, high=UNBOUNDED, step=0.0, holes=mixture.holes)
         return Problem(whitening.forward(z), known, white, init, levels), whitening
 
-    def _state(self, finish: Callable[[], Solution], blended: bool, workers: Workers) -> State:
+    def _state(
+        self, y: Floats, finish: Callable[[], Solution], blended: bool, workers: Workers
+    ) -> State:
         """Return the tile after blending, and at the caller's strength.
 
         A strength under 1 scales what is removed. One over 1 lessens the net's influence.
         """
-        solution, options = finish(), self.options
-        image, strength = solution.solved, max(options.strength, options.color_strength or 0)
+        solution, options, inverse = finish(), self.options, self.noise.stabiliser.inverse
+        image = np.asarray(inverse(solution.solved), f32)
+        strength = max(options.strength, options.color_strength or 0)
+        y = y - (y - image) * solution.distrust
         if blended:
-            weighed = blend(self.blend_inputs(solution), workers)
-            image = between(image, weighed, min(1 / strength**2, 1))
-            image = between(solution.y, image, min(strength, 1))
+            net = "blend" if self.noise.field else "blend_white"
+            weighed = np.asarray(inverse(blend(net, self.blend_inputs(solution), workers)), f32)
+            weighed = within_neighbours(weighed, y, image, workers)
+            image = between(y, between(image, weighed, min(1 / strength**2, 1)), min(strength, 1))
         if options.color_strength is not None and len(image) == 3:
-            removed = solution.y - image
+            removed = y - image
             luma: Floats = np.tensordot(_LUMA, removed, 1)
             image = image + f32(1 - options.strength / strength) * luma
             image += f32(1 - options.color_strength / strength) * (removed - luma)

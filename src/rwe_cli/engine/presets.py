@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.options import Options, overridden
 from rwe_cli.engine.model.problem import Mixture, Solver
 from rwe_cli.engine.priors.tubes.matching import Stacking
 from rwe_cli.engine.solvers import schedules
@@ -22,15 +22,13 @@ GAUSSIAN_SOLVERS = {
 }
 # For a field of noise under the blend net, which makes up for nearly all of the later passes.
 BLENDED_SOLVERS = {
-    "fast": schedules.GAUSSIAN_LIGHT,
-    "default": schedules.GAUSSIAN_FAST,
+    "fast": replace(schedules.GAUSSIAN_FAST, passes=schedules.GAUSSIAN_FAST.passes[:1]),
+    "default": replace(schedules.GAUSSIAN_FAST, passes=schedules.GAUSSIAN_FAST.passes[:2]),
     "best": schedules.GAUSSIAN_DEFAULT,
 }
 Sizes = Mapping[str, Sequence[tuple[float, int]]]  # a preset named here is an `Ensemble` of these
 SIZES: Sizes = {"best": ((0.7, 0), (1.0, 16), (1.5, 16))}
 _MAX_HOLES = 0.02  # a fraction of all pixels; more must be inpainted, which takes the weights
-# Under this sigma nearly all the error comes from misjudged impulses, so closer strides pay.
-_MAX_FAINT_SIGMA, _CLOSE_STRIDES = 5.0, (4, 5, 6)
 
 
 def choose_solver(
@@ -52,12 +50,7 @@ def choose_solver(
             joint = replace(stacks.GAUSSIAN_SOLVERS[options.preset], stacking=stacking)
             return assemble(joint, options, stacks.SIZES)
         return assemble(gaussian[options.preset], options)
-    solver = SOLVERS[options.preset]
-    if noise and noise.sigma < _MAX_FAINT_SIGMA and options.preset == "default":
-        solver = replace(
-            solver, impulse_stage=replace(solver.impulse_stage, strides=_CLOSE_STRIDES)
-        )
-    solver = _with_iterations(solver, options)
+    solver = _with_iterations(SOLVERS[options.preset], options)
     if stacking:
         return assemble(stacks.for_stacks(solver, stacking), options, stacks.SIZES)
     return assemble(solver, options)
@@ -92,18 +85,13 @@ def _overridden(solver: Schedule, options: Options) -> Schedule:
     def override(stage: Any) -> Any:
         if isinstance(stage, Refinement):
             return stage
-        return replace(
-            stage,
-            patches=(size, size, size) if (size := options.patch_size) else stage.patches,
-            group=options.group_size or stage.group,
-            strides=(step, step, step) if (step := options.stride) else stage.strides,
-            radius=options.search_radius or stage.radius,
-        )
+        patches, strides = (size and (size,) * 3 for size in (options.patch_size, options.stride))
+        search = {"group": options.group_size, "radius": options.search_radius}
+        return overridden(stage, patches=patches, strides=strides, **search)
 
     return replace(solver.with_stages(override), joint=options.color != "separate")
 
 
 def _with_iterations(solver: SplitBregman, options: Options) -> SplitBregman:
-    stage = solver.impulse_stage
-    stage = replace(stage, outer=options.outer or stage.outer, inner=options.inner or stage.inner)
-    return replace(solver, impulse_stage=stage, beta=options.beta or solver.beta)
+    stage = overridden(solver.impulse_stage, outer=options.outer, inner=options.inner)
+    return overridden(solver, impulse_stage=stage, beta=options.beta)

@@ -7,8 +7,16 @@ from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter
 
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.nets import blend_net
-from rwe_cli.engine.nets.blend_net import COARSE, BlendInputs, Hints, blend, clip_to_neighbours
+from rwe_cli.engine.nets.blend_net import (
+    COARSE,
+    BlendInputs,
+    Hints,
+    blend,
+    clip_to_neighbours,
+    within_neighbours,
+)
 
+nets = st.sampled_from(["blend", "blend_white"])
 shapes = st.tuples(st.sampled_from([1, 3]), st.integers(1, 40), st.integers(1, 40))
 
 
@@ -16,11 +24,11 @@ def bounds(low, high):
     return minimum_filter(low, (1, 3, 3)), maximum_filter(high, (1, 3, 3))
 
 
-def blended(y, solved, sigma, step=1.0):
+def blended(y, solved, sigma, step=1.0, net="blend"):
     y, solved = np.asarray(y, "f4"), np.asarray(solved, "f4")
     sigmas = np.full_like(y[:1, ::COARSE, ::COARSE], sigma)
     inputs = y, solved, np.ones_like(y), np.zeros_like(y), sigmas, Hints(step, 1.0, 0.0, 0.0)
-    return blend(BlendInputs(*inputs), Workers())
+    return within_neighbours(blend(net, BlendInputs(*inputs), Workers()), y, solved, Workers())
 
 
 @given(shapes)
@@ -32,11 +40,11 @@ def test_the_clipping_kernel_agrees_with_scipy(shape):
 
 
 @settings(max_examples=40)
-@given(shapes, st.sampled_from([0, 1e-4, 1, 300, 1e8]), st.sampled_from([0.0, 1.0]))
-def test_any_result_lies_between_the_input_and_the_solvers_in_3x3_pixels(shape, scale, step):
+@given(shapes, st.sampled_from([0, 1e-4, 1, 300, 1e8]), st.sampled_from([0.0, 1.0]), nets)
+def test_any_result_lies_between_the_input_and_the_solvers_in_3x3_pixels(shape, scale, step, net):
     y, solved = (scale * np.random.default_rng(0).normal(size=(2, *shape))).astype("f4")
     low, high = bounds(np.minimum(y, solved), np.maximum(y, solved))
-    result = blended(y, solved, scale, step)
+    result = blended(y, solved, scale, step, net)
     assert ((low <= result) & (result <= high)).all()
 
 
@@ -46,7 +54,6 @@ def test_a_strong_edge_under_faint_noise_moves_by_two_sigma_at_most():
     assert (abs(blended(y, solved, 0.5) - solved) <= abs(y - solved) + 1.001).all()
 
 
-@pytest.mark.xfail(reason="the net has seen no blur but that of our solver", strict=True)
 def test_detail_that_a_solver_has_blurred_away_is_given_back():
     clean = photograph(128)
     y = grainy(clean, 0.6, 3)

@@ -121,9 +121,11 @@ def test_half_the_strength_removes_half_of_what_a_blend_removes():
         (grainy(CLEAN, 0.8), {}, True),
         (corrupt(CLEAN, 14), {"sigma": 14}, False),
         (np.float32(2 * np.random.default_rng(0).poisson(CLEAN / 2)), {"gain": 2}, False),
-        (corrupt(CLEAN, 20, 0.2, 0.1), {}, False),
+        (corrupt(CLEAN, 20, 0.2, 0.1), {}, True),
+        (corrupt(CLEAN, 20, 0.2, 0.1), {"preset": "fast"}, False),
+        (np.float32(2 * np.random.default_rng(0).poisson(CLEAN / 2)), {"preset": "fast"}, False),
     ],
-    ids=["correlated", "sigma", "gain", "mixed"],
+    ids=["correlated", "sigma", "gain", "mixed", "fast", "photons"],
 )
 def test_blend_overrides_whether_the_net_sets_values(noisy, given, blended, monkeypatch):
     usual, forced = denoised(noisy, **given), denoised(noisy, blend=True, **given)
@@ -132,6 +134,22 @@ def test_blend_overrides_whether_the_net_sets_values(noisy, given, blended, monk
     assert np.array_equal(usual, forced if blended else without)
     assert not np.array_equal(forced, without)
     assert min(gain(forced, noisy, CLEAN), gain(without, noisy, CLEAN)) > 1
+
+
+@pytest.fixture(scope="module")
+def blend_gains():
+    clean = data.astronaut()[20:212, 130:322, 1]
+    inputs = (corrupt(clean, *noise) for noise in [(25, 0, 0), (30, 0.5, 0), (30, 0.3, 0.4)])
+    return [gain(denoised(noisy), denoised(noisy, blend=False), clean) for noisy in inputs]
+
+
+def test_the_blend_gains_on_the_papers_noise(blend_gains):
+    assert min(blend_gains) > 0
+
+
+@pytest.mark.xfail(reason="it gains about 0.09 dB here", raises=AssertionError, strict=True)
+def test_the_blend_gains_enough_for_its_time(blend_gains):
+    assert min(blend_gains) > 0.15
 
 
 def test_a_given_sigma_is_obeyed_where_the_nets_see_no_noise():

@@ -72,7 +72,7 @@ Examples:
 @click.option(
     "--blend/--no-blend",
     default=None,
-    help="Whether a trained net may set output values. Default: where rwe cannot fit the noise.",
+    help="Whether a trained net may set output values. Default: not with --sigma or --gain.",
 )
 @click.option(
     "--stripes",

@@ -12,7 +12,7 @@ from rwe_cli.engine.nets.runtime import run_net
 
 COARSE = 4  # the net takes the noise level of one pixel in so many, down and across
 _STRIDE = 16  # it takes sides that are multiples of this
-_STRIP, _MARGIN = 576, 32  # the most rows that one run answers for, and how many more it sees
+_STRIP, _MARGIN = 576, 48  # the most rows that one run answers for, and how many more it sees
 # In sigma. The net works in units of the contrast, which at a strong edge far exceeds the noise.
 _REACH = 2.0
 
@@ -27,7 +27,7 @@ class Hints(NamedTuple):
 
 
 class BlendInputs(NamedTuple):
-    """What the net sees of one or three planes, in working units."""
+    """What the net sees of one or three planes, after the stabiliser."""
 
     y: Floats  # the input, with its gaps filled and its impulses weighed out
     solved: Floats
@@ -37,12 +37,8 @@ class BlendInputs(NamedTuple):
     hints: Hints
 
 
-def blend(inputs: BlendInputs, workers: Workers) -> Floats:
-    """Return the net's result, within limits.
-
-    A value stays within `_REACH` of the range of `y` and `solved` at its pixel, and within their
-    range in the 3x3 pixels around it.
-    """
+def blend(net: str, inputs: BlendInputs, workers: Workers) -> Floats:
+    """Return the result of either net, within `_REACH` of the range of `y` and `solved`."""
     y, solved, *_, sigma, hints = inputs
     channels, height, width = y.shape
     told = np.array([channels == 3, *hints], np.float32).reshape(1, -1, 1, 1)
@@ -58,16 +54,22 @@ def blend(inputs: BlendInputs, workers: Workers) -> Floats:
             for strip in [_padded(whole[:, first:last], _STRIDE, "symmetric")]
         }
         levels = _padded(sigma[:, first // COARSE : last // COARSE], _STRIDE // COARSE, "edge")
-        out = run_net("blend", **planes, sigma=levels[None], hints=told)[0][0]
-        out = out[:, rows[0] - first : min(rows[1], height) - first, :width]
-        result[:, rows[0] : rows[1]] = out if channels == 3 else out.mean(0)
+        kept = np.s_[:, rows[0] : rows[1]]
+        inner = np.s_[:, rows[0] - first : min(rows[1], height) - first, :width]
+        out = run_net(net, **planes, sigma=levels[None], hints=told)[0][0][inner]
+        reach = (_REACH * levels).repeat(COARSE, 1).repeat(COARSE, 2)[inner]
+        low, high = np.minimum(y[kept], solved[kept]), np.maximum(y[kept], solved[kept])
+        np.clip(out if channels == 3 else out.mean(0), low - reach, high + reach, out=result[kept])
 
     workers.map(of_strip, pairwise(edges))
-    low, high = np.minimum(y, solved), np.maximum(y, solved)
-    reach = (_REACH * sigma).repeat(COARSE, 1).repeat(COARSE, 2)[:, :height, :width]
-    np.clip(result, low - reach, high + reach, out=result)
-    workers.rows(clip_to_neighbours, height, low, high, result)
     return result
+
+
+def within_neighbours(values: Floats, y: Floats, solved: Floats, workers: Workers) -> Floats:
+    """Clip `values`, in place, to the range of `y` and `solved` in the 3x3 pixels around each."""
+    low, high = np.minimum(y, solved), np.maximum(y, solved)
+    workers.rows(clip_to_neighbours, y.shape[1], low, high, values)
+    return values
 
 
 def _padded(planes: Floats, multiple: int, mode: Literal["symmetric", "edge"]) -> Floats:

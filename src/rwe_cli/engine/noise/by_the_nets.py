@@ -56,12 +56,13 @@ def by_the_nets(
     result = described(image, stable, mixture, options, measured, field)
     share = float(max(present, image.faint))
     sigma = _to_remove(image, stable, fitted, impulses, field, measured * share)
+    certainty = max(linear.probabilities.noisy, float(impulses.dense_smears > 0))
     result = replace(
         result,
         sigma=sigma,
         share=share,
-        probabilities=survey.probabilities._replace(noisy=linear.probabilities.noisy),
-        blend=noisy and _is_guessed(stable, field),
+        probabilities=survey.probabilities._replace(noisy=certainty),
+        blend=result.blend and noisy and not (stable.report and field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
     )
     return _with_colours(_with_outliers(result, fitted, impulses), linear, stated)
@@ -90,11 +91,6 @@ def _to_remove(
     if fitted and impulses.sharp and not (field or stable.report):
         return above_grain(fitted, image).sigma
     return measured
-
-
-def _is_guessed(stable: Stabilised, field: NoiseField | None) -> bool:
-    """Return whether the description rests on the net alone. The blend makes up for its errors."""
-    return bool(field) and not stable.report and stable.image.given.sigma is None
 
 
 def _with_outliers(found: Description, fitted: Estimate | None, impulses: Impulses) -> Description:

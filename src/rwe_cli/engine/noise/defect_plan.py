@@ -96,7 +96,7 @@ def _is_bilevel(frame: Frame, found: Description, options: Options) -> bool:
 def _may_have_defects(planes: Samples, found: list[Description], deep: bool) -> bool:
     if all(_is_for_the_solver(description) for description in found):
         return False
-    sigma, span = found[0].report.sigma, np.ptp(found[0].limits)
+    sigma, span = found[0].report.sigma, found[0].limits[1] - found[0].limits[0]
     return deep or (span > _MIN_SPAN * sigma and has_spikes(planes, sigma))
 
 
@@ -139,4 +139,5 @@ def _without_defects(found: Description, detector: Detector) -> Description:
     rvin = mixture.rvin or (0.0 if detector.soft or share < _MIN_COMMON_SHARE else found.outliers)
     mixture = replace(mixture, rvin=rvin, holes=_joined(mixture.holes, share))
     report = replace(found.report, rvin=max(share - found.report.spin, found.report.rvin))
-    return replace(found, mixture=mixture, report=report)
+    blend = found.blend and not (rvin and share)  # the net has not met dense hot pixels
+    return replace(found, mixture=mixture, report=report, blend=blend)

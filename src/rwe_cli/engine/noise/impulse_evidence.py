@@ -99,7 +99,7 @@ def _fitted(
     """Return the mixture if pixels stand out, and whether the solver is to weigh them out."""
     seen = survey.probabilities
     likely, quiet = max(seen.impulses, seen.hot) > _MIN_PROBABILITY, seen.noisy < MIN_NOISY
-    possible = seen.impulses * (seen.white > 0.5) > _NEEDED_PROBABILITIES[1]
+    possible = seen.impulses * (seen.white > _MAX_REDUCED_WHITE) > _NEEDED_PROBABILITIES[1]
     if not (stated.impulses or likely or quiet or possible):
         return None, False
     noise = (found := image.fit(workers)).noise

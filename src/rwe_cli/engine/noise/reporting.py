@@ -41,6 +41,7 @@ def described(
         stabiliser=stable.curve,
         field=field,
         sigma=mixture.sigma,
+        blend=stable.image.given.sigma is None and options.preset != "paper",
         light=Light(0.0, np.inf, False) if stable.report and report.model == "speckle" else None,
         lost_values=image.lost_values,
         step=image.blank.step,

@@ -62,12 +62,11 @@ GAUSSIAN_FAST = replace(
     coarse_share=1.02,
     taper=0.69,
 )
-GAUSSIAN_LIGHT = replace(GAUSSIAN_FAST, passes=GAUSSIAN_FAST.passes[:1])
 
 # With impulses: a stage that settles the weights, and then stages that recover detail.
 _IMPULSES = Stage(
     (6, 8, 9),
-    (5, 6, 6),
+    (4, 5, 6),
     16,
     11,
     Cutoff(1.47, 0.253, 1, 0.65),
@@ -201,7 +200,6 @@ BEST = SplitBregman(
     impulse_stage=replace(
         _IMPULSES,
         outer=7,
-        strides=(4, 5, 6),
         rule=Cutoff(1.7, 0.454, 1, 1.22),
         chroma=2.16,
         error_share=0.559,
