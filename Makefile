@@ -75,9 +75,10 @@ $(VENV)/.dev: pyproject.toml | $(VENV)/pyvenv.cfg
 	"$(BIN)/python" -m pip install --quiet --editable ".[dev]"
 	touch "$@"
 
+# Beside the oldest zarr, numcodecs warns on import unless it finds google-crc32c.
 $(OLDEST_VENV)/.oldest: pyproject.toml | $(OLDEST_VENV)/pyvenv.cfg
 	grep -Eo '"[a-z][][a-z0-9_-]*>=[0-9.]+' pyproject.toml | sed -E 's/"//; s/(\[.*\])?>=/==/' > "$@.txt"
-	"$(@D)/bin/python" -m pip install --quiet --constraint "$@.txt" --editable ".[dev]"
+	"$(@D)/bin/python" -m pip install --quiet --constraint "$@.txt" --editable ".[dev]" google-crc32c
 	touch "$@"
 
 # bm3d is licensed for non-commercial use only, so the peers stay in an environment of their own.

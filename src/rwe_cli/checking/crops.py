@@ -25,6 +25,7 @@ Place = tuple[slice, slice]  # rows and columns
 
 _MAX_WHOLE = 520**2  # pixels; three windows with their margins cost about as much
 _MARGIN = 2 * tiles.MARGIN  # pixels; all of a small window lies within the blend net's reach of it
+_ALIGNMENT = 48  # pixels; a multiple of the patch grid and of the nets' cells
 _LIKENESS_ERROR = 1.5  # the factor by which a few windows may understate `Residual.likeness`
 
 
@@ -146,5 +147,5 @@ def _parts(plane: _Plane, place: Place) -> Iterator[tiles.Part]:
 
 def _moved(kept: slice, offset: int, side: int) -> tiles.Span:
     start, stop = kept.start + offset, kept.stop + offset
-    first, last = max(start - _MARGIN, 0), min(stop + _MARGIN, side)
+    first, last = max((start - _MARGIN) // _ALIGNMENT * _ALIGNMENT, 0), min(stop + _MARGIN, side)
     return tiles.Span(slice(first, last), slice(start, stop), slice(start - first, stop - first))

@@ -58,15 +58,7 @@ def camera_noise(clean, sigma):
         (add_noise(CAMERA[100:260, 180:350], sigma=20, spin=0.1, seed=0), "--preset fast"),
         (camera_noise(CAT[60:220, 100:270], 10), ""),
         (add_noise(CAT[60:221, 100:271, 1], sigma=15, seed=0), "--mosaic RGGB --sigma 15"),
-        pytest.param(
-            camera_noise(CAT[60:220, 100:270], 2),
-            "",
-            marks=pytest.mark.xfail(
-                strict=True,
-                raises=AssertionError,
-                reason="under a level is removed, so values that round the other way count much",
-            ),
-        ),
+        (camera_noise(CAT[60:220, 100:270], 2), ""),
     ],
     ids=["impulses", "camera", "mosaic", "faint"],
 )
