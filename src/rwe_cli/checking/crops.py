@@ -16,6 +16,7 @@ from rwe_cli.engine.canvas import Canvas
 from rwe_cli.engine.checks.doubt import judged
 from rwe_cli.engine.destriping import destriped
 from rwe_cli.engine.kernels.workers import Workers
+from rwe_cli.engine.model.bands import CELL
 from rwe_cli.engine.model.results import Progress, Residual, Restored, Step
 from rwe_cli.engine.noise.stack import StackDiagnosis
 from rwe_cli.engine.pipeline import diagnosed
@@ -147,5 +148,6 @@ def _parts(plane: _Plane, place: Place) -> Iterator[tiles.Part]:
 
 def _moved(kept: slice, offset: int, side: int) -> tiles.Span:
     start, stop = kept.start + offset, kept.stop + offset
-    first, last = max((start - _MARGIN) // _ALIGNMENT * _ALIGNMENT, 0), min(stop + _MARGIN, side)
+    first = max((start - _MARGIN) // _ALIGNMENT * _ALIGNMENT, 0)
+    last = min(-(-(stop + _MARGIN) // CELL) * CELL, side)
     return tiles.Span(slice(first, last), slice(start, stop), slice(start - first, stop - first))
