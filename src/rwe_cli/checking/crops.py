@@ -137,8 +137,7 @@ def _parts(plane: _Plane, place: Place) -> Iterator[tiles.Part]:
         start, stop, _ = span.indices(side * step)
         starts.append(start // step // tiles.GRID * tiles.GRID)
         lengths.append(-(-stop // step) - starts[-1])
-    joint = diagnosis.joint or step > 1
-    for part in tiles.parts((channels, *lengths), joint, len(plane.run)):
+    for part in tiles.parts((channels, *lengths), diagnosis.together, len(plane.run)):
         y, x = map(_moved, part.kept[1:], starts, size)
         own = part.kept[0]
         yield tiles.Part(

@@ -54,7 +54,7 @@ class Denoiser:
         """Choose the solvers. A blended result is weakened afterwards, and not by a lower sigma."""
         usual = noise.blend and bool(noise.field or not (stacking or options.preset == "fast"))
         blended = noise.sigma > 0 and (usual if options.blend is None else options.blend)
-        strength = max(options.strength, options.color_strength or 0, blended)
+        strength = max(options.top_strength, blended)
         mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, MAX_SIGMA))
         first: tuple[Solver, ...] = ()
         if noise.field and noise.impulses:
@@ -144,8 +144,7 @@ class Denoiser:
         """
         solution, options, inverse = finish(), self.options, self.noise.stabiliser.inverse
         image = np.asarray(inverse(solution.solved), f32)
-        strength = max(options.strength, options.color_strength or 0)
-        y = y - (y - image) * solution.distrust
+        y, strength = y - (y - image) * solution.distrust, options.top_strength
         if blended:
             net = "blend" if self.noise.field else "blend_white"
             weighed = np.asarray(inverse(blend(net, self.blend_inputs(solution), workers)), f32)

@@ -58,8 +58,8 @@ def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
     bad = known & part.of(frame.bad, frame.planes.shape)
     good = known & ~bad
     noise = diagnosis.descriptions[part.solved[0].start]
-    if noise.lost_values:
-        good &= ~np.isin(samples, noise.lost_values)
+    for value in noise.lost_values:
+        good &= samples != np.float64(value)
     protected = part.of(frame.protected, frame.planes.shape)
     return Tile(part.solved, samples, known, bad, good, noise, protected)
 
@@ -154,9 +154,10 @@ def _avoid(
 
 def _stored(samples: Samples, values: Samples, where: Mask, limits: tuple[float, float]) -> Samples:
     """`samples` with these `values` in place, rounded to their type and within the limits."""
-    result, values = samples.copy(), np.clip(values, *limits)
+    values = np.clip(values, *limits)
     if samples.dtype.kind != "f":
         values = within_type(np.rint(values), samples.dtype)
+    result = samples.copy()
     with np.errstate(over="ignore"):
         np.copyto(result, values, casting="unsafe", where=where)
     if samples.dtype.kind != "f" and max(map(abs, limits)) >= _MAX_EXACT_INTEGER:

@@ -161,7 +161,7 @@ def _restored(
         return Canvas(stack.of_plane(plane), parts, reports.get(index), *kept)
 
     for run in runs:
-        parts = tiles.parts(frame.planes.shape, bool(frame.mosaic) | stack.whole.joint, len(run))
+        parts = tiles.parts(frame.planes.shape, stack.whole.together, len(run))
         owners = [(plane, index) for plane in run for index in copies[plane]]
         canvases = [(plane, canvas(plane, index, len(parts))) for plane, index in owners]
         with Workers(options.threads) as workers:

@@ -33,7 +33,7 @@ _MAX_HOLES = 0.02  # a fraction of all pixels; more must be inpainted, which tak
 
 def choose_solver(
     options: Options,
-    noise: Mixture | None = None,
+    noise: Mixture,
     stacking: Stacking | None = None,
     gaussian: Mapping[str, BackProjection] = GAUSSIAN_SOLVERS,
 ) -> Solver:
@@ -45,7 +45,7 @@ def choose_solver(
         from rwe_cli.engine.solvers.paper import paper_solver
 
         return paper_solver(options)
-    if noise and _is_gaussian(noise) and not _asks_for_split_bregman(options):
+    if _is_gaussian(noise) and not _asks_for_split_bregman(options):
         if stacking:
             joint = replace(stacks.GAUSSIAN_SOLVERS[options.preset], stacking=stacking)
             return assemble(joint, options, stacks.SIZES)
@@ -78,7 +78,7 @@ def _is_gaussian(noise: Mixture) -> bool:
 
 
 def _asks_for_split_bregman(options: Options) -> bool:
-    return bool(options.outer or options.inner or options.beta or options.init != "auto")
+    return (options.outer, options.inner, options.beta, options.init) != (None, None, None, "auto")
 
 
 def _overridden(solver: Schedule, options: Options) -> Schedule:
@@ -89,7 +89,7 @@ def _overridden(solver: Schedule, options: Options) -> Schedule:
         search = {"group": options.group_size, "radius": options.search_radius}
         return overridden(stage, patches=patches, strides=strides, **search)
 
-    return replace(solver.with_stages(override), joint=options.color != "separate")
+    return solver.with_stages(override)
 
 
 def _with_iterations(solver: SplitBregman, options: Options) -> SplitBregman:

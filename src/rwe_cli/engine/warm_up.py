@@ -7,6 +7,7 @@ tiny image, which leaves their kernels in the cache: `python -m rwe_cli.engine.w
 import atexit
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 _PARTS = "shrinkage", "matching", "refinement", "medians"  # the most useful first
@@ -38,14 +39,13 @@ def run_part(name: str) -> None:
 
     y, workers = np.ones((1, 4, 4), np.float32), Workers()
     groups = Groups(4, [Band(np.zeros((1, 4), np.int32), 0, 4)])
-    if name == "shrinkage":
-        low_rank(y, groups, 1.0, Cutoff(1.0, 0.0, 1, 1.0), workers)
-    elif name == "matching":
-        find_groups(y[0], Search(2, 4, 2, 2), workers, 0)
-    elif name == "refinement":
-        condition(y, y, y, y[0], groups, PatchModel(1.0, 1.0, 1.0, 1.0), workers)
-    else:
-        median_start(y, ["amf", "acwmf"], workers, 5)
+    parts: dict[str, Callable[[], object]] = {
+        "shrinkage": lambda: low_rank(y, groups, 1.0, Cutoff(1.0, 0.0, 1, 1.0), workers),
+        "matching": lambda: find_groups(y[0], Search(2, 4, 2, 2), workers, 0),
+        "refinement": lambda: condition(y, y, y, y[0], groups, PatchModel(*[1.0] * 4), workers),
+        "medians": lambda: median_start(y, ["amf", "acwmf"], workers, 5),
+    }
+    parts[name]()
 
 
 if __name__ == "__main__":

@@ -92,6 +92,5 @@ def test_the_noise_and_the_flags_choose_the_solver(noise, flags, solvers):
 
 
 def test_patch_flags_reach_every_pass():
-    solver = choose_solver(Options(patch_size=7, group_size=9, color="separate"), Mixture(10))
+    solver = choose_solver(Options(patch_size=7, group_size=9), Mixture(10))
     assert {(p.patches, p.group) for p in solver.passes + solver.coarse_passes} == {((7, 7, 7), 9)}
-    assert not solver.joint

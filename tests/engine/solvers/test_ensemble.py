@@ -34,8 +34,7 @@ def test_every_state_is_the_mean_of_the_members_states(grey):
 
 
 def test_flags_reach_every_member():
-    best = choose_solver(Options(preset="best", patch_size=7, outer=2, color="separate"))
+    best = choose_solver(Options(preset="best", patch_size=7, outer=2), Mixture(10, rvin=0.1))
     assert [(m.impulse_stage.patches, m.impulse_stage.outer) for m in best.members] == [
         ((7, 7, 7), 2)
     ] * 3
-    assert not best.joint

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.arrays import Floats, Mask, Samples, everywhere
 from rwe_cli.engine.kernels.filters import box_sum
 from rwe_cli.engine.kernels.inpainting import inpaint
 
@@ -23,13 +23,13 @@ _MAX_RATE = 0.3  # of either kind of flip
 
 def is_bilevel(planes: Samples, missing: Mask | None) -> bool:
     """Return whether the known pixels have exactly two values."""
-    known = np.broadcast_to(True if missing is None else ~missing, planes.shape)
+    gaps = everywhere(missing, planes.shape)
     for step in 16, 1:  # a sample clears nearly every other image
-        values = planes[:, ::step, ::step][known[:, ::step, ::step]]
+        values = planes[:, ::step, ::step][~gaps[:, ::step, ::step]]
         values = values[np.isfinite(values)]
-        if values.size and ((values > values.min()) & (values < values.max())).any():
+        if (count := len(np.unique(values))) > 2:
             return False
-    return bool(values.size and values.min() < values.max())
+    return count == 2
 
 
 def flips_of(planes: Samples, known: Mask, specks: Mask) -> tuple[float, float] | None:

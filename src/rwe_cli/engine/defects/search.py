@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, either, everywhere
 from rwe_cli.engine.defects.candidates import Candidates, candidates_in
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.evidence import choose_defects, has_sharp_stars
@@ -106,7 +106,5 @@ def _masks(
     left |= mask
     for plane in (*mask, *left):
         complete_lines(plane)
-    for kept in image.missing, image.protected:
-        if kept is not None:
-            mask, left = mask & ~kept, left & ~kept
-    return mask, left & ~mask
+    kept = everywhere(either(image.missing, image.protected), mask.shape)
+    return mask & ~kept, left & ~(kept | mask)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Floats, Mask, Samples
+from rwe_cli.engine.arrays import Floats, Mask, Samples, everywhere
 from rwe_cli.engine.blocks.tiles import spans
 from rwe_cli.engine.defects.view import View, noise_unit, view_of
 from rwe_cli.engine.kernels.inpainting import inpaint
@@ -59,9 +59,7 @@ class Image:
     def cut(self, *at: int | slice) -> tuple[Floats, Mask]:
         """Return a part as finite float32, and which of its pixels are known."""
         part = self.planes[at]
-        known = np.isfinite(part)
-        if self.missing is not None:
-            known &= ~np.broadcast_to(self.missing, self.planes.shape)[at]
+        known = np.isfinite(part) & ~everywhere(self.missing, self.planes.shape)[at]
         if self.origin:
             part = part - self.origin
         if part.dtype.kind == "f" and part.itemsize > 2:

@@ -1,7 +1,6 @@
-"""A first look at sample squares that assumes no noise model: their spikes and their spectra."""
+"""The spectra of the blocks of sample squares, measured without a model of the noise."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,8 +14,6 @@ _SPIKE_SIGMAS = 4.0  # a spike is this many of its block's standard deviations f
 # This quantile of |y - median| is this many standard deviations.
 _QUANTILE, _QUANTILE_SIGMAS = 0.65, 0.86
 _MIN_DISJOINT_BLOCKS = 1500  # with fewer side by side, blocks overlap
-_MAX_WHITE_RATIO = 1.4  # of coarse to fine energy; most blocks of white noise have less
-_TRIMMED_FRACTION = 0.002  # the fraction of pixels at either end that the image's range leaves out
 _MIN_KEPT_FRACTION = 0.5  # a block with fewer of its own pixels than this says nothing
 
 _k = np.arange(BLOCK)
@@ -26,60 +23,30 @@ _COARSE, _FINE = (ORDER >= 2) & (ORDER <= 6), ORDER >= 8
 FINE_TERMS = int(_FINE.sum())
 
 
-@dataclass(frozen=True)
-class Spectra:
+class Spectra(NamedTuple):
     """One value for each block. For white noise both energies are its variance, independently."""
 
     level: Floats
     coarse: Floats  # the mean squared coefficient at low frequencies, slopes aside
     fine: Floats  # and at high ones
 
-    @property
-    def white(self) -> bool:
-        """Whether the flattest blocks hold white noise, as those of a clean image do not."""
-        if len(self.fine) < BLOCK:
-            return False
-        flat = self.coarse + self.fine <= np.quantile(self.coarse + self.fine, 0.2)
-        return bool(np.mean(self.coarse[flat] < _MAX_WHITE_RATIO * self.fine[flat]) > 0.6)
 
-
-@dataclass(frozen=True)
-class BlockStatistics:
-    """Squares (n, rows, columns), at least a block wide and high, cut to whole blocks."""
-
-    y: Floats
-    known: Mask
-    median: Floats  # of each 3x3 window
-    spikes: Mask
-
-    @cached_property
-    def span(self) -> float:
-        """The range of the image without its spots and its rarest levels."""
-        levels = square_median(self.median[:, ::2, ::2])[self.known[:, ::2, ::2]]
-        ends = [_TRIMMED_FRACTION, 1 - _TRIMMED_FRACTION]
-        return float(np.ptp(np.quantile(levels, ends))) if levels.size else 0.0
-
-    @cached_property
-    def spectra(self) -> Spectra:
-        """The spectra of the blocks, with the spikes taken out."""
-        step = BLOCK if self.y.size >= _MIN_DISJOINT_BLOCKS * BLOCK**2 else BLOCK // 2
-        kept = flat_blocks(self.known & ~self.spikes, step).mean(1, dtype=np.float32)
-        terms = flat_blocks(np.where(self.spikes, self.median, self.y), step) @ DCT
-        terms, kept = terms[kept >= _MIN_KEPT_FRACTION], kept[kept >= _MIN_KEPT_FRACTION]
-        coarse, fine = (energy / kept for energy in _by_band(terms))
-        return Spectra(terms[:, 0] / BLOCK, coarse, fine)
-
-
-def block_statistics(y: Floats, known: Mask, step: float) -> BlockStatistics:
-    """Find the spikes of squares whose values lie `step` apart."""
+def block_spectra(y: Floats, known: Mask, step: float) -> Spectra:
+    """Return the spectra of squares whose values lie `step` apart, with the spikes taken out."""
     n, down, across = len(y), y.shape[1] // BLOCK, y.shape[2] // BLOCK
+    if not down * across:
+        return Spectra(*np.empty((3, 0), np.float32))
     whole = np.s_[:, : down * BLOCK, : across * BLOCK]
     y, known, median = y[whole], known[whole], square_median(y)[whole]
     distance = abs(y - median)
     typical = np.sort(flat_blocks(distance))[:, int(_QUANTILE * BLOCK**2)] / _QUANTILE_SIGMAS
     limit = _SPIKE_SIGMAS * np.maximum(typical, step).reshape(n, down, 1, across, 1)
-    spikes = distance.reshape(n, down, BLOCK, across, BLOCK) > limit
-    return BlockStatistics(y, known, median, spikes.reshape(y.shape) & known)
+    spikes = (distance.reshape(n, down, BLOCK, across, BLOCK) > limit).reshape(y.shape) & known
+    stride = BLOCK if y.size >= _MIN_DISJOINT_BLOCKS * BLOCK**2 else BLOCK // 2
+    kept = flat_blocks(known & ~spikes, stride).mean(1, dtype=np.float32)
+    terms = flat_blocks(np.where(spikes, median, y), stride) @ DCT
+    terms, kept = terms[kept >= _MIN_KEPT_FRACTION], kept[kept >= _MIN_KEPT_FRACTION]
+    return Spectra(terms[:, 0] / BLOCK, *(energy / kept for energy in _by_band(terms)))
 
 
 def energies(blocks: Samples) -> tuple[Samples, Samples]:

@@ -1,7 +1,5 @@
 """Dithering, whose dots are the image and hide any noise."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask, Samples
@@ -16,14 +14,7 @@ _NEIGHBOURHOOD = 5  # blocks, across the neighbourhood in which that share is co
 _STRIP_PIXELS = 1 << 20  # pixels examined at once
 
 
-@dataclass(frozen=True)
-class Dither:
-    """Where an image is dithered."""
-
-    part: Mask | None  # None for all over
-
-
-def find_dither(planes: Samples, missing: Mask | None) -> Dither | None:
+def find_dither(planes: Samples, missing: Mask | None) -> Mask | None:
     """Find where a few values alternate more evenly than they would by chance."""
     squares, known = sample_squares(planes, missing, 32)
     if min(squares.shape[1:]) < BLOCK:
@@ -34,11 +25,11 @@ def find_dither(planes: Samples, missing: Mask | None) -> Dither | None:
         return None
     common = blue.sum() > _MIN_DITHERED_FRACTION * np.sum(levels > 1) + BLOCK
     if common and len(np.unique(blocks.ravel()[::31])) <= _MAX_PALETTE:
-        return Dither(None)
+        return np.ones(planes.shape[1:], bool)
     if blue.sum() < _MIN_DITHERED_FRACTION / 3 * np.sum((levels > 1) & (levels <= _MAX_LEVELS)):
         return None
     part = np.stack([_dithered_part(plane) for plane in planes])
-    return Dither(part) if part.any() else None
+    return part if part.any() else None
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -91,14 +91,15 @@ def outside_flat_regions(squares: Floats, known: Mask, low: float, high: float) 
     runs = in_runs(squares)
     level |= (dark + bright == size) | (blocks(runs, _BLOCK).mean(-1) >= _MIN_CONSTANT_FRACTION)
     busy = (ranked[..., 0] < ranked[..., -1]) & blocks(known, _BLOCK).all(-1)
-    if not busy.any() or level[busy].mean() > _MIN_GRAPHIC_FRACTION:
+    if level[busy].sum() >= _MIN_GRAPHIC_FRACTION * busy.sum():
         return known
     rows, columns = (
         np.minimum(np.arange(side) // _BLOCK, n - 1)
         for side, n in zip(squares.shape[1:], level.shape[1:], strict=True)
     )
-    noisy = known & (box_sum((runs | level[:, rows][:, :, columns]).astype(np.float32), 5) == 0)
-    return noisy if noisy.sum() >= 0.1 * busy.sum() * size else known
+    flat = (runs | level[:, rows][:, :, columns]).astype(np.float32)
+    result: Mask = known & (box_sum(flat, 5) == 0)
+    return result
 
 
 def is_print(squares: Floats, step: float) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask, Samples, either, everywhere
-from rwe_cli.engine.frames.dither import Dither, find_dither
+from rwe_cli.engine.frames.dither import find_dither
 from rwe_cli.engine.frames.flat_regions import in_squares
 from rwe_cli.engine.frames.mosaic import find_pattern
 from rwe_cli.engine.frames.nodata import equal_to, find_markers
@@ -23,7 +23,7 @@ class Frame:
     missing: Mask | None = None  # ignored, and returned as they are
     bad: Mask | None = None  # ignored, and repaired
     nodata: tuple[float, ...] = ()  # the values that are part of `missing`
-    dither: Dither | None = None  # part of `missing` too
+    dither: Mask | None = None  # part of `missing` too
     mosaic: Mosaic | None = None
     protected: Mask | None = None  # measurements that are returned as they are
     neighbour: Samples | None = None  # the next image of a stack, laid out like the planes
@@ -64,9 +64,9 @@ def frame_of(planes: Samples, missing: Mask | None, bad: Mask | None, options: O
         frame = frame.without(clipped & ~everywhere(bad, planes.shape))
     if options.mosaic in PATTERNS:
         return _by_site(frame, options.mosaic)
-    if not _names_noise(options) and (dither := find_dither(planes, frame.ignored)):
-        part = np.ones(planes.shape[1:], bool) if dither.part is None else dither.part
-        frame = replace(frame, dither=dither).without(part & ~everywhere(bad, planes.shape))
+    dither = None if _names_noise(options) else find_dither(planes, frame.ignored)
+    if dither is not None:
+        frame = replace(frame, dither=dither).without(dither & ~everywhere(bad, planes.shape))
     pattern = find_pattern(planes, frame.ignored) if look and options.mosaic == "auto" else None
     return _by_site(frame, pattern) if pattern else frame
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples, either
+from rwe_cli.engine.arrays import Mask, Samples, either, everywhere
 from rwe_cli.engine.frames.flat_regions import in_lines, in_squares
 from rwe_cli.engine.frames.sampling import sample_squares
 from rwe_cli.engine.frames.value_range import extremes
@@ -67,7 +67,7 @@ def _codes_at(end: float, planes: Samples) -> list[float]:
 def _covers_area(planes: Samples, missing: Mask | None, values: list[float]) -> bool:
     """Return whether these values lie together. A line will do, if it cannot be a defect."""
     mask = np.isin(planes, stored_as(values, planes.dtype), kind="sort")
-    mask = mask if missing is None else mask & ~missing
+    mask &= ~everywhere(missing, planes.shape)
     if (count := np.count_nonzero(mask)) < _MIN_AREA_SIDE**2:
         return False
     area = in_squares(mask, _MIN_AREA_SIDE)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -98,6 +99,10 @@ def _require(name: str, value: Any, holds: Callable[[Any], bool], problem: str) 
         raise OptionError(name, problem.format(value))
 
 
+def _is_count(low: int, high: int, value: Any) -> bool:
+    return isinstance(value, Integral) and low <= int(value) <= high
+
+
 def _check_not_negative(name: str, value: float | None) -> None:
     problem = "must be zero or more and finite, not {:g}"
     _require(name, value, lambda it: 0 <= it < math.inf, problem)
@@ -111,9 +116,8 @@ def check_noise(sigma: float | None, spin: float | None, rvin: float | None) -> 
     """Raise OptionError unless sigma is a standard deviation and the two rates are fractions."""
     _check_not_negative("sigma", sigma)
     for name, rate in ("spin", spin), ("rvin", rvin):
-        if rate is not None and not 0 <= rate <= 1:
-            hint = f"; for {rate:g}% give {rate / 100:g}" if 1 < rate <= 100 else ""
-            raise OptionError(name, f"is a fraction from 0 to 1, not {rate:g}{hint}")
+        hint = f"; for {rate:g}% give {rate / 100:g}" if rate and 1 < rate <= 100 else ""
+        _require(name, rate, lambda it: 0 <= it <= 1, "is a fraction from 0 to 1, not {:g}" + hint)
 
 
 def check_range(limits: tuple[float, float] | None) -> None:
@@ -188,6 +192,21 @@ class Options:
             if all(facts[name] for name in (blamed, *others)):
                 raise OptionError(blamed.split()[0], problem.format(**vars(self)))
 
+    @property
+    def states_detector(self) -> bool:
+        """Whether a gain or a read noise is given."""
+        return (self.gain, self.read_noise) != (None, None)
+
+    @property
+    def allows_white(self) -> bool:
+        """Whether the noise may be the paper's: white, and equally strong everywhere."""
+        return self.noise_model in ("auto", "gaussian")
+
+    @property
+    def top_strength(self) -> float:
+        """The strength for brightness or that for colour, whichever is higher."""
+        return max(self.strength, self.color_strength or 0)
+
     def _check_values(self) -> None:
         check_noise(self.sigma, self.spin, self.rvin)
         check_range(self.range)
@@ -195,11 +214,8 @@ class Options:
             problem = f"must be one of {', '.join(choices)}, not {{!r}}"
             _require(name, getattr(self, name), choices.__contains__, problem)
         for name, (low, high) in COUNTS.items():
-            value = getattr(self, name)
-            if value is not None and not (
-                isinstance(value, Integral) and low <= int(value) <= high
-            ):
-                raise OptionError(name, f"must be a whole number from {low} to {high}, not {value}")
+            problem = f"must be a whole number from {low} to {high}, not {{}}"
+            _require(name, getattr(self, name), partial(_is_count, low, high), problem)
         for name in "beta", "gain", "psf_fwhm":
             _check_positive(name, getattr(self, name))
         (_check_not_negative if self.color_strength else _check_positive)("strength", self.strength)

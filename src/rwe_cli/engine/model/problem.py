@@ -60,10 +60,6 @@ class Solver(Protocol):
     """A preset with the caller's overrides applied."""
 
     @property
-    def joint(self) -> bool:
-        """Whether RGB is solved as one problem."""
-
-    @property
     def schedule(self) -> list[int]:
         """The number of inner iterations in each outer one."""
 

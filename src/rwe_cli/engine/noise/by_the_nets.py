@@ -11,7 +11,6 @@ import numpy as np
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.bands import cell_means, variance_of
 from rwe_cli.engine.model.options import Options
-from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.noise.description import Description, Light
 from rwe_cli.engine.noise.fits.estimate import Estimate
 from rwe_cli.engine.noise.impulse_evidence import MIN_NOISY, Impulses, above_grain, find_impulses
@@ -39,9 +38,9 @@ def by_the_nets(
     noisy = _is_noisy(image, linear, impulses)
     stable = _stabilised(image, linear, impulses, noisy, stated, options)
     noisy |= image.deep and stable.white
-    survey, fitted = linear, impulses.found
+    survey = linear
     if not isinstance(stable.curve, Chain):
-        step, fitted = min(stable.image.blank.step, 1), None
+        step = min(stable.image.blank.step, 1)
         survey = Survey.of(stable.curve.forward(linear.y), linear.known, step)
     whiteness, evenness = _flatness(survey, impulses, noisy, stated)
     cap = _MAX_OVER_MODEL / stable.curve.unit if isinstance(stable.curve, Anscombe) else np.inf
@@ -49,9 +48,9 @@ def by_the_nets(
     survey = survey.corrected(whiteness * noisy, cap, impulses.photons)
     present = noisy or stated.present
     field = NoiseField.of(survey, whiteness, evenness) if present and evenness < 1 else None
-    if impulses.found or evenness:  # the mixture fit measures white noise more exactly than the net
-        fitted = fitted or stable.image.fit(workers)
-    mixture = _mixture(stable, survey, fitted, impulses)
+    fitted = _fitted(stable, survey, impulses, evenness, workers)
+    mixture = replace(stable.image.blank, sigma=fitted.noise.sigma)
+    mixture = fitted.noise if impulses.sharp else mixture
     measured = mixture.sigma**evenness * survey.sigma ** (1 - evenness)
     result = described(image, stable, mixture, options, measured, field)
     share = float(max(present, image.faint))
@@ -65,22 +64,24 @@ def by_the_nets(
         blend=result.blend and noisy and not (stable.report and field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
     )
-    return _with_colours(_with_outliers(result, fitted, impulses), linear, stated)
+    return _with_colours(_with_outliers(result, fitted, impulses), linear)
 
 
-def _mixture(
-    stable: Stabilised, survey: Survey, fitted: Estimate | None, impulses: Impulses
-) -> Mixture:
-    """Return the white part of the noise, with the impulses that the solver is to weigh out."""
-    if fitted and impulses.sharp:
-        return fitted.noise
-    return replace(stable.image.blank, sigma=fitted.noise.sigma if fitted else survey.sigma)
+def _fitted(
+    stable: Stabilised, survey: Survey, impulses: Impulses, evenness: float, workers: Workers
+) -> Estimate:
+    """Return the mixture after the curve. A fit measures white noise more exactly than the net."""
+    if impulses.found and isinstance(stable.curve, Chain):
+        return impulses.fit
+    if impulses.found or evenness:
+        return stable.image.fit(workers)
+    return Estimate(replace(stable.image.blank, sigma=survey.sigma), 1.0)
 
 
 def _to_remove(
     image: Measurements,
     stable: Stabilised,
-    fitted: Estimate | None,
+    fitted: Estimate,
     impulses: Impulses,
     field: NoiseField | None,
     measured: float,
@@ -88,14 +89,14 @@ def _to_remove(
     """Return the sigma that is stated, or else the measured one less a photograph's own grain."""
     if stable.image.given.sigma is not None:
         return stable.image.given.sigma
-    if fitted and impulses.sharp and not (field or stable.report):
+    if impulses.sharp and not (field or stable.report):
         return above_grain(fitted, image).sigma
     return measured
 
 
-def _with_outliers(found: Description, fitted: Estimate | None, impulses: Impulses) -> Description:
+def _with_outliers(found: Description, fitted: Estimate, impulses: Impulses) -> Description:
     """Add the smeared impulses, and the pixels that stand out but are left to the defect search."""
-    outliers = fitted.noise.rvin if fitted and not impulses.sharp else 0.0
+    outliers = 0.0 if impulses.sharp else fitted.noise.rvin
     found = replace(found, smear_odds=impulses.smear_odds, outliers=outliers)
     if not impulses.dense_smears:
         return found
@@ -104,9 +105,9 @@ def _with_outliers(found: Description, fitted: Estimate | None, impulses: Impuls
     return replace(found, mixture=mixture)
 
 
-def _with_colours(found: Description, survey: Survey, stated: Stated) -> Description:
+def _with_colours(found: Description, survey: Survey) -> Description:
     """Add the noise of each colour to the report."""
-    if len(survey.y) == 3 and not stated.white:
+    if len(survey.y) == 3:
         found = replace(found, colours=tuple(survey.channel_sigmas().tolist()))
     if not isinstance(found.stabiliser, Balance):
         return found
@@ -118,8 +119,8 @@ def _is_noisy(image: Measurements, survey: Survey, impulses: Impulses) -> bool:
     """Return whether there is noise beside the impulses. Among sharp ones only the fit can tell."""
     seen = survey.probabilities
     noisy = seen.noisy > MIN_NOISY or impulses.dense_smears > 0
-    if impulses.found and impulses.sharp and (seen.white > 0.5 or not noisy):
-        return above_grain(impulses.found, replace(image, faint=0.0)).sigma > 0
+    if impulses.sharp and (seen.white > 0.5 or not noisy):
+        return above_grain(impulses.fit, replace(image, faint=0.0)).sigma > 0
     return noisy
 
 
@@ -135,8 +136,7 @@ def _stabilised(
     stable = Stabilised(image if impulses.found else image.without_impulses())
     expected = stated.curved or (noisy and _may_be_photons(survey, impulses))
     if expected or image.deep:
-        rates = impulses.found.noise if impulses.found else image.blank
-        curved = stabilised(stable.image, rates, options, stated.raw)
+        curved = stabilised(stable.image, impulses.fit.noise, options, stated.raw)
         stable = curved if expected or curved.white else stable
     settled = stable.report or stated.white or stated.raw or impulses.sharp
     unequal = (noisy or stated.present) and len(survey.y) == 3 and not settled
@@ -172,5 +172,5 @@ def _light(
         return None
     mean = float(survey.mean(cell_means(survey.y)).mean())
     variance = float(survey.mean(variance_of(survey.estimate.noise)).mean())
-    growing = curved or (field is not None and field.law.power > 0.5)
+    growing = curved or (field is not None and field.growth.power > 0.5)
     return light_to_keep(image, mean, variance, growing)

@@ -47,7 +47,7 @@ def by_the_profile(image: Measurements, count: int, options: Options) -> Descrip
         working = np.array(list(found)) / scale.unit / scale.unit
         return np.asarray(working.clip(_MIN_VARIANCE, MAX_SIGMA**2))
 
-    curved = _curved(image, mixture, typical, options)
+    curved = _curved(image, mixture, typical)
     linear = variances(cells)
     stable = _after(curved.curve, cells, linear)[:3]
     mixable = count == 3 and mixture.intact == 1
@@ -99,9 +99,7 @@ def _impulses(blank: Mixture, channels: Sequence[ChannelNoise]) -> Mixture:
     return replace(blank, pepper=pepper, salt=salt, rvin=rvin)
 
 
-def _curved(
-    image: Measurements, mixture: Mixture, noise: ChannelNoise, options: Options
-) -> Stabilised:
+def _curved(image: Measurements, mixture: Mixture, noise: ChannelNoise) -> Stabilised:
     """Apply the curve of the profile's model."""
     if noise.model == "speckle":
         return by_logarithm(image)
@@ -111,8 +109,8 @@ def _curved(
     gain = min(max(noise.gain / scale.unit, _MIN_VARIANCE), MAX_SIGMA)
     darkest = float(scale.forward(np.array(noise.brightness[:1]))[0])
     base = min(noise.variance[0] / scale.unit / scale.unit, MAX_SIGMA**2)
-    law = ShotNoise(gain, darkest - base / gain, max(MIN_VARIANCE_SHARE * base - gain**2, 0))
-    return by_anscombe(image, mixture, law, None, options)
+    model = ShotNoise(gain, darkest - base / gain, max(MIN_VARIANCE_SHARE * base - gain**2, 0))
+    return by_anscombe(image, mixture, model, image.y)
 
 
 def _after(curve: Transform, values: Samples, variances: Samples) -> Samples:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples, either
+from rwe_cli.engine.arrays import Mask, Samples, either, everywhere
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.dropouts import Dropouts, find_dropouts
 from rwe_cli.engine.defects.flipped_bits import is_bilevel
@@ -31,8 +31,7 @@ def dropouts_of(frame: Frame, options: Options, count: int, workers: Workers) ->
     """Return the pixels that are lost in runs. The frame is `count` planes high."""
     if not _may_search(frame, options):
         return Dropouts()
-    kept = either(frame.ignored, frame.protected)
-    gaps = np.broadcast_to(False if kept is None else kept, frame.planes.shape)
+    gaps = everywhere(either(frame.ignored, frame.protected), frame.planes.shape)
     return find_dropouts(frame.planes, gaps, workers, count)
 
 
@@ -72,7 +71,7 @@ def plan_defects(
     if bilevel and (detector.flips or options.sigma is None):
         mixture = replace(first.mixture, sigma=0.0, pepper=0.0, salt=0.0, rvin=0.0)
         return [replace(d, mixture=mixture, sigma=0.0, smear_odds=None) for d in found], detector
-    if detector.sharp_stars and options.noise_model == "auto":
+    if detector.sharp_stars and options.allows_white:
         # The net takes such stars for noise. Only the white noise between them is certain.
         found = again(replace(options, noise_model="gaussian"))
         return list(map(without_impulses, found)), detector

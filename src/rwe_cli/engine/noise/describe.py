@@ -48,11 +48,15 @@ def describe(
         return by_the_profile(image, len(planes), options)
     if options.preset == "paper":
         return _by_the_paper(image, options, workers)
-    if not raw and (white := _by_the_fit(image, len(planes), options, workers)):
+    if (
+        options.allows_white
+        and not raw
+        and (white := _by_the_fit(image, len(planes), options, workers))
+    ):
         return white
     survey = _survey(planes, missing, image, options)
-    printed = not (raw or image.deep) and is_print(image.y, image.blank.step)
-    if printed and is_plain(survey.probabilities) and options.noise_model == "auto":
+    printed = not image.deep and is_print(image.y, image.blank.step)
+    if printed and is_plain(survey.probabilities) and options.allows_white:
         return _of_print(image, options, workers)
     if _is_drawn(image, survey, options):
         return replace(described(image, Stabilised(image), image.blank, options), printed=True)
@@ -60,9 +64,8 @@ def describe(
 
 
 def _by_the_paper(image: Measurements, options: Options, workers: Workers) -> Description:
-    found, stable = image.fit(workers), Stabilised(image)
-    if options.noise_model != "auto":
-        stable = stabilised(image, found.noise, options, raw=False)
+    found = image.fit(workers)
+    stable = Stabilised(image) if options.allows_white else stabilised(image, found.noise, options)
     if stable.report:
         return described(image, stable, stable.image.fit(workers).noise, options)
     return described(image, stable, above_grain(found, image), options, found.noise.sigma)
@@ -72,15 +75,13 @@ def _by_the_fit(
     image: Measurements, channels: int, options: Options, workers: Workers
 ) -> Description | None:
     """Return the paper's noise if it is stated or evident, where the nets would change little."""
-    if options.noise_model not in ("auto", "gaussian"):
-        return None
     stated = options.sigma is not None and (options.spin, options.rvin) != (None, None)
     colours = colour_sigmas(image.y) if channels == 3 and options.sigma is None else (1.0,) * 3
     if not (stated or _looks_white(image, channels, colours)):
         return None
     noise = (found := image.fit(workers)).noise
     salted = min(noise.salt, noise.pepper) > max(_EVIDENT_RATE, noise.spin / 3)
-    simple = not image.deep or options.preset == "fast" or options.sigma is not None
+    simple = not image.deep or options.preset == "fast" or options.noise_model == "gaussian"
     if not (stated or ((salted or (simple and noise.intact == 1)) and not may_hide_grain(noise))):
         return None
     result = described(image, Stabilised(image), above_grain(found, image), options)

@@ -6,7 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples, either
+from rwe_cli.engine.arrays import Mask, Samples, either, everywhere
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.frames.frame import Frame, frame_of
 from rwe_cli.engine.frames.sampling import are_colours
@@ -34,8 +34,10 @@ TOO_SHARP = (
 )
 _CLEAN = "no noise found (give --noise-model correlated or --sigma to force)"
 _GRAIN = "grain of about {:.10g} is taken for texture (give --noise-model correlated to remove it)"
-_NOT_SPECKLE = "speckle needs positive samples, so one sigma is used for the whole image"
-_NOT_SHOT = "the noise does not measurably grow with brightness, so no gain is used"
+_NOT_FOUND = {
+    "speckle": "speckle needs positive samples, so one sigma is used for the whole image",
+    "poisson": "the noise does not measurably grow with brightness, so no gain is used",
+}
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,22 @@ class Diagnosis:
     detector: Detector
 
     @property
+    def together(self) -> bool:
+        """Whether the channels share their tiles."""
+        return self.joint or self.frame.mosaic is not None
+
+    @property
+    def smoothed(self) -> bool:
+        """Whether any strength bears on the image. That for colour needs colours."""
+        return self.joint or self.options.strength > 0
+
+    @property
     def why_unchanged(self) -> str:
         """The reason to give if no pixel has changed."""
         reasons = {
             "dithered (give --sigma to force)": self.frame.dither is not None,
             "no two measured samples differ": all(d.constant for d in self.descriptions),
-            "no colour, and the strength is 0": not (self.joint or self.options.strength),
+            "no colour, and the strength is 0": not self.smoothed,
             "no impulses or defects found": self.options.only == "impulses",
             "the noise is too faint to change a sample (give --sigma to force)": any(
                 d.sigma for d in self.descriptions
@@ -78,7 +90,7 @@ def analyse(
     count: int = 1,
 ) -> Diagnosis:
     """Diagnose a (channels, height, width) image, or `count` of them, one below another."""
-    bad = bad if bad is None or protect is None else bad & ~protect
+    bad = None if bad is None else bad & ~everywhere(protect, planes.shape)
     neighbour = neighbour if neighbour is not None and neighbour.shape == planes.shape else None
     frame = frame_of(planes, missing, bad, options).beside(protect, neighbour)
     lost = dropouts_of(frame, options, count, workers)
@@ -130,8 +142,10 @@ def _to_measure(options: Options, frame: Frame) -> Options:
     """Return the options as they bear on the frame's planes."""
     if options.sigma == 0 and options.preset != "paper":
         options = replace(options, sigma=None)  # the noise stays, but impulses are told from it
-    if options.gain is not None or options.read_noise is not None:
+    if options.states_detector:
         options = replace(options, noise_model="poisson")
+    elif options.sigma is not None and options.allows_white:
+        options = replace(options, noise_model="gaussian")
     if frame.mosaic and options.psf_fwhm:
         options = replace(options, psf_fwhm=options.psf_fwhm / 2)
     return options
@@ -160,14 +174,13 @@ def _pooled(reports: Sequence[Noise]) -> Noise:
 def _warnings(
     frame: Frame, found: Sequence[Description], options: Options, report: Noise
 ) -> tuple[str, ...]:
-    if frame.dither and frame.dither.part is None:
+    if frame.dither is not None and frame.dither.all():
         return (DITHERED,)
     planes = frame.planes
     values = np.array([d.limits for d in found]) if planes.dtype.kind == "f" else planes
     warnings = (
         *(warning for d in found for warning in d.report.warnings),
         sigma_warning(options.sigma, options.range or default_range(values), planes.dtype),
-        _NOT_SHOT if options.noise_model == "poisson" != report.model else None,
-        _NOT_SPECKLE if options.noise_model == "speckle" != report.model else None,
+        _NOT_FOUND.get(options.noise_model) if options.noise_model != report.model else None,
     )
     return tuple(filter(None, warnings))

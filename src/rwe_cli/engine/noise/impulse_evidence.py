@@ -13,7 +13,7 @@ from rwe_cli.engine.model.bands import cell_means
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.nets.noise_net import Probabilities
 from rwe_cli.engine.noise.fits.estimate import Estimate
-from rwe_cli.engine.noise.measurements import DEEP, Measurements
+from rwe_cli.engine.noise.measurements import Measurements
 from rwe_cli.engine.noise.stated import Stated
 from rwe_cli.engine.noise.survey import Survey
 
@@ -42,7 +42,8 @@ _MIN_REDUCED, _MAX_REDUCED_WHITE = 0.05, 0.7
 class Impulses:
     """What stands out from an image's noise."""
 
-    found: Estimate | None = None  # the fitted mixture, if there are impulses or hot pixels
+    fit: Estimate  # the mixture, or no noise at all unless they are `found`
+    found: bool = False  # whether there are impulses or hot pixels
     sharp: bool = False  # whether the solver is to weigh them out
     smear_odds: float | None = None  # that a smeared impulse needs, if there are any
     dense_smears: float = 0.0  # the fraction of pixels that those have corrupted, if it is large
@@ -62,7 +63,7 @@ def may_hide_grain(noise: Mixture) -> bool:
 def above_grain(found: Estimate, image: Measurements) -> Mixture:
     """Lower a sigma that may be a photograph's own grain, which impulses hide from the net."""
     noise = found.noise
-    if image.given.sigma is not None or (noise.step < DEEP and noise.intact > 0.995):
+    if image.given.sigma is not None:
         return noise
     grain = GRAIN_SIGMA * float(np.interp(found.clarity, _CLARITIES, (1, 1e-6)))
     share = float(np.interp(noise.sigma / grain, (0.7, 1.1), (image.faint, 1)))
@@ -73,35 +74,34 @@ def find_impulses(
     image: Measurements, survey: Survey, stated: Stated, workers: Workers
 ) -> tuple[Survey, Impulses]:
     """Return the survey without its impulses, and what they are."""
-    seen, (found, sharp) = survey.probabilities, _fitted(image, survey, stated, workers)
-    if found and found.noise.intact < 1:
-        plain = sharp and is_plain(seen)
-        if plain and not (may_hide_grain(found.noise) or image.deep):
-            return survey, Impulses(found, sharp)
-        outliers = survey.outliers(found.noise, workers)
-        if not (stated.impulses or _is_two_sided(found.noise)):
-            if _are_photons(survey, outliers, found.noise):
-                return survey, Impulses(photons=True)
+    seen, impulses = survey.probabilities, _fitted(image, survey, stated, workers)
+    if impulses.found and (noise := impulses.fit.noise).intact < 1:
+        plain = impulses.sharp and is_plain(seen)
+        if plain and not (may_hide_grain(noise) or image.deep):
+            return survey, impulses
+        outliers = survey.outliers(noise, workers)
+        if not (stated.impulses or _is_two_sided(noise)):
+            if _are_photons(survey, outliers, noise):
+                return survey, Impulses(Estimate(image.blank, 0.0), photons=True)
             if image.deep and not _lie_on_both_sides(survey, outliers):
-                sharp = plain = False  # they are hot pixels
+                impulses, plain = replace(impulses, sharp=False), False  # they are hot pixels
         filled = survey.without(outliers)
         if plain and not _is_clearly_grain(filled):
-            return survey, Impulses(found, sharp)
+            return survey, impulses
         survey = filled
     if stated.unsmeared or image.deep:
-        return survey, Impulses(found, sharp)
-    return _with_smears(survey, seen, Impulses(found, sharp), workers)
+        return survey, impulses
+    return _with_smears(survey, seen, impulses, workers)
 
 
-def _fitted(
-    image: Measurements, survey: Survey, stated: Stated, workers: Workers
-) -> tuple[Estimate | None, bool]:
-    """Return the mixture if pixels stand out, and whether the solver is to weigh them out."""
+def _fitted(image: Measurements, survey: Survey, stated: Stated, workers: Workers) -> Impulses:
+    """Fit the mixture if the net sees pixels that stand out, or no other noise."""
     seen = survey.probabilities
     likely, quiet = max(seen.impulses, seen.hot) > _MIN_PROBABILITY, seen.noisy < MIN_NOISY
     possible = seen.impulses * (seen.white > _MAX_REDUCED_WHITE) > _NEEDED_PROBABILITIES[1]
+    none = Impulses(Estimate(image.blank, 0.0))
     if not (stated.impulses or likely or quiet or possible):
-        return None, False
+        return none
     noise = (found := image.fit(workers)).noise
     needed = np.interp((1 - noise.intact) * possible, _RATES, _NEEDED_PROBABILITIES)
     salt = seen.hot * (noise.spin > _MIN_SALT_RATIO * noise.rvin)  # hot pixels that all saturate
@@ -109,7 +109,7 @@ def _fitted(
         seen.impulses + salt > max(needed, seen.hot - salt) and 1 - noise.intact > _MIN_RATE
     )
     sharp = sharp or stated.impulses or (quiet and _is_two_sided(noise))
-    return found if sharp or likely else None, sharp
+    return Impulses(found, True, sharp) if sharp or likely else none
 
 
 def _is_two_sided(noise: Mixture) -> bool:
@@ -122,13 +122,15 @@ def _with_smears(
 ) -> tuple[Survey, Impulses]:
     """Ask the smear net, if the noise net has `seen` a sign of smeared impulses."""
     reduced = _MIN_REDUCED < seen.impulses < _CLEAR_PROBABILITY and seen.white < _MAX_REDUCED_WHITE
-    hot = seen.hot > _MIN_REDUCED and not impulses.sharp and seen.noisy >= MIN_NOISY
+    hot = seen.hot > _MIN_REDUCED and not impulses.sharp
     if not (seen.smeared > _MIN_SMEARED or reduced or hot):
         return survey, impulses
     odds = smear_odds(survey.y, workers)
     lost = float(np.mean(odds[survey.known] > 0))
     if lost > DENSE_SMEARS and (reduced or seen.smeared > _MIN_ALL_SMEARED):
-        return survey.without(odds > 0), Impulses(impulses.found, False, 0.0, lost)
+        return survey.without(odds > 0), replace(
+            impulses, sharp=False, smear_odds=0.0, dense_smears=lost
+        )
     if seen.smeared > _MIN_SMEARED or has_sure_smears(odds):
         return survey.without(odds > 0), replace(impulses, smear_odds=odds_needed(odds))
     return survey, impulses

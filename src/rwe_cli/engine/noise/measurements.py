@@ -18,7 +18,7 @@ from rwe_cli.engine.noise.stated import faint_share
 from rwe_cli.engine.transforms.scale import Scale
 
 MAX_SIGMA = 1e4  # working units; a larger one smooths no more, and would overflow
-DEEP = 0.9  # working units; a file with a smaller step is finely graded
+_DEEP = 0.9  # working units; a file with a smaller step is finely graded
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,6 @@ def measure(planes: Samples, missing: Mask | None, options: Options) -> Measurem
         known=known,
         blank=Mixture(0.0, low=bottom, high=top, step=step, holes=holes),
         given=Given(sigma, spin, options.rvin, impulses=options.preset == "paper"),
-        deep=step < DEEP * max((top - bottom) / 255, 1),
+        deep=step < _DEEP * max((top - bottom) / 255, 1),
         faint=faint_share(options),
     )

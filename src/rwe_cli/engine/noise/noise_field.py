@@ -61,7 +61,7 @@ class NoiseField:
     """Noise that may be correlated or uneven. White, even noise is its flat limit."""
 
     survey: Survey
-    law: PowerLaw
+    growth: PowerLaw  # of the variance with the brightness
     whiteness: float  # from 0 to 1: how far the spectrum is drawn towards a flat one
     evenness: float  # and the levels towards 1
 
@@ -69,8 +69,8 @@ class NoiseField:
     def of(cls, survey: Survey, whiteness: float, evenness: float) -> Self:
         """Fit the dependence on brightness to the survey's cells."""
         levels = _pooled(survey.estimate.noise, survey.spectrum).mean(0)
-        law = PowerLaw.fitted(cell_means(survey.y).mean(0), levels, survey.weights)
-        return cls(survey, law, whiteness, evenness)
+        growth = PowerLaw.fitted(cell_means(survey.y).mean(0), levels, survey.weights)
+        return cls(survey, growth, whiteness, evenness)
 
     @property
     def spectrum(self) -> Floats:
@@ -81,12 +81,12 @@ class NoiseField:
 
     def level_at(self, brightness: Floats) -> Floats:
         """Return the variance that is typical of this brightness, over the mean variance."""
-        result: Floats = (self.law(brightness) / self._mean_level) ** f32(1 - self.evenness)
+        result: Floats = (self.growth(brightness) / self._mean_level) ** f32(1 - self.evenness)
         return result
 
     @cached_property
     def _mean_level(self) -> Floats:
-        return self.survey.mean(self.law(cell_means(self.survey.y).mean(0)))
+        return self.survey.mean(self.growth(cell_means(self.survey.y).mean(0)))
 
     def levels(self, tile: Floats, known: Mask, workers: Workers) -> Floats:
         """Return each pixel's variance over the image's mean variance."""
@@ -101,7 +101,7 @@ class NoiseField:
         if not np.array_equal(tile, survey.y):
             noise = np.concatenate(workers.map(of_strip, range(0, tile.shape[1], _STRIP_ROWS)), 2)
         brightness = tile.mean(0, keepdims=True)
-        tones = self.law(local_mean(brightness, np.ones_like(brightness), _PIXEL_WIDTH, workers))
+        tones = self.growth(local_mean(brightness, np.ones_like(brightness), _PIXEL_WIDTH, workers))
         shares = known_shares(known) + f32(1e-3)
         cells, usual = (
             local_mean(a, shares, _CELL_WIDTH, workers)

@@ -65,11 +65,11 @@ def _named(report: Noise, field: NoiseField | None, image: Measurements) -> Nois
     if field.whiteness < 0.5:
         return replace(report, model="correlated")
     ends = np.quantile(cell_means(field.survey.y).mean(0), [0.1, 0.9]).astype(np.float32)
-    dark, bright = map(float, image.scale.inverse(ends))
+    dark, span = float(image.scale.inverse(ends)[0]), float(np.ptp(ends)) * image.scale.unit
     variances = [level * report.sigma * report.sigma for level in field.level_at(ends).tolist()]
-    if variances[1] <= 1.5 * variances[0] or bright <= dark:
+    if variances[1] <= 1.5 * variances[0]:
         return report
-    if field.law.power > _SPECKLE_POWER:
+    if field.growth.power > _SPECKLE_POWER:
         return replace(report, model="speckle")
-    gain = (variances[1] - variances[0]) / (bright - dark)
+    gain = (variances[1] - variances[0]) / span
     return replace(report, model="poisson", gain=gain, offset=variances[0] - gain * dark)

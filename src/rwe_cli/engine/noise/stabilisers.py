@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rwe_cli.engine.arrays import Samples
-from rwe_cli.engine.frames.block_statistics import BLOCK, Spectra, block_statistics, flat_blocks
+from rwe_cli.engine.frames.block_statistics import BLOCK, Spectra, block_spectra, flat_blocks
 from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.model.options import OptionError, Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture
@@ -17,9 +17,7 @@ from rwe_cli.engine.transforms.balance import Balance
 from rwe_cli.engine.transforms.base import Chain, Transform
 from rwe_cli.engine.transforms.logarithm import Logarithm
 
-_MIN_SPIN_TO_MASK = (
-    0.01  # from this rate on, salt and pepper are taken out before blocks are measured
-)
+_MIN_SPIN_TO_MASK = 0.01  # from this rate on, salt and pepper are left out of the blocks
 _ZERO_COUNTS = 1.5  # values that stop within this many counts of zero were not clipped there
 _MIN_SPECKLE = 1e-2  # no speckle is taken to be darker than this fraction of the darkest blocks
 MAX_IMBALANCE = 1.8  # between the colours' standard deviations; a camera's noise has less
@@ -37,40 +35,43 @@ class Stabilised:
     white: bool = False  # whether the model was fitted to noise that is evidently white
 
 
-def stabilised(image: Measurements, noise: Mixture, options: Options, raw: bool) -> Stabilised:
+def stabilised(
+    image: Measurements, noise: Mixture, options: Options, raw: bool = False
+) -> Stabilised:
     """Apply the curve that the options name, or Anscombe's if the variance grows along a line.
 
     `noise` has the rates of impulses. In a `raw` mosaic such growth is expected.
     """
     if options.noise_model == "speckle":
         return by_logarithm(image)
-    if options.noise_model not in ("auto", "poisson") or options.sigma is not None:
+    if options.noise_model not in ("auto", "poisson"):
         return Stabilised(image)
-    spectra, scale, white = _spectra(image, noise), image.scale, False
-    if options.gain is not None or options.read_noise is not None:
-        law = _stated_model(image, noise, spectra, options)
-    elif fit := spectra and fit_poisson_gaussian(spectra, noise, scale.black):
-        if (white := fit.white) and fit.speckle and options.noise_model == "auto" and image.deep:
-            return replace(by_logarithm(image), white=True)
-        wanted = options.noise_model == "poisson" or (fit.steep if raw else fit.convincing)
-        law = fit.model if wanted else None
-    else:
-        law = None
-    if not law:
+    spectra, asked = _spectra(image, noise), options.noise_model == "poisson"
+    if options.states_detector:
+        return _by_the_stated_model(image, noise, spectra, options)
+    if not (fit := fit_poisson_gaussian(spectra, noise, image.scale.black)):
         return Stabilised(image)
-    return replace(by_anscombe(image, noise, law, spectra, options), white=white)
+    if fit.speckle and image.deep and not asked:
+        return replace(by_logarithm(image), white=True)
+    if asked or (fit.steep if raw else fit.convincing):
+        return replace(by_anscombe(image, noise, fit.model, spectra.level), white=fit.white)
+    return Stabilised(image)
 
 
-def _stated_model(
-    image: Measurements, noise: Mixture, spectra: Spectra | None, options: Options
-) -> ShotNoise | None:
-    """Return the model with the caller's gain or read noise."""
-    unit = image.scale.unit
-    gain, read = (value and value / unit for value in (options.gain, options.read_noise))
+def _by_the_stated_model(
+    image: Measurements, noise: Mixture, spectra: Spectra, options: Options
+) -> Stabilised:
+    """Apply the curve of the caller's gain or read noise. A gain settles the noise after it."""
+    gain, read = (
+        value and value / image.scale.unit for value in (options.gain, options.read_noise)
+    )
     if gain and gain > _MAX_GAIN * (noise.high - noise.low):
         span = image.limits[1] - image.limits[0]
         raise OptionError("gain", f"is file values per electron, but they span only {span:.3g}")
-    return complete_model(spectra, noise, image.scale.black, gain, read)
+    if not (model := complete_model(spectra, noise, image.scale.black, gain, read)):
+        return Stabilised(image)
+    given = replace(image.given, sigma=1 / Anscombe.spanning(model).unit if gain else None)
+    return by_anscombe(replace(image, given=given), noise, model, spectra.level)
 
 
 def balanced(image: Measurements, sigmas: Samples) -> Stabilised:
@@ -83,42 +84,36 @@ def balanced(image: Measurements, sigmas: Samples) -> Stabilised:
     return Stabilised(replace(image, y=y, blank=blank), matrix)
 
 
-def _spectra(image: Measurements, noise: Mixture) -> Spectra | None:
+def _spectra(image: Measurements, noise: Mixture) -> Spectra:
     y, known = image.y, image.known
-    if min(y.shape[1:]) < BLOCK:
-        return None
     if noise.salt > _MIN_SPIN_TO_MASK / 2:  # pepper alone may be the zeros of a dark frame
         known = known & (y > noise.low) & (y < noise.high)
         y = inpaint(y, known)
-    blocks = block_statistics(y, known, noise.step)
-    return blocks.spectra if blocks.known.any() else None
+    return block_spectra(y, known, noise.step)
 
 
 def by_anscombe(
-    image: Measurements, noise: Mixture, law: ShotNoise, spectra: Spectra | None, options: Options
+    image: Measurements, noise: Mixture, model: ShotNoise, levels: Samples
 ) -> Stabilised:
-    """Apply Anscombe's transform for this law."""
-    anscombe, blank, scale = Anscombe.spanning(law), image.blank, image.scale
+    """Apply Anscombe's transform. Sigma is reported at the median of the `levels`, if any."""
+    anscombe, blank, scale = Anscombe.spanning(model), image.blank, image.scale
     marks = np.array([blank.low, blank.high, blank.high + blank.step], np.float32)
     low, high, above = map(float, anscombe.forward(marks))
-    if noise.salt < _MIN_SPIN_TO_MASK / 2 and abs(blank.low - law.zero) < _ZERO_COUNTS * law.gain:
+    at_zero = abs(blank.low - model.zero) < _ZERO_COUNTS * model.gain
+    if at_zero and noise.salt < _MIN_SPIN_TO_MASK / 2:
         low -= _ZERO_COUNTS / anscombe.unit
-    stable = replace(
-        image,
-        y=anscombe.forward(image.y),
-        blank=replace(blank, low=low, high=high, step=above - high),
-        given=replace(image.given, sigma=1 / anscombe.unit) if options.gain else image.given,
-    )
-    gain, zero = law.gain * scale.unit, law.zero * scale.unit + scale.origin
-    typical = float(np.median(spectra.level if spectra and len(spectra.level) else image.y))
-    sigma = float(np.sqrt(law.variance(typical))) * scale.unit
+    blank = replace(blank, low=low, high=high, step=above - high)
+    stable = replace(image, y=anscombe.forward(image.y), blank=blank)
+    gain, zero = model.gain * scale.unit, model.zero * scale.unit + scale.origin
+    typical = float(np.median(levels if len(levels) else image.y))
+    sigma = float(np.sqrt(model.variance(typical))) * scale.unit
     return Stabilised(stable, anscombe, Noise(sigma, 0.0, 0.0, "poisson", gain, -gain * zero))
 
 
 def by_logarithm(image: Measurements) -> Stabilised:
     """Apply the logarithm, if the values are positive."""
     zero, blank = image.scale.black, image.blank
-    if image.limits[1] <= 0 or min(image.y.shape[1:]) < BLOCK:
+    if min(image.y.shape[1:]) < BLOCK:
         return Stabilised(image)
     blocks = flat_blocks(image.y)[flat_blocks(image.known).all(1)].astype(float) - zero
     if not len(blocks := blocks[(blocks.mean(1) > 0) & (np.ptp(blocks, axis=1) > 0)]):

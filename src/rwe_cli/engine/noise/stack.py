@@ -88,7 +88,7 @@ def analyse_stack(
     missing, bad, protect = (_joined(some, shape) for some in masks)
     whole = analyse(samples, missing, options, workers, bad, protect, neighbours, len(planes))
     stack, count = StackDiagnosis(whole, len(planes)), len(whole.descriptions)
-    size = count if whole.joint or whole.frame.mosaic else 1
+    size = count if whole.together else 1
     found = [_corrected(stack, slice(c, c + size), runs, workers) for c in range(0, count, size)]
     descriptions, along, joinable = zip(*(it for it in found for _ in range(size)), strict=True)
     if options.sigma is None:
@@ -114,7 +114,7 @@ def _corrected(
     windows = [_window(stack, plane, channels) for plane in range(stack.planes)]
     sharing = Sharing.of(windows)
     links = sharing.correlation(_finest_variance(first), fixed=False).diagonal(1)
-    if first.impulses or not (options.strength or stack.whole.joint):
+    if first.impulses or not stack.whole.smoothed:
         # The fit of the mixture stands. An impulse that two planes share would pass for signal.
         return first, Stacking.of(stack.planes), links.max() < MAX_SHARED_NOISE
     stated, even = is_level_stated(options), np.ones(stack.planes, np.float32)

@@ -38,12 +38,11 @@ class Stated(NamedTuple):
         """
         model = options.noise_model
         white = model == "gaussian" or options.gain is not None
-        white = white or (model == "auto" and options.sigma is not None)
         return cls(
             raw=raw,
             white=white,
             correlated=model == "correlated",
-            present=model not in ("auto", "gaussian"),
+            present=not options.allows_white,
             curved=raw or model != "auto",
             impulses=bool(options.spin or options.rvin),
             unsmeared=white or raw or printed or options.rvin == 0,

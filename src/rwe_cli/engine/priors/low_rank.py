@@ -49,12 +49,11 @@ def low_rank(
     channels, height, width = z.shape
     taps = np.exp(-taper * np.linspace(-1, 1, groups.patch) ** 2).astype(np.float32)
     basis = OPPONENT if channels == 3 else _GREY
-    if isinstance(variance, np.ndarray):
-        variance = variance.mean(0)
+    variances = np.broadcast_to(np.atleast_3d(variance).mean(0, np.float32), (height, width))
 
     def shrink(job: tuple[Band, int]) -> Floats:
         band, channel = job
-        noise = _at_references(variance, band, groups.patch)
+        noise = _at_references(variances, band, groups.patch)
         noise *= chroma if channel else 1
         if levels is not None:
             noise *= _at_references(levels[channel % len(levels)], band, groups.patch)
@@ -78,12 +77,9 @@ def low_rank(
     return LowRank(image, leverage)
 
 
-def _at_references(variance: Floats | float, band: Band, patch: int) -> Floats:
-    if not isinstance(variance, np.ndarray):
-        return np.full(len(band.corners), variance, np.float32)
-    width = variance.shape[1]
-    centres = band.corners[:, 0] + (band.top * width + patch // 2 * (width + 1))
-    result: Floats = variance.take(centres)
+def _at_references(values: Floats, band: Band, patch: int) -> Floats:
+    rows, columns = np.divmod(band.corners[:, 0], values.shape[1])
+    result: Floats = values[band.top + rows + patch // 2, columns + patch // 2]
     return result
 
 

@@ -22,11 +22,6 @@ class Ensemble:
     members: tuple[Solver, ...]
 
     @property
-    def joint(self) -> bool:
-        """Whether RGB is solved as one problem."""
-        return self.members[0].joint
-
-    @property
     def schedule(self) -> list[int]:
         """The number of inner iterations in each outer one."""
         return self.members[0].schedule

@@ -32,7 +32,6 @@ class LowRankSolver:
     """What the solvers share. For stacks, `_find_groups` and `_shrink` work on tubes instead."""
 
     taper: float  # see `low_rank`
-    joint: bool = True  # whether RGB is solved as one problem
     shrinker: Shrinker = by_products
 
     def _group(

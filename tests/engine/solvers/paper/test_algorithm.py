@@ -43,7 +43,7 @@ def score(state):
 def test_the_settings_are_the_papers():
     paper = solver()
     assert (paper.search.patch, paper.search.group, paper.search.stride) == (11, 60, 4)
-    assert (paper.schedule, paper.regroup, paper.joint) == ([8, 8, 8], 4, False)
+    assert (paper.schedule, paper.regroup) == ([8, 8, 8], 4)
 
 
 def test_flags_override_the_settings():

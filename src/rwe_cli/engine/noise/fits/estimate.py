@@ -149,8 +149,7 @@ def _with_impulses(
             break
     if doubted and noise.sigma > _GAUSSIAN_SIGMAS[0]:
         rival = fit_gaussian(chosen, noise, given, _REFITS)
-        needless = evidence(chosen, noise, rival) < _MIN_EVIDENCE
-        noise = rival if needless and rival.sigma < _MAX_QUICK_SIGMA_RATIO * noise.sigma else noise
+        noise = rival if evidence(chosen, noise, rival) < _MIN_EVIDENCE else noise
     noise = significant(noise, given, len(flat))
     return noise, squares.white(flat, noise)
 

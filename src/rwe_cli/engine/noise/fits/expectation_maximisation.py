@@ -16,6 +16,7 @@ MIN_SIGMA = 1e-4
 # Real detail in flat places: its share and its standard deviation.
 _DETAIL_RATE, _DETAIL_SIGMA = 0.03, 15.0
 _HIGHLIGHT_RATE, _HIGHLIGHT_SIGMA = 1e-3, 35.0  # the same of rare, strong detail, such as glints
+_INERTIA = 1e-6  # pixels that vouch for the last sigma, in case all others are impulses
 _OUTLIER_RATE = 1e-5  # of RVIN; it keeps a lone outlier out of a sigma fitted without impulses
 # This many pixels far from a limit are enough to count the impulses at it.
 _MIN_UNCLIPPED_PIXELS = 100
@@ -58,7 +59,7 @@ def fit(residuals: Residuals, noise: Mixture, given: Given, steps: int) -> Mixtu
             _rate(this, other, count) for this, other in ((dark, bright), (bright, dark))
         )
         rvin = min(uniform / max(count * (1 - pepper - salt), 1), 0.95)
-        sigma = math.sqrt(squares / mass) if mass > 1e-3 else noise.sigma
+        sigma = math.sqrt((squares + _INERTIA * noise.sigma**2) / (mass + _INERTIA))
         fitted = replace(noise, sigma=sigma, pepper=pepper, salt=salt, rvin=max(rvin, 1e-9))
         noise = given.imposed_on(fitted)
     return noise

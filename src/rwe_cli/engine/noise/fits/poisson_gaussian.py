@@ -24,7 +24,6 @@ _GROWTHS = np.geomspace(1, 1e7, 120)  # ratios of brightest to darkest variance 
 _COST_BELOW_LINE = 3.0  # a point below the line costs this many times more than one above it
 _MIN_GROWTH = 1.5  # less than this ratio is not worth a transform, and may be texture
 _GROWTH_PER_RVIN = 6.0  # RVIN that lands near the image passes for noise, so more is asked with it
-MAX_RVIN = 0.15  # beyond this rate it hides the noise altogether
 _MIN_EVIDENCE = 12.0  # by this much must the line's misfit be below a constant's
 _MAX_MISFIT_RATIO = 0.55  # and it must be no more than this fraction of it
 _MAX_COARSE_RATIO = 10.0  # noise has at most this many times more energy at low frequencies
@@ -61,7 +60,7 @@ def fit_poisson_gaussian(
     `black` is the value of no light.
     """
     points = _measure(spectra, limits)
-    if len(points.level) < _MIN_BINS or np.ptp(points.level) <= 0:
+    if len(np.unique(points.level)) < _MIN_BINS:
         return None
     darkest, span = points.level.min(), np.ptp(points.level)
     shapes = 1 + np.outer(_GROWTHS - 1, (points.level - darkest) / span)
@@ -74,7 +73,7 @@ def fit_poisson_gaussian(
         return None
     gain, misfit, constant = rise / span, misfits.min(), misfits[0].min()
     steep = base + rise > (_MIN_GROWTH + _GROWTH_PER_RVIN * limits.rvin) * base
-    steep = bool(steep and limits.rvin < MAX_RVIN and np.median(points.colour) < _MAX_COARSE_RATIO)
+    steep = bool(steep and np.median(points.colour) < _MAX_COARSE_RATIO)
     clear = _is_better(misfit, constant)
     least = max(base / 2 - gain**2, 0)
     model = ShotNoise(float(gain), float(darkest - base / gain), float(least))
@@ -87,7 +86,7 @@ def fit_poisson_gaussian(
 
 
 def complete_model(
-    spectra: Spectra | None, limits: Mixture, black: float, gain: float | None, read: float | None
+    spectra: Spectra, limits: Mixture, black: float, gain: float | None, read: float | None
 ) -> ShotNoise | None:
     """Return the noise model of a detector whose gain or read noise is known.
 
@@ -96,7 +95,7 @@ def complete_model(
     The variance at `black` is that of the read noise, unless the data's zero has moved.
     """
     floor = (read or 0.0) ** 2
-    if spectra is None or not len((points := _measure(spectra, limits)).level):
+    if not len((points := _measure(spectra, limits)).level):
         return ShotNoise(gain, black - floor / gain, floor) if gain else None
     if gain is None:
         if (fit := fit_poisson_gaussian(spectra, limits)) and fit.convincing:
@@ -120,13 +119,11 @@ def _measure(spectra: Spectra, limits: Mixture) -> _Points:
     """
     order = np.argsort(spectra.level)
     order = order[spectra.fine[order] > 1e-13]
-    rows = []
-    if len(order):
-        levels = spectra.level[order]
-        place = np.linspace(0, 1, len(order)) + (levels - levels[0]) / (np.ptp(levels) + 1e-9)
-        for members in np.split(order, np.searchsorted(place, np.arange(1, _BINS) * 2 / _BINS)):
-            if len(members) >= _MIN_BLOCKS:
-                rows.append(_point(spectra, members))
+    levels = spectra.level[order]
+    rises = levels - levels[:1]
+    place = np.linspace(0, 1, len(order)) + rises / (rises.max(initial=0) + 1e-9)
+    bins = np.split(order, np.searchsorted(place, np.arange(1, _BINS) * 2 / _BINS))
+    rows = [_point(spectra, members) for members in bins if len(members) >= _MIN_BLOCKS]
     level, variance, count, colour = np.array(rows, float).reshape(-1, 4).T
     excess = np.log(np.maximum(colour / max(colour.min(initial=np.inf), 0.8), 1))
     error = np.sqrt(3 / (FINE_TERMS * count) + _TOLERANCE**2 + (_TEXTURE_ERROR * excess) ** 2)

@@ -6,7 +6,6 @@ from rwe_cli.engine.kernels.filters import weighted_sum
 from rwe_cli.engine.kernels.jit import inlined, subroutine
 from rwe_cli.engine.kernels.simd import LANES, Pointer, advance, fma, lane_sum, load, splat, store
 
-MAX_DEPTH = LANES  # a row of the covariance is one vector
 _MAX_SWEEPS = 8
 _NEGLIGIBLE_COUPLING = 1e-6  # a squared correlation between two components
 

@@ -43,11 +43,6 @@ class Algorithm:
     clumps: Clumps
 
     @property
-    def joint(self) -> bool:
-        """Colour channels go one by one."""
-        return False
-
-    @property
     def schedule(self) -> list[int]:
         """The number of inner iterations in each outer one."""
         return [self.inner] * self.outer
