@@ -14,9 +14,11 @@ from rwe_cli.engine.blocks.division import Block
 from rwe_cli.engine.blocks.scenes import Planes
 from rwe_cli.engine.canvas import Canvas
 from rwe_cli.engine.checks.doubt import judged
+from rwe_cli.engine.denoising import Denoiser
 from rwe_cli.engine.destriping import destriped
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.bands import CELL
+from rwe_cli.engine.model.plane import StackPlane
 from rwe_cli.engine.model.results import Progress, Residual, Restored, Step
 from rwe_cli.engine.noise.stack import StackDiagnosis
 from rwe_cli.engine.pipeline import diagnosed
@@ -45,6 +47,10 @@ class _Plane(NamedTuple):
     run: range  # the planes that are solved with it
     number: int  # its own place in the scene
 
+    @property
+    def strength(self) -> float:
+        return self.stack.whole.options.strength
+
     def at(self, strength: float) -> "_Plane":
         whole = self.stack.whole
         whole = replace(whole, options=replace(whole.options, strength=strength))
@@ -66,6 +72,7 @@ def denoise_crops(
     tell whether `denoise` might withhold its result, which only a run on the whole plane settles.
     """
     described = cache(lambda strength: _described(planes_at(strength), block, index))
+    solved: dict[float, Restored] = {}  # the windows, by the strength that they were solved at
     for done, strength in enumerate(strengths):
 
         def report(step: Step, done: int = done) -> None:
@@ -78,20 +85,30 @@ def denoise_crops(
         if not strength or (strength > 1 and is_faint):  # only these bear on the description
             plane = described(strength)
         plane = plane.at(given.options.strength)
-        may_withhold = strength == 1
-        whole = given.samples[0].size <= _MAX_WHOLE
-        if not whole:
-            result = _restored(plane, [*shown, *typical] if may_withhold else shown, report)
-            whole = may_withhold and _may_be_withheld(plane, result.residual)
-        if whole:
-            result = _restored(plane, [np.s_[0:, 0:]], report)
-        samples = [result.image[:, rows, columns].copy() for rows, columns in shown]
-        if whole:
-            yield Crops(samples, result.noise.warnings, result.noise.reason)
-        else:
-            is_final = _is_left(plane) and not plane.stack.whole.detector.share
-            reason = result.noise.reason if is_final and given.bad is None else None
-            yield Crops(samples, plane.stack.whole.noise.warnings, reason)
+        if given.samples[0].size > _MAX_WHOLE:
+            own = 1.0 if 0 < plane.strength < 1 and _is_scaled(plane) else plane.strength
+            if own not in solved:
+                places = [*shown, *typical] if own == 1 else shown
+                solved[own] = _restored(plane.at(own), places, report)
+            if not (strength == 1 and _may_be_withheld(plane, solved[own].residual)):
+                yield _of_windows(plane, given, solved[own], shown, own)
+                continue
+        result = _restored(plane, [np.s_[0:, 0:]], report)
+        samples = [result.image[:, *place].copy() for place in shown]
+        yield Crops(samples, result.noise.warnings, result.noise.reason)
+
+
+def _of_windows(
+    plane: _Plane, given: StackPlane, result: Restored, shown: Sequence[Place], solved_at: float
+) -> Crops:
+    """Return the crops at the plane's strength, from windows that were solved at this one."""
+    samples = [result.image[:, *place].copy() for place in shown]
+    if solved_at != plane.strength:
+        samples = [_weakened(result, given.samples, place, plane.strength) for place in shown]
+    is_final = _is_left(plane) and not plane.stack.whole.detector.share and given.bad is None
+    return Crops(
+        samples, plane.stack.whole.noise.warnings, result.noise.reason if is_final else None
+    )
 
 
 def _described(planes: Planes, block: Block, index: int) -> _Plane:
@@ -108,6 +125,27 @@ def _is_left(plane: _Plane) -> bool:
     return not any(it.sigma or it.impulses or it.smear_odds is not None for it in found)
 
 
+def _is_scaled(plane: _Plane) -> bool:
+    """Return whether a strength under 1 only scales what is removed, as under the blend net."""
+    whole = plane.stack.whole
+    plain = plane.stack.planes == 1 and (whole.options.color_strength, whole.options.stripes) == (
+        None,
+        None,
+    )
+    denoisers = (Denoiser.of(noise, whole.options) for noise in whole.descriptions)
+    return plain and all(it.blended and not it.noise.impulses for it in denoisers)
+
+
+def _weakened(full: Restored, before: Samples, place: Place, strength: float) -> Samples:
+    """Return a window with this fraction of its change. Repairs stay whole."""
+    assert full.repaired is not None
+    after, before, repaired = (a[:, *place] for a in (full.image, before, full.repaired))
+    with np.errstate(invalid="ignore", over="ignore"):
+        mixed = (1 - strength) * before.astype(float) + strength * after
+    mixed = mixed if after.dtype.kind == "f" else np.rint(mixed)
+    return np.where(repaired | (after == before), after, mixed.astype(after.dtype))
+
+
 def _may_be_withheld(plane: _Plane, residual: Residual | None) -> bool:
     if residual is None:
         return False
@@ -121,7 +159,7 @@ def _restored(plane: _Plane, places: Sequence[Place], progress: Progress) -> Res
     for part in chain(*(_parts(plane, place) for place in places)):
         if part not in parts:
             parts.append(part)
-    canvas = Canvas(diagnosis, len(parts), progress, keep_weights=False, keep_mask=False)
+    canvas = Canvas(diagnosis, len(parts), progress, keep_weights=False, keep_mask=True)
     with Workers(diagnosis.options.threads) as workers:
         for part in parts:
             paint_run(plane.stack, plane.run, part, [(plane.number, canvas)], workers)

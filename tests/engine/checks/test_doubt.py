@@ -107,9 +107,6 @@ def test_true_noise_raises_no_doubt(image):
 
 
 FORCED = {"noise_model": "correlated"}
-LIKE_GRAIN = pytest.mark.xfail(
-    reason="even texture has the statistics of coarse grain", strict=True, raises=AssertionError
-)
 
 
 @pytest.mark.parametrize(
@@ -118,8 +115,8 @@ LIKE_GRAIN = pytest.mark.xfail(
         (screen(), FORCED, "regular pattern"),
         (particles(), {"sigma": 50}, "particles"),
         (data.chelsea()[60:188, 120:248], FORCED | {"channel_axis": 2}, "texture"),
-        pytest.param(data.grass()[:128, :128], FORCED, "texture", marks=LIKE_GRAIN),
-        pytest.param(data.gravel()[:128, :128], FORCED, "texture", marks=LIKE_GRAIN),
+        (data.grass()[:128, :128], FORCED, "texture"),
+        (data.gravel()[:128, :128], FORCED, "texture"),
     ],
     ids=["screen", "particles", "fur", "grass", "gravel"],
 )

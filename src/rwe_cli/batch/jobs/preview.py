@@ -27,7 +27,7 @@ from rwe_cli.engine.blocks.scenes import Planes
 from rwe_cli.engine.model.plane import Region
 from rwe_cli.files import Picture, Plane
 
-_CROP_SIDE = 240  # pixels; five crops side by side fit a laptop's screen at 1:1
+_CROP_SIDE = 200  # pixels; five crops side by side fit a laptop's screen at 1:1
 
 
 @dataclass(frozen=True)

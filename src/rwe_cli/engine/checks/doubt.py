@@ -60,10 +60,13 @@ def terms_of(residual: Residual) -> dict[str, float]:
     return terms | {f"{a} x {b}": terms[a] * terms[b] for a, b in _PRODUCTS} | {"constant": 1.0}
 
 
-def doubt_of(residual: Residual) -> float:
-    """Return the probability that the result is further from the truth than the input was."""
+def doubt_of(residual: Residual, prior: float = 0.0) -> float:
+    """Return the probability that the result is further from the truth than the input was.
+
+    `prior` adds the log odds of any other evidence.
+    """
     terms = terms_of(residual)
-    odds = sum(weight * terms[name] for name, weight in WEIGHTS.items())
+    odds = prior + sum(weight * terms[name] for name, weight in WEIGHTS.items())
     return round(float(1 + np.tanh(odds / 2)) / 2, 3)
 
 
@@ -72,7 +75,9 @@ def judged(diagnosis: Diagnosis, residual: Residual | None) -> Noise:
     noise = diagnosis.noise
     if residual is None:
         return noise
-    noise = replace(noise, doubt=doubt_of(residual))
+    noise = replace(
+        noise, doubt=doubt_of(residual, min(d.disbelief for d in diagnosis.descriptions))
+    )
     if noise.doubt < MIN_DOUBT:
         return noise
     plain = noise.doubt >= MIN_PLAIN_DOUBT and residual.likeness >= MIN_PLAIN_LIKENESS

@@ -65,7 +65,8 @@ def candidates_in(
     inner = window.inner
     levels = _activity(view, image.min_sigma)[inner]
     areas = np.bincount(levels[view.known[inner]], minlength=LEVELS)
-    if not (view.known & (abs(view.pixels - view.near) > limit * view.scale)).any():
+    heights = abs(view.pixels - view.near) * view.known
+    if not ((heights > limit * view.spread).any() and (heights > limit * view.scale).any()):
         return Candidates(areas)
     defect, star, lookalike = _odds(image, context, window, view)[:, *inner]
     if max(defect.max(), lookalike.max()) <= 0:

@@ -1,7 +1,8 @@
 """One window of an image with its backgrounds and its noise, and the outliers that it holds."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,20 +19,35 @@ _MIN_PEAK_HEIGHT = 8.0  # in local standard deviations
 _SPILL_CLASSES = 0, 0.15, 0.7  # hits spill nothing, stars of FWHM 1 about 0.4, and of FWHM 2 over 1
 
 
-class View(NamedTuple):
-    """Finite pixels in the file's values. All arrays have the same shape."""
+@dataclass(frozen=True)
+class View:
+    """Finite pixels in the file's values. All arrays have the same shape.
+
+    The noise is measured on demand, since most windows are cleared by their `spread` alone.
+    """
 
     pixels: Floats
     known: Mask
-    unit: float  # see `noise_unit`
     near: Floats  # the median of 3 x 3 pixels
     ground: Floats  # the median of about 9 x 9 pixels
-    sigma: Floats  # of the noise at the brightness of `near`; above 0
     spread: Floats  # a robust standard deviation of noise and texture, over about 18 x 18 pixels
+    sigma_at: Callable[[Floats], Samples | float]
+    min_sigma: float
 
-    @property
+    @cached_property
+    def unit(self) -> float:
+        """The window's `noise_unit`."""
+        return noise_unit(self.pixels, self.known)
+
+    @cached_property
+    def sigma(self) -> Floats:
+        """The noise's standard deviation at the brightness of `near`; above 0."""
+        least = np.full(self.near.shape, max(self.min_sigma, 1e-30), f32)
+        return np.asarray(np.fmax(np.minimum(self.sigma_at(self.near), 1e30), least), f32)
+
+    @cached_property
     def scale(self) -> Floats:
-        """The local standard deviation that an outlier has to exceed."""
+        """The local standard deviation that an outlier has to exceed; at least the `spread`."""
         return np.maximum(self.spread, np.minimum(self.sigma, f32(self.unit or np.inf)))
 
 
@@ -39,16 +55,13 @@ def view_of(
     pixels: Floats, known: Mask, sigma_at: Callable[[Floats], Samples | float], min_sigma: float
 ) -> View:
     """Measure a window. Pixels that are not known get smooth values."""
-    unit = noise_unit(pixels, known)
     if not known.all():
         pixels = np.where(known, pixels, inpaint(square_median(inpaint(pixels, known)), known))
     near = square_median(pixels)
     ground = square_median(near, 3)
-    least = np.full(near.shape, max(min_sigma, 1e-30), f32)
-    sigma = np.fmax(np.minimum(sigma_at(near), 1e30), least).astype(f32)
     spread = square_median(square_median(abs(pixels - ground)[::2, ::2]), 3) / f32(MAD_PER_SIGMA)
     spread = spread.repeat(2, 0).repeat(2, 1)[: len(near), : near.shape[1]]
-    return View(pixels, known, unit, near, ground, sigma, spread)
+    return View(pixels, known, near, ground, spread, sigma_at, min_sigma)
 
 
 def noise_unit(pixels: Floats, known: Mask) -> float:

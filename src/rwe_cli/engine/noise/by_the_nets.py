@@ -4,6 +4,7 @@ Its impulses are found first, then its dependence on brightness, and then its sp
 Each step takes out what it has found, and the noise net looks again.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +62,7 @@ def by_the_nets(
         sigma=sigma,
         share=share,
         probabilities=survey.probabilities._replace(noisy=certainty),
+        disbelief=_disbelief(certainty) if stated.correlated and not noisy else 0.0,
         blend=result.blend and noisy and not (stable.report and field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
     )
@@ -92,6 +94,12 @@ def _to_remove(
     if impulses.sharp and not (field or stable.report):
         return above_grain(fitted, image).sigma
     return measured
+
+
+def _disbelief(noisy: float) -> float:
+    """Return the log odds against noise, beyond those at which an image is still denoised."""
+    odds = (1 - noisy) / (noisy + 1e-3) * MIN_NOISY / (1 - MIN_NOISY)
+    return math.log(max(odds, 1))
 
 
 def _with_outliers(found: Description, fitted: Estimate, impulses: Impulses) -> Description:

@@ -37,6 +37,7 @@ class Description:
     sigma: float = 0.0  # the standard deviation to remove, after the stabiliser, at level 1
     share: float = 1.0  # of the measured sigma in that one; less if it may be the image's grain
     probabilities: Probabilities = Probabilities()  # noqa: RUF009 (immutable)
+    disbelief: float = 0.0  # the net's log odds against noise that the caller has insisted on
     blend: bool = False  # whether the blend net weighs the result
     light: Light | None = None  # if local totals are to be kept
     lost_values: tuple[float, ...] = ()  # pixels equal to these are impulses for certain
