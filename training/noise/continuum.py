@@ -107,7 +107,7 @@ def _response(rng: Generator, side: int) -> Floats | None:
     )[rng.choice(4, p=[0.25, 0.2, 0.33, 0.22])].astype(f32)
     if rng.random() < 0.3:  # streaks that follow a direction, as across the body in CT
         angles = np.arctan2(np.fft.fftfreq(side)[:, None], across) - rng.uniform(0, np.pi)
-        shape *= np.exp(log_uniform(rng, 0.5, 3) * (np.cos(2 * angles) - 1) / 2)
+        shape *= np.exp(log_uniform(rng, 0.5, 10) * (np.cos(2 * angles) - 1) / 2)
     shape += (rng.random() < 0.3) * log_uniform(rng, 0.03, 0.4) * shape.max()
     result: Floats = (shape / np.sqrt(np.mean(shape**2)))[..., None]
     return result

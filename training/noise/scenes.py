@@ -184,11 +184,9 @@ def star_field(rng: Generator, pictures: Sequence[Floats], side: int) -> Floats:
 
 def particles(rng: Generator, _: Sequence[Floats], side: int) -> Floats:
     """Tracers in a flow, or a speckle pattern: many small spots of one size on a dark ground."""
-    count, fine = (
-        int(side**2 * log_uniform(rng, 0.004, 0.2)),
-        np.zeros((2 * side, 2 * side, 1), f32),
-    )
-    width = log_uniform(rng, 0.35, 1.4)
+    width, fine = log_uniform(rng, 0.35, 1.4), np.zeros((2 * side, 2 * side, 1), f32)
+    # Spots that overlap more than this merge into the very grain of spread photons.
+    count = int(side**2 * log_uniform(rng, 0.004, min(0.04 / width**2, 0.2)))
     fine[tuple(rng.integers(2 * side, size=(2, count)))] = rng.lognormal(0, 0.8, (count, 1))
     spots = resize(blur(fine, 2 * width), side) * f32(8 * np.pi * width**2)
     spots *= log_uniform(rng, 0.1, 0.9) * (0.4 + field(rng, side, 3).clip(0))

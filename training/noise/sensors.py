@@ -48,19 +48,20 @@ def _grained(rng: Generator, clean: Floats, widest: float, deviation: float) -> 
 
 
 def camera(
-    rng: Generator, clean: Floats, impulses: bool, smoothed: bool = False
+    rng: Generator, clean: Floats, impulses: bool, smoothed: bool = False, gamma: float = _GAMMA
 ) -> tuple[Floats, Floats]:
     """Shot and read noise through a mosaic, white balance, colour matrix and tone curve.
 
     A camera may also smooth it, more in colour than in brightness and less along edges.
     """
     side, toe = len(clean), log_uniform(rng, 3e-4, 6e-3)
-    black = toe ** (1 / _GAMMA)
-    linear = (clean * (1 - black) + black) ** _GAMMA - toe
+    black = toe ** (1 / gamma)
+    linear = (clean * (1 - black) + black) ** gamma - toe
     sites = np.tile([[0, 1], [1, 2]], (side // 2 + 1,) * 2)[:side, :side]
     gains = np.array([rng.uniform(1.2, 2.6), 1, rng.uniform(1.2, 2.6)], f32)[sites]
     light = np.take_along_axis(0.7 * linear + 0.3 * grey_of(linear), sites[..., None], 2)[..., 0]
     shot = log_uniform(rng, 8e-5, 5e-3) if smoothed else log_uniform(rng, 6e-5, 3e-2)
+    shot = shot if gamma > 1 else log_uniform(rng, 5e-4, 3e-2)
     variance = shot * light.clip(0) * gains + (shot * log_uniform(rng, 0.1, 2.5) * gains) ** 2
     raw = rng.standard_normal((side, side), f32) * np.sqrt(variance)
     if rng.random() < 0.25:  # the lens's falloff was corrected, or shadows were lifted
@@ -91,7 +92,7 @@ def camera(
             noise += coarse_left * blur(noise, 3.5)  # each octave is smoothed less than the last
         if sharpening:
             noise = noise + sharpening * (grey_of(noise) - blur(grey_of(noise), 1))
-        toned = (np.maximum(linear + noise, 0) + toe) ** (1 / _GAMMA)
+        toned = (np.maximum(linear + noise, 0) + toe) ** (1 / gamma)
         result: Floats = ((toned - black) / (1 - black)).astype(f32)
         return result
 
@@ -106,6 +107,11 @@ def camera(
 def smoothing_camera(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
     """Return a camera that reduces its noise before it saves a JPEG, which leaves wide blotches."""
     return camera(rng, clean, impulses, smoothed=True)
+
+
+def linear_camera(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:
+    """Return a colour camera without a tone curve, as on a wide-field microscope."""
+    return camera(rng, clean, impulses, gamma=1.0)
 
 
 def photon_counter(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Floats]:

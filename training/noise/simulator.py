@@ -42,18 +42,18 @@ class Kind:
 
 
 KINDS = {
-    "clean": Kind(sensors.perfect, 0.09, 0.35, 0.2, 0.2, 0.2, 0.1, 0.5, 0.05, 0.15),
+    "clean": Kind(sensors.perfect, 0.08, 0.35, 0.2, 0.2, 0.2, 0.1, 0.5, 0.05, 0.15),
     "gritty": Kind(sensors.perfect, 0.11, 0.5, 0.0, 0.0, 0.0, 0.0, 0.45, 0.02, 0.08, tries=4),
-    "grainy": Kind(sensors.fine_film, 0.05, 0.45, 0.0, 0.0, 0.0, 0.0, 0.45, 0.0, 0.3),
-    "film": Kind(sensors.coarse_film, 0.04, 0.4, 0.45, 0.0, 0.05, 0.1, 0.5, 0.0, 0.05),
+    "grainy": Kind(sensors.fine_film, 0.04, 0.45, 0.0, 0.0, 0.0, 0.0, 0.45, 0.0, 0.3),
+    "film": Kind(sensors.coarse_film, 0.06, 0.4, 0.3, 0.0, 0.05, 0.1, 0.5, 0.0, 0.05),
     "camera": Kind(sensors.camera, 0.09, 0.08, 0.85, 0.03, 0.08, 0.12, 0.35, 0.06, 0.07),
     "smoothed": Kind(sensors.smoothing_camera, 0.12, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
-    "widefield": Kind(sensors.camera, 0.05, 0.85, 0.9, 0.65, 0.1, 0.1, 0.1, 0.02, 0.03),
+    "widefield": Kind(sensors.linear_camera, 0.05, 0.85, 0.9, 0.65, 0.1, 0.1, 0.1, 0.02, 0.03),
     "photons": Kind(sensors.photon_counter, 0.04, 0.9, 0.6, 0.8, 0.2, 0.04, 0.04, 0.0, 0.05),
     "instrument": Kind(sensors.instrument, 0.05, 0.75, 0.6, 0.25, 0.2, 0.1, 0.35, 0.04, 0.1),
-    "resaved": Kind(sensors.gaussian, 0.04, 0.5, 0.15, 0.05, 0.05, 0.6, 0.65, 0.6, 0.0),
-    "gaussian": Kind(sensors.gaussian, 0.13, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62, 0.08),
-    "continuum": Kind(None, 0.19, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
+    "resaved": Kind(sensors.gaussian, 0.06, 0.5, 0.15, 0.05, 0.05, 0.7, 0.5, 0.6, 0.0),
+    "gaussian": Kind(sensors.gaussian, 0.12, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62, 0.08),
+    "continuum": Kind(None, 0.18, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
 }
 
 
@@ -87,7 +87,7 @@ def _photographed(
 ) -> Shot:
     chances = kind.grey, kind.deep, kind.resized, kind.jpeg, kind.impulses
     grey, deep, resized, compressed, impulses = rng.random(5) < chances
-    mosaic = sensor in (sensors.camera, sensors.smoothing_camera)
+    mosaic = sensor in (sensors.camera, sensors.smoothing_camera, sensors.linear_camera)
     if impulses and not resized and not mosaic:
         compressed = True
     whole = side + _MARGIN

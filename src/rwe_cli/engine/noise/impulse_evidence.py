@@ -102,6 +102,7 @@ def _fitted(image: Measurements, survey: Survey, stated: Stated, workers: Worker
     none = Impulses(Estimate(image.blank, 0.0))
     if not (stated.impulses or likely or quiet or possible):
         return none
+    image = replace(image, given=replace(image.given, impulses=seen.impulses > 0.5))
     noise = (found := image.fit(workers)).noise
     needed = np.interp((1 - noise.intact) * possible, _RATES, _NEEDED_PROBABILITIES)
     salt = seen.hot * (noise.spin > _MIN_SALT_RATIO * noise.rvin)  # hot pixels that all saturate

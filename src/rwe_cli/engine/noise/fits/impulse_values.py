@@ -20,7 +20,8 @@ _MAX_STEP_RATIO = 0.8  # in a scene, neighbours differ by less than this times w
 
 def impulse_values(squares: Samples, known: Mask, low: float, high: float) -> list[float]:
     """Return the values that are far more common than those beside them, and scattered evenly."""
-    values, counts = np.unique(squares[known], return_counts=True)
+    wide = np.int32 if squares.itemsize == 1 else squares.dtype  # bytes sort slowly
+    values, counts = np.unique(squares[known].astype(wide), return_counts=True)
     padded = np.pad(counts, 2)
     beside = np.max([padded[k:][: len(counts)] for k in (0, 1, 3, 4)], 0)
     spikes = (counts > _MIN_SPIKE * beside + _MIN_COUNT) & (values > low) & (values < high)
