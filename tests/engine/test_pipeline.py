@@ -160,3 +160,14 @@ def test_any_small_stack_can_be_forced_and_stays_within_its_range(shape, dtype, 
 
 def test_a_block_of_64_bit_values_is_shorter():
     assert [division.block_length(512 * 512, size) for size in (1, 4, 8)] == [40, 40, 24]
+
+
+def test_joining_planes_is_no_worse_in_clipped_shadows():
+    light, random = (
+        (pan(4, size=(128, 128), corner=(60, 180)) / 255) ** 2.2,
+        np.random.default_rng(0),
+    )
+    light[..., :64] *= 0.02
+    signal = (random.poisson(300 * light) + random.normal(0, 2, light.shape)) / 300
+    film = np.rint(255 * signal.clip(0, 1) ** (1 / 2.2)).astype(np.uint8)
+    assert gain(denoise(film), denoise(film, planes="separate"), 255 * light ** (1 / 2.2)) > 0

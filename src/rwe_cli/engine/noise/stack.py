@@ -126,10 +126,13 @@ def _corrected(
     looks_white = first.field.whiteness > 0 if first.field else first.sigma > 0
     noise, joinable = first, True
     if found := measure_differences(samples, looks_white, workers):
+        complete = bool(samples[0][0].usable.mean() > _MIN_COMPARED)
         if found.white and (options.noise_model, options.profile) == ("auto", ()):
-            noise = _as_white(noise, found.even and samples[0][0].usable.mean() > _MIN_COMPARED)
+            noise = _as_white(noise, found.even and complete)
         if not (stated or lingers):
-            noise = _with_sigma(noise, math.sqrt(found.variance(noise.sigma**2)), found.steady)
+            least = 0.0 if complete else noise.sigma
+            sigma = max(math.sqrt(found.variance(noise.sigma**2)), least)
+            noise = _with_sigma(noise, sigma, found.steady and complete)
         joinable = found.far >= _MIN_OWN_NOISE * first.sigma**2
     variance = min(map(_finest_variance, (first, noise)))
     correlation = sharing.correlation(variance, fixed=lingers or looks_white)
