@@ -30,6 +30,12 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
     return picture
 
 
+def sharp_scene(rng: Generator, pictures: Sequence[Floats], side: int, *_: float) -> Floats:
+    """Return part of a photograph with nothing added, so that all its texture is real."""
+    picture = photograph(rng, pictures, side, max(log_uniform(rng, 0.7, 2.5), 1))
+    return (picture.clip(0, 1) ** log_uniform(rng, 0.7, 1.4) * rng.uniform(0.6, 1.3)).clip(0, 1)
+
+
 def _photographic(rng: Generator, pictures: Sequence[Floats], side: int, soft: float) -> Floats:
     zoom = log_uniform(rng, 0.2, 1) if rng.random() < soft else max(log_uniform(rng, 0.6, 3.5), 1)
     picture = photograph(rng, pictures, side, zoom)

@@ -1,6 +1,6 @@
 """A simulated file: a scene, a sensor's noise, then what was done to it before it was saved."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -12,7 +12,7 @@ from rwe_cli.engine.arrays import Floats
 from training.noise import damage, sensors
 from training.noise.continuum import Exposure, any_exposure
 from training.noise.imaging import grey_of, jpeg, region, resize
-from training.noise.scenes import scene
+from training.noise.scenes import scene, sharp_scene
 from training.noise.shot import Shot, corrupted_shares
 from training.pictures import log_uniform
 
@@ -39,21 +39,23 @@ class Kind:
     sharp: float  # impulses in the finished file
     dropouts: float = 0.03  # lost lines, dashes or blocks in the finished file
     tries: int = 1  # of so many scenes, the one with the most fine detail all over is taken
+    scene: Callable[[Generator, Sequence[Floats], int, float, float], Floats] = scene
 
 
 KINDS = {
     "clean": Kind(sensors.perfect, 0.08, 0.35, 0.2, 0.2, 0.2, 0.1, 0.5, 0.05, 0.15),
-    "gritty": Kind(sensors.perfect, 0.11, 0.5, 0.0, 0.0, 0.0, 0.0, 0.45, 0.02, 0.08, tries=4),
+    "gritty": Kind(sensors.perfect, 0.1, 0.5, 0.0, 0.0, 0.0, 0.0, 0.45, 0.02, 0.08, tries=4),
+    "textures": Kind(sensors.perfect, 0.07, 0.6, 0, 0, 0, 0, 0.3, 0, 0.05, 0, 10, sharp_scene),
     "grainy": Kind(sensors.fine_film, 0.04, 0.45, 0.0, 0.0, 0.0, 0.0, 0.45, 0.0, 0.3),
-    "film": Kind(sensors.coarse_film, 0.06, 0.4, 0.3, 0.0, 0.05, 0.1, 0.5, 0.0, 0.05),
-    "camera": Kind(sensors.camera, 0.09, 0.08, 0.85, 0.03, 0.08, 0.12, 0.35, 0.06, 0.07),
-    "smoothed": Kind(sensors.smoothing_camera, 0.12, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
-    "widefield": Kind(sensors.linear_camera, 0.05, 0.85, 0.9, 0.65, 0.1, 0.1, 0.1, 0.02, 0.03),
+    "film": Kind(sensors.coarse_film, 0.05, 0.4, 0.3, 0.0, 0.05, 0.1, 0.5, 0.0, 0.05),
+    "camera": Kind(sensors.camera, 0.08, 0.08, 0.85, 0.03, 0.08, 0.12, 0.35, 0.06, 0.07),
+    "smoothed": Kind(sensors.smoothing_camera, 0.11, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
+    "widefield": Kind(sensors.linear_camera, 0.04, 0.85, 0.9, 0.65, 0.1, 0.1, 0.1, 0.02, 0.03),
     "photons": Kind(sensors.photon_counter, 0.04, 0.9, 0.6, 0.8, 0.2, 0.04, 0.04, 0.0, 0.05),
     "instrument": Kind(sensors.instrument, 0.05, 0.75, 0.6, 0.25, 0.2, 0.1, 0.35, 0.04, 0.1),
     "resaved": Kind(sensors.gaussian, 0.06, 0.5, 0.15, 0.05, 0.05, 0.7, 0.5, 0.6, 0.0),
     "gaussian": Kind(sensors.gaussian, 0.12, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62, 0.08),
-    "continuum": Kind(None, 0.18, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
+    "continuum": Kind(None, 0.16, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
 }
 
 
@@ -92,7 +94,7 @@ def _photographed(
         compressed = True
     whole = side + _MARGIN
     first = round(whole / log_uniform(rng, 0.55, 2.4)) if resized else whole
-    scenes = [scene(rng, pictures, first, kind.soft, kind.lab) for _ in range(kind.tries)]
+    scenes = [kind.scene(rng, pictures, first, kind.soft, kind.lab) for _ in range(kind.tries)]
     clean = max(scenes, key=lambda one: np.median(abs(np.diff(one[::8, :, 1]))))
     if grey and not mosaic:
         clean = grey_of(clean)
