@@ -94,7 +94,7 @@ def finish_tile(
     x, smoothed = state.image, bool(noise.sigma) and options.only != "impulses"
     weights = (free & ~repaired & smoothed) * state.squared_weights ** int(noise.impulses)
     if smoothed and options.preset != "paper":
-        widths = WIDTHS[bool(diagnosis.detector.tails) :]  # the finest would return warm pixels
+        widths = WIDTHS[2 * bool(diagnosis.detector.tails) :]  # the finest return warm pixels
         back = given_back_by_site if diagnosis.frame.mosaic else given_back
         x = back(y, x, weights, workers, ground, widths)
     values, light = noise.scale.inverse(x), noise.light

@@ -141,3 +141,11 @@ def test_light_that_a_solver_moved_between_the_sites_of_a_mosaic_comes_back():
     x = np.float32([-spot, spot, 0 * spot, 0 * spot])  # their sum shows nothing
     result = given_back_by_site(y, x, np.ones_like(y), Workers(), 0.0, WIDTHS)
     assert abs(result[:2, 74:87, 74:87].sum((1, 2))).max() < 0.2 * spot.sum()
+
+
+def test_a_lone_bright_pixel_comes_back_without_a_halo():
+    frame = sky(96)
+    frame[48, 48] = SKY + 40 * SKY_SIGMA
+    heights = (kept(frame, SKY)[45:52, 45:52] - SKY) / SKY_SIGMA
+    assert heights[3, 3] == pytest.approx(40, rel=0.02)
+    assert np.sort(abs(heights), None)[-2] < 3

@@ -16,9 +16,12 @@ from rwe_cli.engine.kernels.jit import kernel, subroutine
 from rwe_cli.engine.kernels.workers import Workers
 
 f32 = np.float32
-WIDTHS = 0.6, 1.3, 2.8  # pixels; the standard deviations of the filters, from fine to coarse
+# The filters' standard deviations, in pixels. The first returns a lone bright pixel without a halo.
+WIDTHS = 0.2, 0.6, 1.3, 2.8
 # In standard deviations of a filter's response to noise:
 _MIN_SIGNIFICANCE = 4.7  # Gaussian noise passes this at about three pixels in a million
+# By the filter's width, factors on that limit. A fainter lone pixel may be returned blurred.
+_STRICTNESS = WIDTHS[:2], (1.7, 1.0)
 _MIN_REMOVED = 1.0  # a kept peak that lost less would get back more noise than signal
 _OUTLIER = 3.5  # in mean absolute values; larger ones count as this much towards the noise level
 _SIGMA_PER_MEAN = 1.27  # a Gaussian's standard deviation over its mean absolute value, so clipped
@@ -83,6 +86,7 @@ def find_spots(lost: Floats, kept: Floats, measured: Mask, width: float, workers
     sample = (sampled / sigma)[used]
     if len(sample) >= _MIN_SAMPLES:
         unit, bright, dark = limits_of(sample[:: len(sample) // _MAX_SAMPLES + 1])
+        unit *= float(np.interp(width, *_STRICTNESS))
         radius = round(_RING_RADIUS * width + 0.5)
         smooth = correlate(np.pad(kept, 2 * radius, "edge"), taps, workers)
         sigma = (sigma * f32(unit)).repeat(step, 1)
