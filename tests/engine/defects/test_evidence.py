@@ -51,6 +51,13 @@ def test_a_lone_hit_needs_no_other_to_vouch_for_it_unless_it_was_drawn():
     assert chosen({FLAT: 30, CALM: 25}, flat_is_drawn=True) == [30, 25]
 
 
+def test_many_likely_candidates_vouch_for_each_other_although_none_is_sure():
+    groups, area = np.zeros(250, GROUP), np.zeros(LEVELS)
+    groups["odds"], area[FLAT] = 1.6, 1.5e5
+    assert choose_defects(groups, area, flat_is_drawn=False).all()
+    assert not choose_defects(groups[:2], area, flat_is_drawn=False).any()
+
+
 def test_a_saturated_region_hides_defects_and_so_does_not_set_their_rate():
     assert chosen({FLAT: 0, CALM: 40}) == [0, 40]
 

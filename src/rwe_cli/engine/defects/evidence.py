@@ -14,7 +14,7 @@ _MODERATE_LEVELS = 3  # so many levels of activity lie between calm and busy
 _MIN_NOISY_FRACTION = 0.05  # an image with less noisy area than this has no rate to measure
 _MAX_EXCESS = 3.0  # times the calm rate; a region with more candidates holds scene among them
 _MIN_EXCESS = 3.0  # standard deviations of the count; beyond it the doubtful ones are scene
-_SURE_ODDS = 2.0  # log odds of the groups that tell how common defects are
+_SURE_ODDS = 1.0, 3.0  # log odds, between which a group comes to count towards the rate of defects
 _RATES, _NEEDED_ODDS = (1e-6, 1e-3), (3.5, -0.5)  # the commoner they are, the less one more needs
 _MIN_SHARP_STARS, _MIN_SHARP_RATE = 5, 1e-4  # so many too sharp stars are no accident
 
@@ -35,7 +35,7 @@ def choose_defects(groups: Samples, areas: Samples, flat_is_drawn: bool) -> Mask
     calm = 1 if area[1:].sum() > _MIN_NOISY_FRACTION * area.sum() else 0
     if not area[calm] or (calm == 0 and flat_is_drawn):
         return np.zeros(len(groups), bool)
-    rate = max(np.sum(odds[region == calm] > _SURE_ODDS) / area[calm], _RATES[0])
+    rate = max(np.interp(odds[region == calm], _SURE_ODDS, (0, 1)).sum() / area[calm], _RATES[0])
     chosen: Mask = odds > np.interp(np.log(rate), np.log(_RATES), _NEEDED_ODDS)
     chosen &= ~groups["shared"] | (rate > _RATES[1])  # common defects coincide by chance
     in_calm = np.count_nonzero(chosen[region == calm])
