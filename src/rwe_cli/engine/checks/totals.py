@@ -20,14 +20,16 @@ def with_totals_kept(
 
     This is one step of Richardson and Lucy's iteration, K'(K y / K x), with a wide blur K.
     """
-    light, guess = (np.where(good & (a > zero), a - np.float64(zero), 0) for a in (samples, values))
+    halves = (a / np.float64(2) - zero / 2 for a in (samples, values))  # a whole one may overflow
+    light, guess = (np.where(good & (a > 0), a, 0) for a in halves)
     if not (unit := light.max()):
         return values
     both = np.stack([light / unit, guess / unit]).astype(np.float32)
     taps = gaussian_taps(_BLUR_WIDTH)
     wanted, found = correlate(both, taps, workers) + np.float32(1e-20)
     reached = correlate(np.stack([wanted / found * good, good]), taps, workers) + np.float32(1e-20)
-    result: Samples = zero + np.maximum(values - zero, 0) * (reached[0] / reached[1])
+    with np.errstate(over="ignore"):  # the caller clips it
+        result: Samples = zero + np.maximum(values - zero, 0) * (reached[0] / reached[1])
     return result
 
 

@@ -49,7 +49,8 @@ def find_scale(squares: Samples, known: Mask, low: float, high: float, white: fl
     widths[np.arange(ranked.shape[1]) + counts // 4 >= counts] = np.inf
     densest = np.arange(len(ranked)), widths.argmin(1)
     dark, bright = np.quantile(ranked[densest], [0.01, 0.99])
-    margin = 0.1 * (bright - dark) + 10 * np.median(widths[densest])
+    # Among few counts the densest quarter is a single value, however strong the noise is.
+    margin = 0.1 * (bright - dark) + 10 * max(np.median(widths[densest]), find_step(squares, known))
     dark, bright = max(dark - margin, low), min(bright + margin, high)
     unit = float(bright - dark) / 255
     return Scale(float(dark), unit) if 0 < unit <= whole.unit / 255 * 128 else whole
