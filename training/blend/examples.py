@@ -31,19 +31,21 @@ _MISJUDGED = 0.35  # the fraction of the real noise that gets a wrong sigma and 
 _BLURRED = 0.03  # the fraction that a blur solves, so that the net learns to give any detail back
 _WITH_GAPS = 0.1  # the fraction of the images that have missing areas, or pixels known to be bad
 _LIGHT, _FULL = 0.2, 0.12  # fractions solved by `fast`, and with as many passes as `best` takes
-_CLEAN = "clean", "gritty", "grainy"  # kinds of which the owner wants nothing removed
+_CLEAN = "clean", "gritty", "textures", "grainy"  # their owner wants nothing removed
 _SHARES = {
-    "clean": 0.025,
+    "clean": 0.02,
     "gritty": 0.025,
-    "grainy": 0.01,
+    "textures": 0.02,
+    "grainy": 0.025,
     "film": 0.04,
-    "camera": 0.21,
-    "smoothed": 0.24,
-    "photons": 0.13,
-    "instrument": 0.05,
-    "resaved": 0.08,
-    "gaussian": 0.03,
-    "continuum": 0.16,
+    "camera": 0.16,
+    "smoothed": 0.25,
+    "widefield": 0.05,
+    "photons": 0.11,
+    "instrument": 0.04,
+    "resaved": 0.11,
+    "gaussian": 0.02,
+    "continuum": 0.13,
 }
 _INVERSIONS = 3  # rounds in which the stabilised truth is found
 

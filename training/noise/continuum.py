@@ -12,12 +12,14 @@ from numpy.random import Generator
 from scipy.fft import irfft2, rfft2
 
 from rwe_cli.engine.arrays import Floats
+from rwe_cli.engine.transforms.anscombe import ShotNoise
 from training.noise.graphics import overlay
 from training.noise.imaging import blur, field, grey_of, region, resize
 from training.noise.scenes import crowded_sky, scene
 from training.pictures import log_uniform
 
 f32 = np.float32
+_MIN_EVEN_RATE = 1.5  # counts; with fewer, Anscombe's transform leaves less than unit variance
 
 
 class Exposure(NamedTuple):
@@ -35,7 +37,8 @@ def any_exposure(rng: Generator, pictures: Sequence[Floats], side: int) -> Expos
     toned = rng.random() < 0.18
     deep = rng.random() < (0.15 if toned else 0.75)
     light = _light(rng, pictures, -(-side // zoom), deep or toned, grey=0.4 if toned else 0.75)
-    measure = (_additive, _counted, _speckled, _magnitude)[rng.choice(4, p=[0.5, 0.28, 0.14, 0.08])]
+    measures = _additive, _counted, _speckled, _magnitude
+    measure = measures[rng.choice(4, p=[0.45, 0.35, 0.13, 0.07])]
     clean, noisy, plain, step = measure(rng, light)
     if zoom > 1:
         method = cv2.INTER_NEAREST if rng.random() < 0.3 else cv2.INTER_CUBIC
@@ -155,6 +158,8 @@ def _counted(rng: Generator, light: Floats) -> Exposure:
     """Photons or ions, from one in twenty pixels up. Each may have a height and a width."""
     unit = 1 / log_uniform(rng, 0.05, 300)
     counts = rng.poisson(light / unit).astype(f32)
+    if rng.random() < 0.25:
+        return _stabilised(light / unit, counts)
     if rng.random() < 0.35:
         return Exposure(light, counts * f32(unit), step=unit)
     if rng.random() < 0.55:  # a photomultiplier
@@ -167,6 +172,15 @@ def _counted(rng: Generator, light: Floats) -> Exposure:
     read_noise = unit * log_uniform(rng, 0.02, 2) * (rng.random() < 0.7)
     noisy = noisy + rng.standard_normal(light.shape, f32) * f32(read_noise)
     return Exposure(light, noisy.clip(0) if rng.random() < 0.25 else noisy)
+
+
+def _stabilised(rates: Floats, counts: Floats) -> Exposure:
+    """Return counts after Anscombe's transform, as the net sees them at its second look."""
+    model, table = ShotNoise(1.0, 0.0), np.linspace(2 * np.sqrt(3 / 8), 30, 600)
+    means = np.interp(rates, model.expectation(table), table, right=np.nan)
+    means = np.where(np.isnan(means), model.stabilise(rates), means)
+    even = bool(np.quantile(rates[::4, ::4], 0.1) > _MIN_EVEN_RATE)
+    return Exposure(means.astype(f32), model.stabilise(counts).astype(f32), even)
 
 
 def _speckled(rng: Generator, light: Floats) -> Exposure:

@@ -38,9 +38,10 @@ def with_impulses(rng: Generator, shot: Shot, dense: bool) -> Shot:
 
 
 def with_hot_pixels(rng: Generator, shot: Shot) -> Shot:
-    """Bright pixels of any height, some of which spread to their neighbours."""
+    """Bright pixels of any height, some of which spread to their neighbours; or dark ones."""
     shape, unit = shot.noisy.shape, max(float(shot.noise.std()), 0.02)
-    heights = rng.standard_exponential(shape, f32) * f32(unit * log_uniform(rng, 6, 100))
+    heights = rng.standard_exponential(shape, f32) * f32(unit * log_uniform(rng, 3, 100))
+    heights *= 1 if rng.random() < 0.85 else -0.3
     added = heights * (rng.random(shape, f32) < log_uniform(rng, 1e-3, 0.1))
     if rng.random() < 0.4:
         added = np.stack(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rwe_cli.engine.arrays import Floats
-from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, unevenness
+from rwe_cli.engine.model.bands import BANDS, CELL, band_energies, cell_means, unevenness
 from rwe_cli.engine.model.bases import to_opponent
 from rwe_cli.engine.nets.inputs import CONTEXT, FLOOR, gain_for, noise_inputs, smear_input
 from training.noise.damage import filled, gaps
@@ -22,6 +22,7 @@ _DOMINANT = 0.4  # ... as it does from this multiple of the scene's own
 # under a fifth to the energy of that detail, so removing it would gain next to nothing.
 _MASKED = 0.6
 _WHITE = 1.45  # the most by which the energy of white noise differs between bands, by chance
+_EVEN, _SYMMETRIC = 1.4, 0.3  # the same between cells; and the skewness of Gaussian noise
 _FILLED = 0.3  # the fraction of images with impulses that are shown once those are filled
 _WITH_GAPS = 0.06  # the fraction of the others that have missing areas, which are filled too
 _SMEARED_KINDS = ["resaved"] * 5 + ["camera", "smoothed", "gritty"] * 2 + ["clean", "instrument"]
@@ -51,11 +52,19 @@ def noise_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, .
     masked = not shot.plain and sigma < _MASKED * _calm_detail(shot.clean)
     noisy = noisy and not masked and kind is not KINDS["grainy"]
     white = shot.plain or unevenness(energies[: len(noise)].mean((2, 3))) < _WHITE
-    kinds = (white, shot.plain) if noisy or had_impulses else (UNKNOWN, UNKNOWN)
+    plain = shot.plain or (white and _is_even(noise))
+    kinds = (white, plain) if noisy or had_impulses else (UNKNOWN, UNKNOWN)
     verdicts = np.broadcast_arrays(noisy, smeared, *kinds, shot.impulses, shot.hot)
     logs = np.log(energies + f32(FLOOR)).reshape(-1, cells, cells)
     inputs = *noise_inputs(shot.noisy, gain, shot.step), np.zeros((CONTEXT + 1, 1, 1), f32)
     return *inputs, logs, np.stack(verdicts).astype(f32)
+
+
+def _is_even(noise: Floats) -> bool:
+    """Return whether noise came out level and symmetric, as photon noise does on a flat scene."""
+    calm, strong = np.quantile(cell_means(noise**2).mean(0), [0.1, 0.9])
+    skewness = np.mean(noise[0] ** 3) / (np.mean(noise[0] ** 2) ** 1.5 + 1e-9)
+    return bool(strong < _EVEN * calm and abs(skewness) < _SYMMETRIC)
 
 
 def _calm_detail(planes: Floats) -> float:

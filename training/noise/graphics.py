@@ -1,26 +1,45 @@
 """Clean scenes (side, side, 3) from 0 to 1 that are drawn, printed or woven."""
 
+from functools import cache
+
 import cv2
 import numpy as np
 from numpy.random import Generator
+from PIL import Image, ImageDraw, ImageFont
 
-from rwe_cli.engine.arrays import Floats
+from rwe_cli.engine.arrays import Floats, Samples
 from training.noise.imaging import blur, field, grey_of, region
 from training.pictures import log_uniform
 
 f32 = np.float32
+_font = cache(ImageFont.load_default)
 
 
 def lettered(rng: Generator, picture: Floats) -> Floats:
     """Lines of print, on the image or on paper."""
-    side, size = len(picture), log_uniform(rng, 0.25, 1.2)
-    ink = np.zeros((side, side), np.uint8)
-    for top in range(int(rng.integers(30)), side, int(36 * size)):
-        text = "".join(map(chr, rng.choice([*range(97, 123), 32, 32, 32, 46], 40)))
-        font, edge = int(rng.integers(4)), cv2.LINE_AA if size < 0.8 else cv2.LINE_8
-        cv2.putText(ink, text, (0, top), font, size, (255,), 1 + (size > 0.7), edge)
+    side = len(picture)
+    ink = _typeset(rng, side) if rng.random() < 0.5 else _plotted(rng, side)
     paper = picture if rng.random() < 0.4 else np.full_like(picture, rng.uniform(0.7, 1))
     return paper + ink[..., None] / f32(255) * (rng.uniform(0, 0.3) - paper)
+
+
+def _words(rng: Generator) -> str:
+    return "".join(map(chr, rng.choice([*range(97, 123), 32, 32, 32, 46], 70)))
+
+
+def _plotted(rng: Generator, side: int) -> Samples:
+    ink, size = np.zeros((side, side), np.uint8), log_uniform(rng, 0.25, 1.2)
+    for top in range(int(rng.integers(30)), side, int(36 * size)):
+        font, edge = int(rng.integers(4)), cv2.LINE_AA if size < 0.8 else cv2.LINE_8
+        cv2.putText(ink, _words(rng), (0, top), font, size, (255,), 1 + (size > 0.7), edge)
+    return ink
+
+
+def _typeset(rng: Generator, side: int) -> Samples:
+    ink, size = Image.new("L", (side, side)), round(log_uniform(rng, 9, 30))
+    for top in range(-int(rng.integers(size)), side, round(size * rng.uniform(1.1, 1.8))):
+        ImageDraw.Draw(ink).text((0, top), _words(rng)[: 3 * side // size], 255, _font(size))
+    return np.asarray(ink)
 
 
 def page(rng: Generator, side: int) -> Floats:
@@ -28,7 +47,7 @@ def page(rng: Generator, side: int) -> Floats:
     marks = lettered(rng, np.ones((side, side, 3), f32))
     marks = (marks - marks.min()) / (np.ptp(marks) + f32(1e-6))
     marks = ruled(rng, marks) if rng.random() < 0.25 else marks
-    return marks if rng.random() < 0.8 else 1 - marks
+    return marks if rng.random() < 0.6 else 1 - marks
 
 
 def ruled(rng: Generator, picture: Floats) -> Floats:

@@ -21,8 +21,9 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
         return makers[rng.choice(5, p=[0.42, 0.15, 0.12, 0.12, 0.19])](rng, pictures, side)
     if rng.random() < 0.1 * (1 - soft):
         return (graphics.page, graphics.drawing)[rng.integers(2)](rng, side)
-    if rng.random() < 0.03:
-        return mosaic_planes(rng, photograph(rng, pictures, 2 * side, log_uniform(rng, 0.5, 1.2)))
+    if rng.random() < 0.07:
+        zoom = max(log_uniform(rng, 0.6, 2), 1)
+        return mosaic_planes(rng, photograph(rng, pictures, 2 * side, zoom))
     picture = _photographic(rng, pictures, side, soft)
     if rng.random() < 0.08 * (1 - soft):
         changes = graphics.repeated, graphics.repeated, graphics.screened, graphics.ruled
@@ -34,6 +35,11 @@ def sharp_scene(rng: Generator, pictures: Sequence[Floats], side: int, *_: float
     """Return part of a photograph with nothing added, so that all its texture is real."""
     picture = photograph(rng, pictures, side, max(log_uniform(rng, 0.7, 2.5), 1))
     return (picture.clip(0, 1) ** log_uniform(rng, 0.7, 1.4) * rng.uniform(0.6, 1.3)).clip(0, 1)
+
+
+def printed(rng: Generator, _: Sequence[Floats], side: int, *__: float) -> Floats:
+    """Return a page, or light print on a dark screen."""
+    return graphics.page(rng, side)
 
 
 def _photographic(rng: Generator, pictures: Sequence[Floats], side: int, soft: float) -> Floats:

@@ -158,8 +158,8 @@ def gaussian(rng: Generator, clean: Floats, impulses: bool) -> tuple[Floats, Flo
 
 def corrupted(rng: Generator, picture: Floats, most: float = 0.3) -> Floats:
     """Salt and pepper, salt alone or random values, in each channel on its own or in all."""
-    shape = picture.shape if rng.random() < 0.8 else (*picture.shape[:2], 1)
-    hit = rng.random(shape, f32) < log_uniform(rng, 0.002 if rng.random() < 0.4 else 0.02, most)
+    shape = picture.shape if rng.random() < 0.7 else (*picture.shape[:2], 1)
+    hit = rng.random(shape, f32) < log_uniform(rng, 3e-4 if rng.random() < 0.5 else 0.02, most)
     values, kind = rng.random(shape, f32), rng.random()
     if kind < 0.7:
         values = (values < (0.5 if kind < 0.6 else 1)).astype(f32)

@@ -12,7 +12,7 @@ from rwe_cli.engine.arrays import Floats
 from training.noise import damage, sensors
 from training.noise.continuum import Exposure, any_exposure
 from training.noise.imaging import grey_of, jpeg, region, resize
-from training.noise.scenes import scene, sharp_scene
+from training.noise.scenes import printed, scene, sharp_scene
 from training.noise.shot import Shot, corrupted_shares
 from training.pictures import log_uniform
 
@@ -43,19 +43,21 @@ class Kind:
 
 
 KINDS = {
-    "clean": Kind(sensors.perfect, 0.08, 0.35, 0.2, 0.2, 0.2, 0.1, 0.5, 0.05, 0.15),
-    "gritty": Kind(sensors.perfect, 0.1, 0.5, 0.0, 0.0, 0.0, 0.0, 0.45, 0.02, 0.08, tries=4),
-    "textures": Kind(sensors.perfect, 0.07, 0.6, 0, 0, 0, 0, 0.3, 0, 0.05, 0, 10, sharp_scene),
+    "clean": Kind(sensors.perfect, 0.07, 0.35, 0.2, 0.2, 0.2, 0.2, 0.45, 0.15, 0.15),
+    "print": Kind(sensors.perfect, 0.02, 0.8, 0, 0, 0, 0.1, 0.2, 0, 0.5, scene=printed),
+    "noisy print": Kind(sensors.gaussian, 0.01, 0.8, 0, 0, 0, 0, 0, 0, 0.4, scene=printed),
+    "gritty": Kind(sensors.perfect, 0.09, 0.5, 0.0, 0.0, 0.0, 0.0, 0.45, 0.02, 0.15, tries=4),
+    "textures": Kind(sensors.perfect, 0.07, 0.6, 0, 0, 0, 0, 0.3, 0, 0.25, 0, 10, sharp_scene),
     "grainy": Kind(sensors.fine_film, 0.04, 0.45, 0.0, 0.0, 0.0, 0.0, 0.45, 0.0, 0.3),
     "film": Kind(sensors.coarse_film, 0.05, 0.4, 0.3, 0.0, 0.05, 0.1, 0.5, 0.0, 0.05),
     "camera": Kind(sensors.camera, 0.08, 0.08, 0.85, 0.03, 0.08, 0.12, 0.35, 0.06, 0.07),
-    "smoothed": Kind(sensors.smoothing_camera, 0.11, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
+    "smoothed": Kind(sensors.smoothing_camera, 0.1, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
     "widefield": Kind(sensors.linear_camera, 0.04, 0.85, 0.9, 0.65, 0.1, 0.1, 0.1, 0.02, 0.03),
     "photons": Kind(sensors.photon_counter, 0.04, 0.9, 0.6, 0.8, 0.2, 0.04, 0.04, 0.0, 0.05),
     "instrument": Kind(sensors.instrument, 0.05, 0.75, 0.6, 0.25, 0.2, 0.1, 0.35, 0.04, 0.1),
     "resaved": Kind(sensors.gaussian, 0.06, 0.5, 0.15, 0.05, 0.05, 0.7, 0.5, 0.6, 0.0),
-    "gaussian": Kind(sensors.gaussian, 0.12, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62, 0.08),
-    "continuum": Kind(None, 0.16, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
+    "gaussian": Kind(sensors.gaussian, 0.11, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62, 0.08),
+    "continuum": Kind(None, 0.17, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
 }
 
 
