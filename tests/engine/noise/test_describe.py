@@ -39,6 +39,16 @@ def test_single_photons_are_no_impulses_and_their_light_is_kept(seed):
     assert gain(result, frame, truth) > 10
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("ripple", [0.15, 0.6])
+def test_a_few_counts_on_a_dull_scene_are_not_taken_for_clipped_noise(ripple, seed):
+    rate = 1.5 * (1 + ripple * (gaussian_filter(CLEAN, 3) / 128 - 1))
+    counts = np.random.default_rng(seed).poisson(rate).astype(np.uint16)
+    result = denoised(counts, dtype="float32")
+    assert result.mean() == pytest.approx(counts.mean(), rel=0.02)
+    assert gain(result, counts, rate) > 10
+
+
 def test_each_channel_of_counts_keeps_its_total():
     rates = np.array([0.1, 0.5, 2, 10, 100])[:, None, None] * LIGHT[:96, :96] / LIGHT.mean()
     counts = np.random.default_rng(0).poisson(rates).astype(np.float32)

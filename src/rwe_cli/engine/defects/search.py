@@ -27,7 +27,7 @@ from rwe_cli.engine.model.options import Options
 
 _SAMPLED_WINDOWS = 24
 _OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
-_MAX_LOOKALIKES = 15  # for each defect; among more, the defects are only the sharpest of the scene
+_MAX_LOOKALIKES = 5  # for each defect; among more, the defects are only the sharpest of the scene
 _MIN_SPIKE = 8.0  # in sigma; noise alone stays under 7 in a thousand million pixels
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.bands import cell_means, variance_of
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.noise.aliasing import unaliased_share
 from rwe_cli.engine.noise.description import Description, Light
 from rwe_cli.engine.noise.fits.estimate import Estimate
 from rwe_cli.engine.noise.impulse_evidence import MIN_NOISY, Impulses, above_grain, find_impulses
@@ -38,11 +39,11 @@ def by_the_nets(
     linear, impulses = find_impulses(image, survey, stated, workers)
     noisy = _is_noisy(image, linear, impulses)
     stable = _stabilised(image, linear, impulses, noisy, stated, options)
-    noisy |= image.deep and stable.white
     survey = linear
     if not isinstance(stable.curve, Chain):
         step = min(stable.image.blank.step, 1)
         survey = Survey.of(stable.curve.forward(linear.y), linear.known, step)
+        noisy |= survey.probabilities.noisy > MIN_NOISY  # a lamp may have hidden the rest's noise
     whiteness, evenness = _flatness(survey, impulses, noisy, stated)
     cap = _MAX_OVER_MODEL / stable.curve.unit if isinstance(stable.curve, Anscombe) else np.inf
     survey = survey.presuming_noise() if stated.present and not noisy else survey
@@ -53,6 +54,7 @@ def by_the_nets(
     mixture = replace(stable.image.blank, sigma=fitted.noise.sigma)
     mixture = fitted.noise if impulses.sharp else mixture
     measured = mixture.sigma**evenness * survey.sigma ** (1 - evenness)
+    measured *= unaliased_share(stable.image.y) if stated.raw else 1
     result = described(image, stable, mixture, options, measured, field)
     share = float(max(present, image.faint))
     sigma = _to_remove(image, stable, fitted, impulses, field, measured * share)
@@ -142,10 +144,8 @@ def _stabilised(
 ) -> Stabilised:
     """Even out noise that grows with the brightness, or that differs between the colours."""
     stable = Stabilised(image if impulses.found else image.without_impulses())
-    expected = stated.curved or (noisy and _may_be_photons(survey, impulses))
-    if expected or image.deep:
-        curved = stabilised(stable.image, impulses.fit.noise, options, stated.raw)
-        stable = curved if expected or curved.white else stable
+    if stated.curved or image.deep or (noisy and _may_be_photons(survey, impulses)):
+        stable = stabilised(stable.image, impulses.fit.noise, options, stated.raw)
     settled = stable.report or stated.white or stated.raw or impulses.sharp
     unequal = (noisy or stated.present) and len(survey.y) == 3 and not settled
     return balanced(stable.image, survey.channel_sigmas()) if unequal else stable

@@ -56,8 +56,8 @@ def is_plain(seen: Probabilities) -> bool:
 
 
 def may_hide_grain(noise: Mixture) -> bool:
-    """Return whether the white fit may have missed correlated noise, or taken in grain."""
-    return noise.sigma < _EVIDENT_SIGMA and noise.intact > _MIN_INTACT
+    """Return whether the white fit may have missed correlated noise, grain or few counts."""
+    return noise.sigma < _EVIDENT_SIGMA * max(noise.step, 1) and noise.intact > _MIN_INTACT
 
 
 def above_grain(found: Estimate, image: Measurements) -> Mixture:

@@ -32,7 +32,6 @@ class Stabilised:
     image: Measurements
     curve: Transform = field(default_factory=Chain)
     report: Noise | None = None  # in the file's values, without the impulses
-    white: bool = False  # whether the model was fitted to noise that is evidently white
 
 
 def stabilised(
@@ -52,9 +51,9 @@ def stabilised(
     if not (fit := fit_poisson_gaussian(spectra, noise, image.scale.black)):
         return Stabilised(image)
     if fit.speckle and image.deep and not asked:
-        return replace(by_logarithm(image), white=True)
+        return by_logarithm(image)
     if asked or (fit.steep if raw else fit.convincing):
-        return replace(by_anscombe(image, noise, fit.model, spectra.level), white=fit.white)
+        return by_anscombe(image, noise, fit.model, spectra.level)
     return Stabilised(image)
 
 

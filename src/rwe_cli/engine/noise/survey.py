@@ -134,9 +134,8 @@ class Survey:
 def _patched(y: Floats, known: Mask) -> Floats:
     """Wide gaps get copies of other parts. A smooth fill would pass for a lack of noise."""
     gaps, y = in_squares(~known, _MIN_GAP_SIDE), inpaint(y, known)
-    if np.ptp(y) > 2 * 255:  # a lone pixel far beyond the working range would hide all else
-        near = square_median(y)
-        y = np.where(abs(y - near) > 255 + 3 * abs(near), near, y)
+    near = square_median(y)  # a lone pixel far beyond the working range would hide all else
+    y = np.where(abs(y - near) > 255 + 3 * abs(near), near, y)
     for step, sign, axis in product((1, 2, 4, 8, 16), (1, -1), (1, 2)):
         if not gaps.any():
             break

@@ -26,7 +26,7 @@ from rwe_cli.engine.noise.fits.expectation_maximisation import (
     significant,
 )
 from rwe_cli.engine.noise.fits.prediction import CHUNK, predict
-from rwe_cli.engine.noise.fits.texture import lone_bound, roughness_bound, white_variance
+from rwe_cli.engine.noise.fits.texture import lone_bound, white_variance
 
 f32 = np.float32
 _ROUNDS, _REFITS = 8, 8  # new predictions, and EM steps on each
@@ -80,8 +80,6 @@ def estimate_mixture(
         overlap = noise.rvin * (1 - noise.rvin) * min(noise.sigma / _OVERLAP_SIGMA, 1)
         noise = replace(noise, sigma=min(noise.sigma * (1 + _FEEDBACK * overlap), math.sqrt(white)))
     noise = _refit_between_strokes(y, usable, noise, given)
-    if given.sigma is None:
-        noise = replace(noise, sigma=min(noise.sigma, roughness_bound(y, usable, noise)))
     if given.spin is None and noise.spin:
         pepper, salt = lone_bound(y <= noise.low, usable), lone_bound(y >= noise.high, usable)
         noise = replace(noise, pepper=min(noise.pepper, pepper), salt=min(noise.salt, salt))

@@ -48,8 +48,7 @@ class PoissonGaussianFit:
     model: ShotNoise
     steep: bool  # enough to be worth a transform
     convincing: bool  # and its points leave no doubt
-    white: bool  # the flattest blocks hold white noise, as those of a clean image do not
-    speckle: bool  # and its variance grows as the square of the brightness, not along the line
+    speckle: bool  # the noise is white, and its variance grows as the square of the brightness
 
 
 def fit_poisson_gaussian(
@@ -82,7 +81,7 @@ def fit_poisson_gaussian(
     if speckle:
         parabolas = np.outer(points.variance / squares, squares)
         speckle = _is_better(_misfit(points, parabolas).min(), misfit)
-    return PoissonGaussianFit(model, steep, steep and clear, white, bool(speckle))
+    return PoissonGaussianFit(model, steep, steep and clear, bool(speckle))
 
 
 def complete_model(

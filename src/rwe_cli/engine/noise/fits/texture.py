@@ -3,7 +3,6 @@
 import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
-from rwe_cli.engine.model.problem import Mixture
 
 _PATCH_SIDE = 5
 _MAX_PATCHES = 3000
@@ -12,9 +11,6 @@ _MIN_INTACT = 0.55  # nor do they with more missing than this leaves
 _MIN_ISOLATED_PIXELS = 100  # pixels, for `lone_bound`
 _EM_STEPS = 5
 _WEAK_EIGENVALUES = 6  # directions averaged
-# This fraction of normal values is within this many standard deviations.
-_CALM_FRACTION, _CALM_SIGMAS = 0.2, 0.253
-_MAX_CLIPPING_LOSS = 2.5  # what stays inside the limits varies less than sigma, by up to this
 _TOLERANCE = 1.12  # white noise must not be marked down by chance
 
 
@@ -63,25 +59,6 @@ def _covariance(y: Samples, u: Samples, w: Samples, variance: float) -> Samples:
         unknown = 1 / precision.diagonal()
         u += 0.7 * (patches - centred @ (precision * unknown) - u)
     return covariance
-
-
-def roughness_bound(y: Floats, usable: Mask, noise: Mixture) -> float:
-    """Return a loose bound on sigma that holds however small the image is.
-
-    It is read from the calmest second differences along either axis, away from the limits.
-    """
-    some = slice(None, None, -(-len(y) // 8))
-    y, usable = y[some], usable[some]
-    inside = usable & (y > noise.low) & (y < noise.high)
-    if usable.any() and not inside.any():
-        return 0.0
-    bound = np.inf
-    for lines, ok in (y, inside), (y.swapaxes(1, 2), inside.swapaxes(1, 2)):
-        bends = abs(np.diff(lines, 2))[ok[..., :-2] & ok[..., 1:-1] & ok[..., 2:]]
-        if len(bends) >= 40:
-            calm = float(np.quantile(bends, _CALM_FRACTION)) + noise.step / 2
-            bound = min(bound, _MAX_CLIPPING_LOSS * calm / (_CALM_SIGMAS * np.sqrt(6)))
-    return float(bound)
 
 
 def lone_bound(at_limit: Mask, usable: Mask) -> float:
