@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from rwe_cli.engine.nets import runtime
-from training.run import SETTINGS, WEIGHTS, RunError, file_checksum, write_json
+from training.run import WEIGHTS, RunError, file_checksum, finished_record, write_json
 
 RECORDS = Path(__file__).with_name("shipped")
 
@@ -17,14 +17,8 @@ def install(folder: Path, nets: Path = runtime.FOLDER, records: Path = RECORDS) 
 
     A run that started from the shipped weights adds their steps to its `total_steps`.
     """
-    if not (folder / SETTINGS).exists():
-        raise RunError(f"{folder} holds no run")
-    record = json.loads((folder / SETTINGS).read_text())
-    name, steps, done = str(record["net"]), record["steps"], record.pop("done")
-    if done < steps:
-        raise RunError(f"{folder} stopped at step {done} of {steps}; finish it with --resume")
-    if file_checksum(folder / WEIGHTS) != record["sha256"]:
-        raise RunError(f"{folder / WEIGHTS} is not the file that the run wrote")
+    record = finished_record(folder)
+    name, steps = str(record["net"]), record["steps"]
     weights, shipped = nets / f"{name}.onnx", records / f"{name}.json"
     current = file_checksum(weights) if weights.exists() else ""
     if current == record["sha256"]:

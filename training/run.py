@@ -27,6 +27,18 @@ def write_json(path: Path, record: Mapping[str, Any]) -> None:
     unfinished.replace(path)
 
 
+def finished_record(folder: Path) -> dict[str, Any]:
+    """Return the settings of the run in this folder, or raise RunError unless it has ended."""
+    if not (folder / SETTINGS).exists():
+        raise RunError(f"{folder} holds no run")
+    record: dict[str, Any] = json.loads((folder / SETTINGS).read_text())
+    if (done := record.pop("done")) < (steps := record["steps"]):
+        raise RunError(f"{folder} stopped at step {done} of {steps}; finish it with --resume")
+    if file_checksum(folder / WEIGHTS) != record["sha256"]:
+        raise RunError(f"{folder / WEIGHTS} is not the file that the run wrote")
+    return record
+
+
 @dataclass(frozen=True)
 class Run:
     """What the command line says of a training run."""

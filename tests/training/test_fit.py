@@ -15,7 +15,8 @@ from training.install import install
 from training.run import CHECKPOINT, SETTINGS, WEIGHTS, Run, RunError
 
 torch = pytest.importorskip("torch")
-pytest.importorskip("onnx")
+onnx = pytest.importorskip("onnx")
+average = importlib.import_module("training.average").average
 fit = importlib.import_module("training.fit").fit
 TRAINERS = {
     "noise": "noise.train_noise",
@@ -59,6 +60,24 @@ def test_the_same_settings_give_the_same_weights(run, tmp_path):
     fit(recipe("smears"), run)
     fit(recipe("smears"), again)
     assert (run.folder / WEIGHTS).read_bytes() == (again.folder / WEIGHTS).read_bytes()
+
+
+def test_successive_runs_are_averaged_and_others_refused(run, tmp_path):
+    later = replace(run, folder=tmp_path / "later", start_from=run.folder / WEIGHTS, seed=1)
+    fit(recipe("smears"), run)
+    fit(recipe("smears"), later)
+    average([run.folder, later.folder], tmp_path / "mean")
+    first, second, mean = (
+        onnx.numpy_helper.to_array(onnx.load(folder / WEIGHTS).graph.initializer[0]).astype(float)
+        for folder in (run.folder, later.folder, tmp_path / "mean")
+    )
+    assert abs(first - second).max() > 1e-3
+    np.testing.assert_allclose(mean, (first + second) / 2, rtol=1e-3, atol=1e-7)
+    install(tmp_path / "mean", tmp_path, tmp_path / "records")
+    assert runtime._session(tmp_path / "smears.onnx").get_inputs()
+    assert json.loads((tmp_path / "records/smears.json").read_text())["total_steps"] == 8
+    with pytest.raises(RunError, match="must have started from"):
+        average([later.folder, run.folder], tmp_path / "other")
 
 
 def test_a_stopped_run_goes_on_with_its_optimiser(run):

@@ -62,4 +62,5 @@ def test_pictures_are_rebuilt_from_the_originals_that_give_their_checksums(tmp_p
 def test_every_shipped_net_has_the_record_of_a_finished_run():
     for weights in runtime.FOLDER.glob("*.onnx"):
         record = json.loads((RECORDS / f"{weights.stem}.json").read_text())
-        assert str(record["steps"]) in record["validation"]
+        for run in record.get("mean_of", [record]):
+            assert str(run["steps"]) in run["validation"]

@@ -19,6 +19,7 @@ from rwe_cli.engine.output import tile_of
 from rwe_cli.engine.tile_steps import repaired
 from rwe_cli.engine.transforms.base import Transform
 from training.noise import damage
+from training.noise.sensors import GAMMA
 from training.noise.shot import Shot
 from training.noise.simulator import KINDS, shoot
 from training.pictures import log_uniform
@@ -32,6 +33,9 @@ _BLURRED = 0.03  # the fraction that a blur solves, so that the net learns to gi
 _WITH_GAPS = 0.1  # the fraction of the images that have missing areas, or pixels known to be bad
 _LIGHT, _FULL = 0.2, 0.12  # fractions solved by `fast`, and with as many passes as `best` takes
 _CLEAN = "clean", "gritty", "textures", "grainy"  # their owner wants nothing removed
+# How a camera clips its shadows is unknown, so the net learns to undo only part of that: this
+# fraction of the files keep their mean light.
+_CAMERAS, _AVERAGED = ("camera", "smoothed"), 0.5
 _SHARES = {
     "clean": 0.02,
     "gritty": 0.025,
@@ -58,8 +62,22 @@ def solved_example(pictures: Sequence[Floats], rng: Generator) -> Example:
         shot = shoot(rng, pictures, kind, SOLVED_SIDE)
         if name == "grainy":
             shot = replace(shot, clean=shot.clean + shot.noise)
+        elif name in _CAMERAS and rng.random() < _AVERAGED:
+            shot = replace(shot, clean=_mean_of_exposures(shot))
         if found := _solved(shot, rng, name in _CLEAN):
             return found
+
+
+def _mean_of_exposures(shot: Shot) -> Floats:
+    """Return the image whose light is the mean light of many such files, clipped as they are."""
+    result = shot.clean.copy()
+    for plane, noisy, smears in zip(result, shot.noisy, shot.smears, strict=True):
+        clean, light = ((a.clip(0).ravel() / 255) ** GAMMA for a in (plane, noisy))
+        shadows = np.exp(-clean / (np.std(light - clean) + 1e-6))  # where the noise is clipped
+        terms, intact = np.column_stack([shadows, shadows**2]).astype(float), smears.ravel() < 0.1
+        fit = np.linalg.lstsq(terms[intact], (light - clean)[intact], rcond=1e-2)[0]
+        plane[:] = 255 * (clean + (terms @ fit).clip(0)).reshape(plane.shape) ** (1 / GAMMA)
+    return result
 
 
 def _solved(shot: Shot, rng: Generator, clean: bool) -> Example | None:

@@ -14,7 +14,7 @@ Sensor = Callable[[Generator, Floats, bool], tuple[Floats, Floats]]
 
 f32 = np.float32
 _DEMOSAICS = cv2.COLOR_BayerBG2RGB, cv2.COLOR_BayerBG2RGB_EA
-_GAMMA = 2.2
+GAMMA = 2.2
 _VISIBLE_GRAIN = 3.0  # levels; stronger grain is noise
 
 
@@ -48,7 +48,7 @@ def _grained(rng: Generator, clean: Floats, widest: float, deviation: float) -> 
 
 
 def camera(
-    rng: Generator, clean: Floats, impulses: bool, smoothed: bool = False, gamma: float = _GAMMA
+    rng: Generator, clean: Floats, impulses: bool, smoothed: bool = False, gamma: float = GAMMA
 ) -> tuple[Floats, Floats]:
     """Shot and read noise through a mosaic, white balance, colour matrix and tone curve.
 

@@ -83,9 +83,6 @@ def test_channels_that_show_different_stains_are_denoised_apart():
     assert diagnosed(200 * corrupt(COLOUR, 30, 0.2).astype(np.uint16)).joint
 
 
-@pytest.mark.xfail(
-    reason="the calm side is 1.4 dB behind a given sigma", raises=AssertionError, strict=True
-)
 def test_noise_that_is_stronger_on_one_side_is_measured_there():
     sigma = np.where(np.arange(192) < 96, 6.0, 24.0)
     noisy = (CLEAN + np.random.default_rng(0).normal(0, sigma, CLEAN.shape)).astype(np.float32)

@@ -12,7 +12,7 @@ from rwe_cli.engine.nets.runtime import run_net
 
 COARSE = 4  # the net takes the noise level of one pixel in so many, down and across
 _STRIDE = 16  # it takes sides that are multiples of this
-_STRIP, _MARGIN = 576, 48  # the most rows that one run answers for, and how many more it sees
+_STRIP, _MARGIN = 576, 64  # the most rows that one run answers for, and how many more it sees
 # In sigma. The net works in units of the contrast, which at a strong edge far exceeds the noise.
 _REACH = 2.0
 
