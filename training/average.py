@@ -28,7 +28,7 @@ def average(folders: Sequence[Path], into: Path) -> None:
     for tensor in models[-1].graph.initializer:
         if stored[-1][tensor.name].dtype == np.float16:
             mean = np.mean([weights[tensor.name] for weights in stored], 0, np.float32)
-            tensor.CopyFrom(onnx.numpy_helper.from_array(mean.astype(np.float16), tensor.name))
+            tensor.CopyFrom(onnx.numpy_helper.from_array(np.asarray(mean, np.float16), tensor.name))
     models[-1].ClearField("doc_string")
     into.mkdir(parents=True, exist_ok=True)
     (into / WEIGHTS).write_bytes(sealed(models[-1].SerializeToString()))

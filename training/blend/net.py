@@ -131,7 +131,7 @@ class BlendNet(nn.Module):
 
     def _first(self, fine: Tensor, context: Tensor) -> Tensor:
         """Convolve the 2x2 squares of `fine`, and `context`. Unshuffling would be slower."""
-        detail, hints, doubts = self.first.weight.split([24, 16, 24], 1)
+        detail, hints, doubts = torch.split(self.first.weight, [24, 16, 24], 1)
         wide = functional.pixel_shuffle(torch.cat([detail, doubts], 1), 2)
         fine, context = (x.contiguous(memory_format=torch.channels_last) for x in (fine, context))
         seen = functional.conv2d(fine, wide, self.first.bias, stride=2, padding=2)

@@ -61,8 +61,8 @@ def _curved(rng: Generator, clean: Floats) -> Example | None:
     else:
         light = light * log_uniform(rng, 3, 1000)
         noisy = rng.poisson(light) + rng.normal(0, rng.uniform(0, 2) ** 2, light.shape)
-    light, noisy = light.astype(f32), noisy.astype(f32)
-    shot = Shot(light, noisy, noisy - light, np.zeros_like(light), False, 0.0, False)
+    truth, seen = light.astype(f32), noisy.astype(f32)
+    shot = Shot(truth, seen, seen - truth, np.zeros_like(truth), False, 0.0, False)
     options = Options(noise_model="speckle" if speckled else "poisson", mosaic="none")
     return through_the_engine(shot, options, rng, lambda noise: replace(noise, field=None))
 

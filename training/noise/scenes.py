@@ -34,7 +34,8 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
 def sharp_scene(rng: Generator, pictures: Sequence[Floats], side: int, *_: float) -> Floats:
     """Return part of a photograph with nothing added, so that all its texture is real."""
     picture = photograph(rng, pictures, side, max(log_uniform(rng, 0.7, 2.5), 1))
-    return (picture.clip(0, 1) ** log_uniform(rng, 0.7, 1.4) * rng.uniform(0.6, 1.3)).clip(0, 1)
+    toned: Floats = picture.clip(0, 1) ** log_uniform(rng, 0.7, 1.4) * rng.uniform(0.6, 1.3)
+    return toned.clip(0, 1)
 
 
 def printed(rng: Generator, _: Sequence[Floats], side: int, *__: float) -> Floats:

@@ -18,4 +18,4 @@ def unaliased_share(squares: Floats) -> float:
     each = cell_means(detail * detail).mean(0)
     checker = cell_means(np.square(np.tensordot(_CHECKER, detail, 1))[None])[0]
     ratio = np.median((checker + 1e-9) / (each + 1e-9))
-    return float(np.clip((ratio - _LEAK) / (1 - _LEAK), _MIN_SHARE, 1)) ** 0.5
+    return float(np.sqrt(np.clip((ratio - _LEAK) / (1 - _LEAK), _MIN_SHARE, 1)))

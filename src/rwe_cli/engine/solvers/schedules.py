@@ -41,8 +41,8 @@ GAUSSIAN_DEFAULT = BackProjection(
     passes=(
         _FIRST,
         _searching(_LARGE, 32, 11),
-        _searching(_SMALL, 32, 7),
-        _searching(_WIENER, 48, 15),
+        _searching(_SMALL, 32, 11),
+        _searching(_WIENER, 48, 23),
     ),
     coarse_passes=(_COARSE, _searching(_COARSE_WIENER, 32, 7)),
     octaves=2,
