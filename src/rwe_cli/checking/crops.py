@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,9 +51,9 @@ class _Plane(NamedTuple):
     def strength(self) -> float:
         return self.stack.whole.options.strength
 
-    def at(self, strength: float) -> "_Plane":
+    def at(self, strength: float, **options: Any) -> "_Plane":
         whole = self.stack.whole
-        whole = replace(whole, options=replace(whole.options, strength=strength))
+        whole = replace(whole, options=replace(whole.options, strength=strength, **options))
         return self._replace(stack=replace(self.stack, whole=whole))
 
 
@@ -89,7 +89,7 @@ def denoise_crops(
             own = 1.0 if 0 < plane.strength < 1 and _is_scaled(plane) else plane.strength
             if own not in solved:
                 places = [*shown, *typical] if own == 1 else shown
-                solved[own] = _restored(plane.at(own), places, report)
+                solved[own] = _restored(plane.at(own, **_unrounded(plane, own)), places, report)
             if not (strength == 1 and _may_be_withheld(plane, solved[own].residual)):
                 yield _of_windows(plane, given, solved[own], shown, own)
                 continue
@@ -102,9 +102,7 @@ def _of_windows(
     plane: _Plane, given: StackPlane, result: Restored, shown: Sequence[Place], solved_at: float
 ) -> Crops:
     """Return the crops at the plane's strength, from windows that were solved at this one."""
-    samples = [result.image[:, *place].copy() for place in shown]
-    if solved_at != plane.strength:
-        samples = [_weakened(result, given.samples, place, plane.strength) for place in shown]
+    samples = [_weakened(result, given, place, plane.strength, solved_at) for place in shown]
     is_final = _is_left(plane) and not plane.stack.whole.detector.share and given.bad is None
     return Crops(
         samples, plane.stack.whole.noise.warnings, result.noise.reason if is_final else None
@@ -136,14 +134,24 @@ def _is_scaled(plane: _Plane) -> bool:
     return plain and all(it.blended and not it.noise.impulses for it in denoisers)
 
 
-def _weakened(full: Restored, before: Samples, place: Place, strength: float) -> Samples:
-    """Return a window with this fraction of its change. Repairs stay whole."""
+def _unrounded(plane: _Plane, strength: float) -> dict[str, str]:
+    """Return the options that keep the fractions of small integers, for a weaker strength."""
+    is_shared = strength == 1 and _is_scaled(plane)
+    return {"dtype": "float32"} if is_shared and plane.stack.whole.frame.planes.itemsize < 4 else {}
+
+
+def _weakened(
+    full: Restored, given: StackPlane, place: Place, strength: float, solved_at: float
+) -> Samples:
+    """Return a window with the change of this strength, in the result's type. Repairs are whole."""
     assert full.repaired is not None
-    after, before, repaired = (a[:, *place] for a in (full.image, before, full.repaired))
-    with np.errstate(invalid="ignore", over="ignore"):
-        mixed = (1 - strength) * before.astype(float) + strength * after
-    mixed = mixed if after.dtype.kind == "f" else np.rint(mixed)
-    return np.where(repaired | (after == before), after, mixed.astype(after.dtype))
+    after, before, repaired = (a[:, *place] for a in (full.image, given.samples, full.repaired))
+    dtype = np.dtype(given.options.dtype or before.dtype)
+    if strength != solved_at:
+        with np.errstate(invalid="ignore", over="ignore"):
+            mixed = (1 - strength) * before.astype(float) + strength * after
+        after = np.where(repaired | (after == before), after, mixed)
+    return (after if dtype.kind in ("f", after.dtype.kind) else np.rint(after)).astype(dtype)
 
 
 def _may_be_withheld(plane: _Plane, residual: Residual | None) -> bool:
