@@ -129,6 +129,11 @@ def noise(default: str) -> Callable[[Function], Function]:
     )
 
 
+blend = click.option(
+    "--blend/--no-blend",
+    default=None,
+    help="Whether a trained net may set output values. Default: not with --sigma or --gain.",
+)
 method = _together(
     click.option(
         "--init",

@@ -153,6 +153,13 @@ def test_a_mean_row_has_the_keys_of_every_row_and_says_what_it_leaves_out(rwe):
     assert rwe(line).records[-1]["warnings"] == ["the mean leaves out 1 image that failed"]
 
 
+def test_the_blend_can_be_left_out(rwe):
+    line = "benchmark clean/a.png --noise 25,0.1,0 --json"
+    usual, forced, without = (rwe(line, *it).records[0] for it in ([], ["--blend"], ["--no-blend"]))
+    assert without["settings"]["blend"] is False
+    assert usual["psnr"] == forced["psnr"] != without["psnr"]
+
+
 def test_every_row_records_its_seed_its_flags_and_the_version(rwe):
     line = "benchmark clean/a.png --noise 5,0.1,0 --preset fast --seed 3 --outer 1 --range 0 255"
     version, command = rwe("--version").out.split()[1], "--command=gone=no-such-program {in} {out}"

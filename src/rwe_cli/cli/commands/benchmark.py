@@ -127,6 +127,7 @@ def _program(text: str) -> tuple[str, tuple[str, ...]]:
 )
 @flags.seed("The seed and an image's name determine its noise. Default: 0.")
 @flags.value_range
+@flags.blend
 @flags.method
 @flags.recursive
 @flags.csv

@@ -69,11 +69,7 @@ Examples:
     metavar="X",
     help="The strength for colour noise. Add --strength 0 to keep the grain. Default: --strength.",
 )
-@click.option(
-    "--blend/--no-blend",
-    default=None,
-    help="Whether a trained net may set output values. Default: not with --sigma or --gain.",
-)
+@flags.blend
 @click.option(
     "--stripes",
     type=click.Choice(STRIPES),
