@@ -11,7 +11,14 @@ from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture, Problem, Solver, State
-from rwe_cli.engine.nets.blend_net import COARSE, BlendInputs, Hints, blend, within_neighbours
+from rwe_cli.engine.nets.blend_net import (
+    COARSE,
+    BlendInputs,
+    Hints,
+    blend,
+    with_solvers_mean,
+    within_neighbours,
+)
 from rwe_cli.engine.noise.description import Description
 from rwe_cli.engine.noise.measurements import MAX_SIGMA
 from rwe_cli.engine.presets import BLENDED_SOLVERS, GAUSSIAN_SOLVERS, choose_solver, impulse_solver
@@ -147,8 +154,11 @@ class Denoiser:
         y, strength = y - (y - image) * solution.distrust, options.top_strength
         if blended:
             net = "blend" if self.noise.field else "blend_white"
-            weighed = np.asarray(inverse(blend(net, self.blend_inputs(solution), workers)), f32)
-            weighed = within_neighbours(weighed, y, image, workers)
+            inputs = self.blend_inputs(solution)
+            weighed = blend(net, inputs, workers)
+            if self.noise.deep and self.noise.field:  # the net allows for clipped 8-bit shadows
+                weighed = with_solvers_mean(weighed, inputs)
+            weighed = within_neighbours(np.asarray(inverse(weighed), f32), y, image, workers)
             image = between(y, between(image, weighed, min(1 / strength**2, 1)), min(strength, 1))
         if options.color_strength is not None and len(image) == 3:
             removed = y - image

@@ -7,7 +7,7 @@ from frames import SKY_SIGMA, diagnosed, page, photograph, sky, star
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageFont
-from scipy.ndimage import binary_dilation, gaussian_filter
+from scipy.ndimage import binary_dilation, gaussian_filter, label
 from scipy.special import ndtr
 
 import rwe_cli
@@ -56,6 +56,17 @@ def test_many_likely_candidates_vouch_for_each_other_although_none_is_sure():
     groups["odds"], area[FLAT] = 1.6, 1.5e5
     assert choose_defects(groups, area, flat_is_drawn=False).all()
     assert not choose_defects(groups[:2], area, flat_is_drawn=False).any()
+
+
+def test_a_field_of_sharp_faint_stars_loses_its_hits_and_next_to_no_star():
+    rng, points = np.random.default_rng(0), np.zeros((384, 384))
+    places = rng.uniform(0, 384, (2, 150, 1))
+    down, across = np.diff(ndtr((np.arange(385) - places) * 2.355 / 1.5))
+    light = 400 + (down.T * 10 ** rng.uniform(2.4, 5, 150)) @ across
+    points[*rng.integers(4, 380, (2, 120))] = 20 * 10 ** rng.uniform(1, 2.5, 120)
+    _, mask = search((rng.poisson(light) + points).astype("f4"), sigma=20)
+    assert mask[points > 0].mean() > 0.95
+    assert label(mask & ~binary_dilation(points > 0, iterations=2))[1] < 15  # a tenth of the stars
 
 
 def test_a_saturated_region_hides_defects_and_so_does_not_set_their_rate():

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask, Samples, either, everywhere
-from rwe_cli.engine.defects.candidates import Candidates, candidates_in
+from rwe_cli.engine.defects.candidates import DENSE_RATE, Candidates, candidates_in
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.evidence import choose_defects, has_sharp_stars
 from rwe_cli.engine.defects.features import Context
@@ -27,6 +27,7 @@ from rwe_cli.engine.model.options import Options
 
 _SAMPLED_WINDOWS = 24
 _OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
+_MIN_ODDS_AMONG_STARS = 1.0  # log odds; in a soft image, a doubtful spot is most often a star
 _MAX_LOOKALIKES = 5  # for each defect; among more, the defects are only the sharpest of the scene
 _MIN_SPIKE = 8.0  # in sigma; noise alone stays under 7 in a thousand million pixels
 
@@ -59,7 +60,9 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     found += workers.map(lambda window: judge(limit, window, image.view(window)), rest)
     area = max(sum(c.areas.sum() for c in found), 1)
     too_sharp = not options.psf_fwhm and has_sharp_stars(sum(c.sharp_stars for c in found), area)
-    chosen = _choose(found, drawn) & (not too_sharp)
+    starry = soft & (rates[0] < DENSE_RATE)
+    doubtful = np.concatenate([c.groups["odds"] for c in found]) <= _MIN_ODDS_AMONG_STARS
+    chosen = _choose(found, drawn) & ~(doubtful & starry) & (not too_sharp)
     mask, left = _masks(image, places, found, chosen, everything)
     if image.mosaic and not (soft or everything):  # in a sky, such a line is a cosmic ray
         mask &= ~on_scene_lines(image.planes, mask, image.mosaic)

@@ -65,6 +65,13 @@ def blend(net: str, inputs: BlendInputs, workers: Workers) -> Floats:
     return result
 
 
+def with_solvers_mean(values: Floats, inputs: BlendInputs) -> Floats:
+    """Take back the shift of each plane's mean, most of it where most noise was removed."""
+    removed = abs(inputs.y - inputs.solved) + np.float32(1e-12)
+    shift, mean = (a.mean((1, 2), keepdims=True) for a in (values - inputs.solved, removed))
+    return np.asarray(values - removed * (shift / mean), np.float32)
+
+
 def within_neighbours(values: Floats, y: Floats, solved: Floats, workers: Workers) -> Floats:
     """Clip `values`, in place, to the range of `y` and `solved` in the 3x3 pixels around each."""
     low, high = np.minimum(y, solved), np.maximum(y, solved)
