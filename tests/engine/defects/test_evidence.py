@@ -64,7 +64,8 @@ def test_a_field_of_sharp_faint_stars_loses_its_hits_and_next_to_no_star():
     down, across = np.diff(ndtr((np.arange(385) - places) * 2.355 / 1.5))
     light = 400 + (down.T * 10 ** rng.uniform(2.4, 5, 150)) @ across
     points[*rng.integers(4, 380, (2, 120))] = 20 * 10 ** rng.uniform(1, 2.5, 120)
-    _, mask = search((rng.poisson(light) + points).astype("f4"), sigma=20)
+    frame = (rng.poisson(light) + points).astype("f4")
+    _, mask = rwe_cli.denoise(frame, only="impulses", return_mask=True)
     assert mask[points > 0].mean() > 0.95
     assert label(mask & ~binary_dilation(points > 0, iterations=2))[1] < 15  # a tenth of the stars
 

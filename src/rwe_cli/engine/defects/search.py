@@ -28,7 +28,8 @@ from rwe_cli.engine.model.options import Options
 _SAMPLED_WINDOWS = 24
 _OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
 _MIN_ODDS_AMONG_STARS = 1.0  # log odds; in a soft image, a doubtful spot is most often a star
-_MAX_LOOKALIKES = 5  # for each defect; among more, the defects are only the sharpest of the scene
+# For each defect, in a sharp and in a soft image; among more, the defects are part of the scene.
+_MAX_LOOKALIKES = {False: 5, True: 15}
 _MIN_SPIKE = 8.0  # in sigma; noise alone stays under 7 in a thousand million pixels
 
 
@@ -66,7 +67,7 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     mask, left = _masks(image, places, found, chosen, everything)
     if image.mosaic and not (soft or everything):  # in a sky, such a line is a cosmic ray
         mask &= ~on_scene_lines(image.planes, mask, image.mosaic)
-    mask, left, flips = _confirmed(image, mask, left, everything)
+    mask, left, flips = _confirmed(replace(image, soft=soft), mask, left, everything)
     suspects = np.count_nonzero(left if image.mosaic else left.any(0) & ~mask.any(0))
     share = np.count_nonzero(mask) / area
     stars = bool(too_sharp and suspects)
@@ -86,7 +87,8 @@ def _confirmed(
         both, none = mask | left, mask & False
         flips = flips_of(*image.cut(slice(None)), both) if mask.any() else None
         return (both, none, flips) if flips or everything else (none, both, flips)
-    if np.count_nonzero(left) > _MAX_LOOKALIKES * np.count_nonzero(mask) and not everything:
+    most = _MAX_LOOKALIKES[image.soft] * np.count_nonzero(mask)
+    if np.count_nonzero(left) > most and not everything:
         return mask & False, mask | left, None
     return mask, left, None
 
