@@ -50,6 +50,7 @@ class Recipe:
     fresh: float = 1.0  # new examples for each one that is shown
     kept: int = 2000  # examples that may be shown again
     varied: Callable[[Example, Generator], Example] = unchanged  # each time that one is shown
+    cropped: Callable[[Batch, Generator], Batch] = lambda batch, _: batch  # before each step
     muon_rate: float = 0.012
     inputs: Sequence[str] = ("x",)
     outputs: Sequence[str] = ("y",)
@@ -83,7 +84,8 @@ def fit(recipe: Recipe, run: Run) -> None:
             trainer.done * recipe.batch,
         )
         drawn = (replay.draw(earlier, rng) for _ in range(recipe.batch))
-        trainer.step(_stacked(recipe.varied(example, rng) for example in drawn))
+        batch = _stacked(recipe.varied(example, rng) for example in drawn)
+        trainer.step(recipe.cropped(batch, rng))
         if trainer.done % _REPORT_STEPS == 0 or trainer.done == last:
             loss = trainer.validate(validation)
             trainer.save(validation[0])

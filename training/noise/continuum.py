@@ -16,6 +16,7 @@ from rwe_cli.engine.transforms.anscombe import ShotNoise
 from training.noise.graphics import overlay
 from training.noise.imaging import blur, field, grey_of, region, resize
 from training.noise.scenes import crowded_sky, scene
+from training.noise.tomography import streaks
 from training.pictures import log_uniform
 
 f32 = np.float32
@@ -37,8 +38,8 @@ def any_exposure(rng: Generator, pictures: Sequence[Floats], side: int) -> Expos
     toned = rng.random() < 0.18
     deep = rng.random() < (0.15 if toned else 0.75)
     light = _light(rng, pictures, -(-side // zoom), deep or toned, grey=0.4 if toned else 0.75)
-    measures = _additive, _counted, _speckled, _magnitude
-    measure = measures[rng.choice(4, p=[0.45, 0.35, 0.13, 0.07])]
+    measures = _additive, _counted, _speckled, _magnitude, _reconstructed
+    measure = measures[rng.choice(5, p=[0.4, 0.32, 0.11, 0.06, 0.11])]
     clean, noisy, plain, step = measure(rng, light)
     if zoom > 1:
         method = cv2.INTER_NEAREST if rng.random() < 0.3 else cv2.INTER_CUBIC
@@ -197,6 +198,14 @@ def _speckled(rng: Generator, light: Floats) -> Exposure:
         return Exposure(clean, np.maximum(clean + logs - logs.mean(), 0))
     speckle = np.sqrt(speckle) if rng.random() < 0.4 else speckle
     return Exposure(light, light * speckle / speckle.mean())
+
+
+def _reconstructed(rng: Generator, light: Floats) -> Exposure:
+    """Computed tomography, whose scene is no sharper than its streaks."""
+    light = blur(grey_of(light), log_uniform(rng, 0.5, 1.5))
+    return Exposure(
+        light, light + streaks(rng, len(light)) * light.std() * log_uniform(rng, 0.02, 1)
+    )
 
 
 def _magnitude(rng: Generator, light: Floats) -> Exposure:

@@ -12,6 +12,7 @@ from rwe_cli.engine.model.bases import to_opponent
 from rwe_cli.engine.nets.inputs import CONTEXT, FLOOR, gain_for, noise_inputs, smear_input
 from training.noise.damage import filled, gaps
 from training.noise.imaging import blur
+from training.noise.sensors import fine_film
 from training.noise.simulator import KINDS, any_kind, shoot
 
 f32 = np.float32
@@ -50,7 +51,7 @@ def noise_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, .
     sigma = float(original.std())
     noisy = sigma * gain > _NOTICEABLE or sigma > max(_DOMINANT * shot.clean.std(), 0.15)
     masked = not shot.plain and sigma < _MASKED * _calm_detail(shot.clean)
-    noisy = noisy and not masked and kind is not KINDS["grainy"]
+    noisy = noisy and not masked and kind.sensor is not fine_film
     white = shot.plain or unevenness(energies[: len(noise)].mean((2, 3))) < _WHITE
     plain = shot.plain or (white and _is_even(noise))
     kinds = (white, plain) if noisy or had_impulses else (UNKNOWN, UNKNOWN)

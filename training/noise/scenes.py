@@ -32,10 +32,23 @@ def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, la
 
 
 def sharp_scene(rng: Generator, pictures: Sequence[Floats], side: int, *_: float) -> Floats:
-    """Return part of a photograph with nothing added, so that all its texture is real."""
+    """Return part of a sharp photograph, most often with no texture but its own."""
     picture = photograph(rng, pictures, side, max(log_uniform(rng, 0.7, 2.5), 1))
+    picture = _slanted(rng, picture) if rng.random() < 0.5 else picture
+    picture = textured(rng, picture) if rng.random() < 0.15 else picture
+    picture = 1 - picture if rng.random() < 0.15 else picture
     toned: Floats = picture.clip(0, 1) ** log_uniform(rng, 0.7, 1.4) * rng.uniform(0.6, 1.3)
     return toned.clip(0, 1)
+
+
+def _slanted(rng: Generator, picture: Floats) -> Floats:
+    """Return the scene from another angle, which makes new textures of a few hundred images."""
+    side = len(picture)
+    view = cv2.getRotationMatrix2D((side / 2, side / 2), rng.uniform(0, 360), 1)
+    view[0] *= log_uniform(rng, 0.6, 1.3)
+    view[1] *= log_uniform(rng, 0.7, 1.4)
+    seen = cv2.warpAffine(picture, view, (side, side), None, cv2.INTER_CUBIC, cv2.BORDER_REFLECT)
+    return np.asarray(seen, f32)
 
 
 def printed(rng: Generator, _: Sequence[Floats], side: int, *__: float) -> Floats:

@@ -46,9 +46,12 @@ KINDS = {
     "clean": Kind(sensors.perfect, 0.07, 0.35, 0.2, 0.2, 0.2, 0.2, 0.45, 0.15, 0.15),
     "print": Kind(sensors.perfect, 0.02, 0.8, 0, 0, 0, 0.1, 0.2, 0, 0.5, scene=printed),
     "noisy print": Kind(sensors.gaussian, 0.01, 0.8, 0, 0, 0, 0, 0, 0, 0.4, scene=printed),
-    "gritty": Kind(sensors.perfect, 0.09, 0.5, 0.0, 0.0, 0.0, 0.0, 0.45, 0.02, 0.15, tries=4),
+    "gritty": Kind(sensors.perfect, 0.07, 0.5, 0.0, 0.0, 0.0, 0.0, 0.45, 0.02, 0.15, tries=4),
     "textures": Kind(sensors.perfect, 0.07, 0.6, 0, 0, 0, 0, 0.3, 0, 0.25, 0, 10, sharp_scene),
-    "grainy": Kind(sensors.fine_film, 0.04, 0.45, 0.0, 0.0, 0.0, 0.0, 0.45, 0.0, 0.3),
+    "grainy": Kind(sensors.fine_film, 0.025, 0.45, 0.0, 0.0, 0.0, 0.0, 0.45, 0.0, 0.3),
+    "grainy textures": Kind(
+        sensors.fine_film, 0.035, 0.6, 0, 0, 0, 0, 0.2, 0, 0.2, 0, 6, sharp_scene
+    ),
     "film": Kind(sensors.coarse_film, 0.05, 0.4, 0.3, 0.0, 0.05, 0.1, 0.5, 0.0, 0.05),
     "camera": Kind(sensors.camera, 0.08, 0.08, 0.85, 0.03, 0.08, 0.12, 0.35, 0.06, 0.07),
     "smoothed": Kind(sensors.smoothing_camera, 0.1, 0.15, 0.92, 0.02, 0.0, 0.1, 0.85, 0.06, 0.06),
@@ -56,7 +59,7 @@ KINDS = {
     "photons": Kind(sensors.photon_counter, 0.04, 0.9, 0.6, 0.8, 0.2, 0.04, 0.04, 0.0, 0.05),
     "instrument": Kind(sensors.instrument, 0.05, 0.75, 0.6, 0.25, 0.2, 0.1, 0.35, 0.04, 0.1),
     "resaved": Kind(sensors.gaussian, 0.06, 0.5, 0.15, 0.05, 0.05, 0.7, 0.5, 0.6, 0.0),
-    "gaussian": Kind(sensors.gaussian, 0.11, 0.6, 0.1, 0.05, 0.1, 0.0, 0.0, 0.0, 0.62, 0.08),
+    "gaussian": Kind(sensors.gaussian, 0.11, 0.6, 0.1, 0.05, 0.2, 0.0, 0.0, 0.0, 0.62, 0.08),
     "continuum": Kind(None, 0.17, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.06),
 }
 
@@ -111,7 +114,8 @@ def _photographed(
     if grey and mosaic and rng.random() < _ONE_COLOUR:
         colour = [int(rng.integers(3))]
         versions = [a[..., colour] for a in versions]
-    versions = [(grey_of(a) if grey else a).clip(0, 1) * f32(255) for a in versions]
+    room = np.inf if deep and sensor is sensors.gaussian else 0  # floats need not be clipped
+    versions = [(grey_of(a) if grey else a).clip(-room, 1 + room) * f32(255) for a in versions]
     if resized:
         method = int(rng.integers(7))
         versions = [_resampled(a, whole, method).clip(0, 255) for a in versions]
@@ -122,7 +126,7 @@ def _photographed(
         deep = False
     elif not deep:
         versions[1:] = [np.rint(a) for a in versions[1:]]
-    elif rng.random() < 0.5:  # a deep file's noise may be far below one level in 255
+    elif rng.random() < 0.4:  # a deep file's noise may be far below one level in 255
         faintness = log_uniform(rng, 0.05, 1)
         versions[1:] = [versions[0] + faintness * (a - versions[0]) for a in versions[1:]]
     if kind.sensor is sensors.perfect and not impulses:

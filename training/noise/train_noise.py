@@ -2,15 +2,18 @@
 
 from functools import partial
 
+import numpy as np
 import torch
+from numpy.random import Generator
 from torch import Tensor, nn
 
 from rwe_cli.engine.model.bands import BANDS, TERMS
 from rwe_cli.engine.nets.inputs import FLOOR, STATISTICS
-from training.fit import Recipe, main
+from training.fit import Batch, Recipe, main
 from training.noise.examples import UNKNOWN, noise_example
 
 _WIDTH = 96
+_SMALL, _FEWEST_CELLS = 0.3, 4  # the fraction of batches that are cut down, and how far
 _LEAK = 0.05  # plain ReLU units die under Muon
 _MOST_SHARE = 1.5  # the noise of a cell may exceed what is seen, where the image cancels it
 _LINEAR_FROM = 1.5  # a log ratio; an underestimate beyond it costs linearly more
@@ -103,6 +106,19 @@ def loss(output: tuple[Tensor, ...], logs: Tensor, verdicts: Tensor) -> Tensor:
     return 1.5 * torch.log1p(distances).mean() + judged
 
 
+def cropped(batch: Batch, rng: Generator) -> Batch:
+    """Cut some batches down to fewer cells, so that the net also knows small images."""
+    cells = batch[1].shape[-1]
+    sides = rng.integers(_FEWEST_CELLS, cells + 1, 2) if rng.random() < _SMALL else (cells, cells)
+    (top, bottom), (left, right) = ((rng.integers(cells - n + 1) + np.array([0, n])) for n in sides)
+
+    def cut(x: Tensor) -> Tensor:
+        scale = x.shape[-1] // cells
+        return x[..., top * scale : bottom * scale, left * scale : right * scale] if scale else x
+
+    return [cut(x) for x in batch]
+
+
 RECIPE = Recipe(
     NoiseNet,
     lambda pictures: partial(noise_example, pictures),
@@ -110,6 +126,7 @@ RECIPE = Recipe(
     batch=16,
     fresh=0.35,
     kept=4000,
+    cropped=cropped,
     muon_rate=0.0035,
     inputs=("detail", "logs", "statistics", "context"),
     outputs=("noise", "verdicts", "summary"),
