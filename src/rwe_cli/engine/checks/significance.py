@@ -66,14 +66,13 @@ def given_back_by_site(
     ground: Floats | float,
     widths: Sequence[float],
 ) -> Floats:
-    """Do the same for each site of a mosaic, and then for their sum.
+    """Do the same for each colour of a mosaic, and then for their sum.
 
     A solver moves a star's light from one colour to another, which the sum does not show.
     """
-    sites = zip(
-        *(a[:, None] for a in (y, x, weights, np.broadcast_to(ground, x.shape))), strict=True
-    )
-    x = np.concatenate([given_back(a, b, w, workers, g, widths) for a, b, w, g in sites])
+    x, ground = x.copy(), np.broadcast_to(ground, x.shape)
+    for own in [0], [1, 3], [2]:
+        x[own] = given_back(y[own], x[own], weights[own], workers, ground[own], widths)
     return given_back(y, x, weights, workers, ground, widths)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rwe_cli.engine.arrays import Floats, Mask, Samples
 from rwe_cli.engine.defects.features import Context, column_median, features
+from rwe_cli.engine.defects.separability import stands_out
 from rwe_cli.engine.defects.spots import least_fwhm, soft_spots
 from rwe_cli.engine.defects.view import View
 from rwe_cli.engine.defects.windows import Image, Window
@@ -27,6 +28,7 @@ _MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds
 _TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this texture, in sigma
 _MIN_STRAIGHTNESS = 6.0  # a line has so many times less texture along an axis; a scene has more
 _SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
+_HIT_ON_SOURCE = 4.0  # log odds for a pixel that no star or line explains, in a linear image
 _PRINT_PENALTY = 1.5  # log odds; a full stop looks much like a speck
 _TRUSTED_ODDS = 0.0, 3.0  # between which the penalty fades in a deep grey image
 _ABOVE_TEXTURE = 4.0, 10.0  # heights over the texture, between which the penalty fades
@@ -110,14 +112,16 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
         colours = inpaint(*image.cut(slice(None), *window.seen))
         others = np.delete(colours, window.channel, 0).mean(0)
     padding = (0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)
-    odds: Floats = run_net("defects", x=np.pad(features(view, others, context), padding)[None])[0]
+    seen = np.pad(features(view, others, context), padding)
+    odds: Floats = run_net("defects", x=seen[None])[0][0, :, :height, :width]
+    odds[0] += _HIT_ON_SOURCE * image.deep * stands_out(view, odds[0] > 0)
     heights = np.maximum(abs(view.pixels - view.near), abs(view.pixels - view.ground))
     if image.soft:  # in a corner, a track can be most of both backgrounds
-        around = inpaint(view.pixels, odds[0, 0, :height, :width] <= 0)
+        around = inpaint(view.pixels, odds[0] <= 0)
         heights = np.maximum(heights, abs(view.pixels - around))
     sigma = np.minimum(view.sigma, view.scale) * (not image.bilevel)
     possible = view.known & (heights > _MIN_HEIGHT * sigma)
-    odds = np.where(possible, odds[0, :, :height, :width], np.float32(-np.inf))
+    odds = np.where(possible, odds, np.float32(-np.inf))
     faint = heights < (_MIN_PEAK + _PEAK_PER_SKEWNESS * image.skewness) * sigma
     odds[::2] = np.where(faint, np.minimum(odds[::2], _MAX_FAINT_ODDS), odds[::2])
     if image.soft:  # no sharp dark detail belongs to such an image
