@@ -167,10 +167,9 @@ def _restored(plane: _Plane, places: Sequence[Place], progress: Progress) -> Res
     for part in chain(*(_parts(plane, place) for place in places)):
         if part not in parts:
             parts.append(part)
-    canvas = Canvas(diagnosis, len(parts), progress, keep_weights=False, keep_mask=True)
+    canvas = Canvas(diagnosis, parts, progress, keep_weights=False, keep_mask=True)
     with Workers(diagnosis.options.threads) as workers:
-        for part in parts:
-            paint_run(plane.stack, plane.run, part, [(plane.number, canvas)], workers)
+        paint_run(plane.stack, plane.run, parts, [(plane.number, canvas)], workers)
     return canvas.restored(np.dtype(diagnosis.options.dtype or diagnosis.frame.planes.dtype))
 
 

@@ -1,6 +1,6 @@
 """Putting the tiles' results together, and telling the caller of each step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ class Canvas:
     def __init__(
         self,
         diagnosis: Diagnosis,
-        parts: int,
+        parts: Sequence[Part],
         progress: Progress | None,
         keep_weights: bool,
         keep_mask: bool,
@@ -34,13 +34,13 @@ class Canvas:
         self._mask = np.empty(shape, bool) if keep_mask else None
         self._kinds = np.zeros((3, *shape[1:]), bool)  # as defects; or as impulses; or at all
         self._diagnosis, self._progress, self._parts = diagnosis, progress, parts
-        self._painted, self._defects, self._evidence = 0, 0, NO_EVIDENCE
+        self._defects, self._evidence = 0, NO_EVIDENCE
         self._smoothed = any(description.sigma for description in diagnosis.descriptions)
 
     def report(
         self, part: Part, schedule: list[int], done: int, finish: Callable[[], TileResult]
     ) -> None:
-        """Tell the caller that so many of the next part's iterations are done."""
+        """Tell the caller that so many of a part's iterations are done."""
         if not self._progress:
             return
         counts = [
@@ -48,13 +48,12 @@ class Canvas:
             for outer, inners in enumerate(schedule, 1)
             for inner in range(1, inners + 1)
         ]
-        place = done, len(counts), self._painted + 1, self._parts
+        place = done, len(counts), self._parts.index(part) + 1, len(self._parts)
         preview = partial(self._preview, finish, part)
         self._progress(Step(*counts[done - 1], *place, self._window(part), preview))
 
     def keep(self, part: Part, outcome: TileResult) -> None:
         """Store a finished part."""
-        self._painted += 1
         window = self._window(part)
         self._image[window] = self._kept(outcome.samples, part)
         kinds = outcome.defects, outcome.repaired, True

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Floats, Mask, Samples, within_type
+from rwe_cli.engine.arrays import Floats, Mask, Samples, everywhere, within_type
 from rwe_cli.engine.blocks.tiles import Part, Window
 from rwe_cli.engine.checks.residual import NO_EVIDENCE, evidence_of
 from rwe_cli.engine.checks.significance import WIDTHS, given_back, given_back_by_site
@@ -54,14 +54,14 @@ def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
     """Return the pixels that are solved for this part."""
     frame = diagnosis.frame
     samples = frame.planes[part.solved]
-    known = np.isfinite(samples) & ~part.of(frame.missing, frame.planes.shape)
-    bad = known & part.of(frame.bad, frame.planes.shape)
+    masks = frame.missing, frame.bad, frame.protected
+    missing, bad, protected = (everywhere(mask, frame.planes.shape)[part.solved] for mask in masks)
+    known = np.isfinite(samples) & ~missing
     good = known & ~bad
     noise = diagnosis.descriptions[part.solved[0].start]
     for value in noise.lost_values:
         good &= samples != np.float64(value)
-    protected = part.of(frame.protected, frame.planes.shape)
-    return Tile(part.solved, samples, known, bad, good, noise, protected)
+    return Tile(part.solved, samples, known, known & bad, good, noise, protected)
 
 
 def untouched(tile: Tile, options: Options) -> TileResult:
@@ -154,12 +154,10 @@ def _avoid(
 
 def _stored(samples: Samples, values: Samples, where: Mask, limits: tuple[float, float]) -> Samples:
     """`samples` with these `values` in place, rounded to their type and within the limits."""
-    values = np.clip(values, *limits)
-    if samples.dtype.kind != "f":
-        values = within_type(np.rint(values), samples.dtype)
-    result = samples.copy()
+    values, result = np.clip(values, *limits), samples.copy()
+    if whole := samples.dtype.kind != "f":
+        np.rint(values, out=values)
+    huge = whole and max(map(abs, limits)) >= _MAX_EXACT_INTEGER
     with np.errstate(over="ignore"):
-        np.copyto(result, values, casting="unsafe", where=where)
-    if samples.dtype.kind != "f" and max(map(abs, limits)) >= _MAX_EXACT_INTEGER:
-        np.clip(result, samples.min(), samples.max(), out=result)
-    return result
+        np.copyto(result, within_type(values, samples.dtype) if huge else values, "unsafe", where)
+    return result.clip(samples.min(), samples.max()) if huge else result

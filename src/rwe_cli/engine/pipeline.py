@@ -156,17 +156,16 @@ def _restored(
     stack, copies, runs = scene
     options, frame = stack.whole.options, stack.of_plane(0).frame
 
-    def canvas(plane: int, index: int, parts: int) -> Canvas:
+    def canvas(plane: int, index: int, parts: Sequence[tiles.Part]) -> Canvas:
         kept = planes[index].keep_weights, masked[index]
         return Canvas(stack.of_plane(plane), parts, reports.get(index), *kept)
 
     for run in runs:
         parts = tiles.parts(frame.planes.shape, stack.whole.together, len(run))
         owners = [(plane, index) for plane in run for index in copies[plane]]
-        canvases = [(plane, canvas(plane, index, len(parts))) for plane, index in owners]
+        canvases = [(plane, canvas(plane, index, parts)) for plane, index in owners]
         with Workers(options.threads) as workers:
-            for part in parts:
-                paint_run(stack, run, part, canvases, workers)
+            paint_run(stack, run, parts, canvases, workers)
         for (_, index), (_, painted) in zip(owners, canvases, strict=True):
             result = painted.restored(np.dtype(options.dtype or planes[index].samples.dtype))
             yield index, replace(result, joint=stack.planes > 1)

@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Samples
 
 SIDE = 1100  # no tile keeps more rows or columns than this
 MARGIN = 24  # solved with a tile, then thrown away
@@ -46,10 +46,6 @@ class Part:
     solved: Window
     kept: Window
     inner: Window
-
-    def of(self, mask: Mask | None, shape: tuple[int, ...]) -> Mask:
-        """Return this part of a mask that broadcasts to `shape`. None is all False."""
-        return np.broadcast_to(False if mask is None else mask, shape)[self.solved]
 
 
 def parts(shape: tuple[int, ...], joint: bool, planes: int = 1) -> list[Part]:
