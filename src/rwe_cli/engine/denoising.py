@@ -67,7 +67,7 @@ class Denoiser:
         if noise.field and noise.impulses:
             first = (impulse_solver(options, stacking),)
             mixture = replace(mixture, pepper=0.0, salt=0.0, rvin=0.0, holes=0.0)
-        gaussian = BLENDED_SOLVERS if blended and noise.field else GAUSSIAN_SOLVERS
+        gaussian = BLENDED_SOLVERS if blended and noise.real else GAUSSIAN_SOLVERS
         last = choose_solver(options, mixture, stacking, gaussian)
         return cls(noise, options, mixture, (*first, last), blended)
 
@@ -153,7 +153,7 @@ class Denoiser:
         image = np.asarray(inverse(solution.solved), f32)
         y, strength = y - (y - image) * solution.distrust, options.top_strength
         if blended:
-            net = "blend" if self.noise.field else "blend_white"
+            net = "blend" if self.noise.real else "blend_white"
             inputs = self.blend_inputs(solution)
             weighed = blend(net, inputs, workers)
             if self.noise.deep and self.noise.field:  # the net allows for clipped 8-bit shadows

@@ -66,12 +66,12 @@ def given_back_by_site(
     ground: Floats | float,
     widths: Sequence[float],
 ) -> Floats:
-    """Do the same for each colour of a mosaic, and then for their sum.
+    """Do the same for each site of a mosaic, for both greens, and for the sum of all.
 
     A solver moves a star's light from one colour to another, which the sum does not show.
     """
     x, ground = x.copy(), np.broadcast_to(ground, x.shape)
-    for own in [0], [1, 3], [2]:
+    for own in [0], [1], [2], [3], [1, 3]:
         x[own] = given_back(y[own], x[own], weights[own], workers, ground[own], widths)
     return given_back(y, x, weights, workers, ground, widths)
 

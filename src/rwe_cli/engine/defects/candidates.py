@@ -21,14 +21,14 @@ _STRIDE = 4  # the net takes sides that are multiples of this
 _MIN_ODDS = -1.0  # log odds from which a pixel belongs to a group
 # A high pixel with these log odds joins so many likely neighbours. Dense hot pixels need more.
 _MIN_ENCLOSED_ODDS, _MAX_BY_CHANCE = -3.0, 3
-DENSE_RATE, _MIN_DENSE_ODDS = 0.01, 0.5  # among so many, a star touches one by chance
+DENSE_RATE, _MIN_DENSE_ODDS = 0.01, 1.5  # among so many, a star touches one by chance
 # Noise alone reaches so many sigma. A lower pixel may be part of a defect, but makes none itself.
 _MIN_PEAK, _PEAK_PER_SKEWNESS, _MAX_FAINT_ODDS = 4.0, 5.0, -0.6
 _MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds is no defect
 _TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this texture, in sigma
 _MIN_STRAIGHTNESS = 6.0  # a line has so many times less texture along an axis; a scene has more
 _SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
-_HIT_ON_SOURCE = 4.0  # log odds for a pixel that no star or line explains, in a linear image
+_HIT_ON_SOURCE = 7.0  # log odds for a pixel that no star or line explains, in a linear image
 _PRINT_PENALTY = 1.5  # log odds; a full stop looks much like a speck
 _TRUSTED_ODDS = 0.0, 3.0  # between which the penalty fades in a deep grey image
 _ABOVE_TEXTURE = 4.0, 10.0  # heights over the texture, between which the penalty fades
@@ -77,8 +77,10 @@ def candidates_in(
 
     if image.soft and context.peak_rates[0] > DENSE_RATE:
         on_star = (view.near - view.ground > view.pixels - view.near)[inner]
+        rest = inpaint(view.pixels[inner], defect < 0) - view.ground[inner]
+        on_star &= rest > _MIN_HEIGHT * view.sigma[inner]  # or it lies among hot pixels alone
         defect[on_star & (defect < _MIN_DENSE_ODDS)] = -np.inf
-        alone = _likely_neighbours(lookalike) <= _MAX_BY_CHANCE
+        alone = _likely_neighbours(lookalike - _MIN_DENSE_ODDS / 2) <= _MAX_BY_CHANCE
         lookalike[on_star & alone & (lookalike < _MIN_DENSE_ODDS)] = -np.inf
     else:
         enclosed = (_likely_neighbours(defect) >= _MAX_BY_CHANCE) & (defect > _MIN_ENCLOSED_ODDS)
@@ -114,7 +116,7 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     padding = (0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)
     seen = np.pad(features(view, others, context), padding)
     odds: Floats = run_net("defects", x=seen[None])[0][0, :, :height, :width]
-    odds[0] += _HIT_ON_SOURCE * image.deep * stands_out(view, odds[0] > 0)
+    odds[::2] += _HIT_ON_SOURCE * image.deep * stands_out(view, odds[0] > 0)
     heights = np.maximum(abs(view.pixels - view.near), abs(view.pixels - view.ground))
     if image.soft:  # in a corner, a track can be most of both backgrounds
         around = inpaint(view.pixels, odds[0] <= 0)
@@ -128,7 +130,7 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
         odds[::2] += _PENALTY * (view.near - view.pixels > 2 * _MIN_PEAK * view.scale)
     elif not image.bilevel:
         # A detector's frame has hits on its lines and edges. Dense ones are left to the solver.
-        hits = image.deep and len(image.planes) == 1 and context.peak_rates[0] < DENSE_RATE
+        hits = image.deep and context.peak_rates[0] < DENSE_RATE
         penalty = _texture_penalty(view, heights, odds[0] > _SURE_ODDS, hits)
         penalty *= 1 - hits * np.interp(odds[0], _TRUSTED_ODDS, (0, 1))
         members = hits & (odds[0] > 0)

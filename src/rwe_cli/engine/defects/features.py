@@ -12,6 +12,8 @@ f32 = np.float32
 CHANNELS = 20
 _KNEE = 3.0  # in sigma: heights are linear below it and logarithmic above
 _MAX_RELIEF = 200.0  # in units of `_KNEE` sigma; the net has seldom seen more
+# Of a source's height. Its shot noise goes unmeasured in a frame that is nearly all sky.
+_MIN_SOURCE_NOISE = f32(0.1)
 _PEAK_AREA = 6400  # peaks are counted per this many pixels
 
 
@@ -36,11 +38,12 @@ def features(view: View, others: Floats | None, context: Context) -> Floats:
     def scaled(plane: Floats) -> Floats:
         return np.clip(plane, -limit, limit) / unit
 
-    x, near, sigma = scaled(view.pixels), scaled(view.near), scaled(view.sigma) + f32(0.01)
+    x, near, ground = scaled(view.pixels), scaled(view.near), scaled(view.ground)
+    sigma = np.maximum(scaled(view.sigma), _MIN_SOURCE_NOISE * (near - ground)) + f32(0.01)
     some = x[::3, ::3].ravel()
     level = np.partition(some, len(some) // 2)[len(some) // 2]
     out = np.zeros((CHANNELS, *x.shape), f32)
-    backgrounds = near, scaled(view.ground), level, column_median(x), column_median(x.T).T
+    backgrounds = near, ground, level, column_median(x), column_median(x.T).T
     for plane, background in zip(out, backgrounds, strict=False):
         np.subtract(x, background, out=plane)
     if others is not None:

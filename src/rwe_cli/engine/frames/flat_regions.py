@@ -113,15 +113,3 @@ def is_print(squares: Floats, step: float) -> bool:
     noise = (ranked[..., ground:] - ranked[..., :-ground]).min(-1) + step
     marked = ranked[..., -marks] - ranked[..., marks] > _MIN_INK_CONTRAST * noise
     return bool(2 * marked.sum() > np.count_nonzero(ranked[..., 0] < ranked[..., -1]))
-
-
-def is_pixel_art(squares: Floats, low: float, high: float) -> bool:
-    """Return whether most pixels between the limits equal their neighbours, in most busy blocks."""
-    if min(squares.shape[1:]) <= _BLOCK:
-        return False
-    here = squares[:, 1:, 1:]
-    inner = (here > low) & (here < high)
-    equal = inner & (here == squares[:, :-1, 1:]) & (here == squares[:, 1:, :-1])
-    busy = (np.ptp(blocks(here, _BLOCK), axis=-1) > 0) & blocks(inner, _BLOCK).any(-1)
-    level = blocks(equal, _BLOCK).sum(-1) > _MIN_CONSTANT_FRACTION * blocks(inner, _BLOCK).sum(-1)
-    return bool(level[busy].sum() > _MIN_GRAPHIC_FRACTION * busy.sum())

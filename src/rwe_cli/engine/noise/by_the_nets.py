@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.bands import cell_means, variance_of
+from rwe_cli.engine.model.bands import cell_means, unevenness, variance_of
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.noise.aliasing import unaliased_share
 from rwe_cli.engine.noise.description import Description, Light
@@ -26,8 +26,10 @@ from rwe_cli.engine.transforms.anscombe import Anscombe
 from rwe_cli.engine.transforms.balance import Balance
 from rwe_cli.engine.transforms.base import Chain
 
-_FADE_PROBABILITIES = 0.3, 0.8  # between which the spectrum, or the levels, are drawn to flat ones
+_FADE_PROBABILITIES = 0.3, 0.7  # between which the spectrum, or the levels, are drawn to flat ones
 _SPREADS = 1.7, 2.6  # ratios of the cells' variances, between which noise ceases to be even
+_SLOPES = 2.0, 4.0  # the same of a channel's bands, between which it ceases to be white
+_ALL_FILLED = 0.4  # a fraction of filled pixels, whose errors explain any such ratio
 _MAX_OVER_MODEL = 1.15  # times the sigma of the calmest blocks; anything above is texture
 _RIM_RATE = 0.2  # the rate of RVIN that stands for the rims and the ringing of dense smears
 
@@ -44,15 +46,19 @@ def by_the_nets(
         step = min(stable.image.blank.step, 1)
         survey = Survey.of(stable.curve.forward(linear.y), linear.known, step)
         noisy |= survey.probabilities.noisy > MIN_NOISY  # a lamp may have hidden the rest's noise
-    whiteness, evenness = _flatness(survey, impulses, noisy, stated)
+    whiteness, evenness = _flatness(survey, linear, impulses, stated)
     cap = _MAX_OVER_MODEL / stable.curve.unit if isinstance(stable.curve, Anscombe) else np.inf
     survey = survey.presuming_noise() if stated.present and not noisy else survey
-    survey = survey.corrected(whiteness * noisy, cap, impulses.photons)
+    survey = survey.corrected(whiteness * noisy, cap)
     present = noisy or stated.present
     field = NoiseField.of(survey, whiteness, evenness) if present and evenness < 1 else None
     fitted = _fitted(stable, survey, impulses, evenness, workers)
     mixture = replace(stable.image.blank, sigma=fitted.noise.sigma)
     mixture = fitted.noise if impulses.sharp else mixture
+    if impulses.found > impulses.sharp:  # the fit has no term for faint hot pixels
+        mixture = replace(
+            mixture, sigma=min(mixture.sigma, survey.sigma / fitted.noise.intact**0.5)
+        )
     measured = mixture.sigma**evenness * survey.sigma ** (1 - evenness)
     measured *= unaliased_share(stable.image.y) if stated.raw else 1
     result = described(image, stable, mixture, options, measured, field)
@@ -64,7 +70,7 @@ def by_the_nets(
         sigma=sigma,
         share=share,
         probabilities=survey.probabilities._replace(noisy=certainty),
-        disbelief=_disbelief(certainty) if stated.correlated and not noisy else 0.0,
+        disbelief=_disbelief(certainty) * stated.correlated,
         blend=result.blend and noisy and not (stable.report and field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
     )
@@ -93,7 +99,7 @@ def _to_remove(
     """Return the sigma that is stated, or else the measured one less a photograph's own grain."""
     if stable.image.given.sigma is not None:
         return stable.image.given.sigma
-    if impulses.sharp and not (field or stable.report):
+    if impulses.sharp and not field:
         return above_grain(fitted, image).sigma
     return measured
 
@@ -128,10 +134,9 @@ def _with_colours(found: Description, survey: Survey) -> Description:
 def _is_noisy(image: Measurements, survey: Survey, impulses: Impulses) -> bool:
     """Return whether there is noise beside the impulses. Among sharp ones only the fit can tell."""
     seen = survey.probabilities
-    noisy = seen.noisy > MIN_NOISY or impulses.dense_smears > 0
-    if impulses.sharp and (seen.white > 0.5 or not noisy):
+    if impulses.sharp and seen.white > 0.5:
         return above_grain(impulses.fit, replace(image, faint=0.0)).sigma > 0
-    return noisy
+    return seen.noisy > MIN_NOISY or impulses.dense_smears > 0
 
 
 def _stabilised(
@@ -152,24 +157,24 @@ def _stabilised(
 
 
 def _may_be_photons(survey: Survey, impulses: Impulses) -> bool:
-    """Return whether the noise is white, and not plainly the paper's."""
-    seen = survey.probabilities
-    return seen.white > 0.5 and not (impulses.sharp and seen.plain > 0.5)
+    """Return whether the noise is white, and has no impulses that would mislead the fit."""
+    return survey.probabilities.white > 0.5 and not impulses.sharp
 
 
 def _flatness(
-    survey: Survey, impulses: Impulses, noisy: bool, stated: Stated
+    survey: Survey, linear: Survey, impulses: Impulses, stated: Stated
 ) -> tuple[float, float]:
     """Return how far the spectrum, and how far the levels, are drawn to flat ones: 0 to 1."""
-    seen = survey.probabilities
     if stated.correlated:
         return 0.0, 0.0
-    if stated.white or (impulses.sharp and (seen.plain > 0.5 or not noisy)):
+    if stated.white or impulses.plain:
         return 1.0, 1.0
-    filled_white = impulses.sharp and seen.white > 0.5  # filling hides that it is plain
-    white, plain = np.interp([seen.white, seen.plain], _FADE_PROBABILITIES, (0, 1)).tolist()
-    evenness = min(max(plain, filled_white), float(np.interp(survey.spread, _SPREADS, (1, 0))))
-    return float(max(white, evenness, filled_white)), float(evenness)
+    seen, spectrum = survey.probabilities, linear.spectrum  # no stabiliser whitens noise
+    most = np.interp(unevenness(spectrum / variance_of(spectrum)[:, None]), _SLOPES, (1, 0))
+    white, plain = np.interp([seen.white, seen.plain], _FADE_PROBABILITIES, (0, most)).tolist()
+    spread = survey.spread ** (1 - min(1 - survey.known.mean(), _ALL_FILLED) / _ALL_FILLED)
+    evenness = min(plain, float(np.interp(spread, _SPREADS, (1, 0))))
+    return max(white, evenness, stated.raw), evenness
 
 
 def _light(

@@ -93,7 +93,7 @@ def _is_bilevel(frame: Frame, found: Description, options: Options) -> bool:
 
 
 def _may_have_defects(planes: Samples, found: list[Description], deep: bool) -> bool:
-    if all(_is_for_the_solver(description) for description in found):
+    if all(d.mixture.intact < 1 - _MAX_RARE for d in found):  # dense impulses are the solver's
         return False
     sigma, span = found[0].report.sigma, found[0].limits[1] - found[0].limits[0]
     return deep or (span > _MIN_SPAN * sigma and has_spikes(planes, sigma))
@@ -111,7 +111,7 @@ def _image(frame: Frame, found: list[Description], deep: bool, bilevel: bool) ->
         mosaic=frame.mosaic,
         bilevel=bilevel,
         printed=first.printed,
-        skewness=first.light.rate**-0.5 if first.light else 0.0,
+        skewness=max((d.light.rate**-0.5 for d in found if d.light), default=0.0),
         origin=low if high - low < _MIN_RELATIVE_SPAN * abs(low) else 0.0,
         protected=frame.protected,
         neighbour=frame.neighbour,
@@ -125,18 +125,10 @@ def without_impulses(found: Description) -> Description:
     return replace(found, mixture=mixture, report=report, smear_odds=None)
 
 
-def _is_for_the_solver(found: Description) -> bool:
-    """Return whether no search is needed, as under dense impulses."""
-    mixture = found.mixture
-    spotless = found.constant or (found.printed and mixture.intact == 1)
-    return mixture.intact < 1 - _MAX_RARE or spotless
-
-
 def _without_defects(found: Description, detector: Detector) -> Description:
     """Return the remaining noise. The solver gets the faint defects, unless they may be stars."""
     mixture, share = found.mixture, detector.share
     rvin = mixture.rvin or (0.0 if detector.soft or share < _MIN_COMMON_SHARE else found.outliers)
     mixture = replace(mixture, rvin=rvin, holes=_joined(mixture.holes, share))
     report = replace(found.report, rvin=max(share - found.report.spin, found.report.rvin))
-    blend = found.blend and not (rvin and share)  # the net has not met dense hot pixels
-    return replace(found, mixture=mixture, report=report, blend=blend)
+    return replace(found, mixture=mixture, report=report)

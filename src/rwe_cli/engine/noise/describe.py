@@ -8,29 +8,26 @@ from dataclasses import replace
 import numpy as np
 
 from rwe_cli.engine.arrays import Mask, Samples
-from rwe_cli.engine.frames.flat_regions import in_runs, is_pixel_art, is_print, outside_flat_regions
+from rwe_cli.engine.frames.flat_regions import in_runs, is_print, outside_flat_regions
 from rwe_cli.engine.frames.sampling import collage
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.noise.by_the_nets import by_the_nets
 from rwe_cli.engine.noise.by_the_profile import by_the_profile
 from rwe_cli.engine.noise.description import Description
-from rwe_cli.engine.noise.fits.expectation_maximisation import Given
 from rwe_cli.engine.noise.flatness import colour_sigmas, is_white_and_even
 from rwe_cli.engine.noise.impulse_evidence import (
-    GRAIN_SIGMA,
     above_grain,
     is_plain,
     may_hide_grain,
 )
 from rwe_cli.engine.noise.measurements import Measurements, measure
 from rwe_cli.engine.noise.reporting import described
-from rwe_cli.engine.noise.stabilisers import MAX_IMBALANCE, Stabilised, stabilised
+from rwe_cli.engine.noise.stabilisers import Stabilised, stabilised
 from rwe_cli.engine.noise.stated import Stated
 from rwe_cli.engine.noise.survey import Survey
 
 _EVIDENT_RATE = 0.01  # of both salt and pepper; no other noise reaches both limits so often
-_MAX_DRAWN_WHITE = 0.3  # a probability of white noise; the squares of pixel art look correlated
 _MIN_CONSTANT_GROUND = 0.2  # of the pixels of print; noise would leave none in a run of equal ones
 
 
@@ -58,8 +55,6 @@ def describe(
     printed = not image.deep and is_print(image.y, image.blank.step)
     if printed and is_plain(survey.probabilities) and options.allows_white:
         return _of_print(image, options, workers)
-    if _is_drawn(image, survey, options):
-        return replace(described(image, Stabilised(image), image.blank, options), printed=True)
     return by_the_nets(image, survey, Stated.of(options, raw, printed), options, workers)
 
 
@@ -76,29 +71,21 @@ def _by_the_fit(
 ) -> Description | None:
     """Return the paper's noise if it is stated or evident, where the nets would change little."""
     stated = options.sigma is not None and (options.spin, options.rvin) != (None, None)
-    colours = colour_sigmas(image.y) if channels == 3 and options.sigma is None else (1.0,) * 3
-    if not (stated or _looks_white(image, channels, colours)):
+    if not (stated or _looks_white(image, channels)):
         return None
     noise = (found := image.fit(workers)).noise
     salted = min(noise.salt, noise.pepper) > max(_EVIDENT_RATE, noise.spin / 3)
-    simple = not image.deep or options.preset == "fast" or options.noise_model == "gaussian"
-    if not (stated or ((salted or (simple and noise.intact == 1)) and not may_hide_grain(noise))):
+    evident = salted or (noise.intact == 1 and not image.deep)
+    if not (stated or (evident and not may_hide_grain(noise))):
         return None
     result = described(image, Stabilised(image), above_grain(found, image), options)
-    return replace(result, colours=colours)
+    measured = channels == 3 and options.sigma is None
+    return replace(result, colours=colour_sigmas(image.y) if measured else ())
 
 
-def _looks_white(image: Measurements, channels: int, colours: tuple[float, ...]) -> bool:
+def _looks_white(image: Measurements, channels: int) -> bool:
     usable = outside_flat_regions(image.y, image.known, image.blank.low, image.blank.high)
-    even = max(colours) <= MAX_IMBALANCE * min(colours)
-    return even and is_white_and_even(image.y, usable, channels)
-
-
-def _is_drawn(image: Measurements, survey: Survey, options: Options) -> bool:
-    """Return whether neighbours are too often equal for noise as strong as the net has found."""
-    unasked = options.noise_model == "auto" and image.given == Given()
-    strong = survey.sigma > GRAIN_SIGMA and survey.probabilities.white < _MAX_DRAWN_WHITE
-    return unasked and strong and is_pixel_art(image.y, image.blank.low, image.blank.high)
+    return is_white_and_even(image.y, usable, channels)
 
 
 def _of_print(image: Measurements, options: Options, workers: Workers) -> Description:

@@ -54,6 +54,11 @@ class Description:
         return bool(self.mixture.spin or self.mixture.rvin)
 
     @property
+    def real(self) -> bool:
+        """Whether the noise is far from white and even, as a camera's is."""
+        return self.field is not None and self.field.evenness < 0.5
+
+    @property
     def constant(self) -> bool:
         """Whether all measured samples are equal."""
         return self.limits[0] == self.limits[1]

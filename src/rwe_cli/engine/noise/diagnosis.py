@@ -11,7 +11,7 @@ from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.frames.frame import Frame, frame_of
 from rwe_cli.engine.frames.sampling import are_colours
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.options import Options, overridden
 from rwe_cli.engine.model.results import Noise
 from rwe_cli.engine.noise.defect_plan import (
     dropouts_of,
@@ -91,7 +91,6 @@ def analyse(
 ) -> Diagnosis:
     """Diagnose a (channels, height, width) image, or `count` of them, one below another."""
     bad = None if bad is None else bad & ~everywhere(protect, planes.shape)
-    neighbour = neighbour if neighbour is not None and neighbour.shape == planes.shape else None
     frame = frame_of(planes, missing, bad, options).beside(protect, neighbour)
     lost = dropouts_of(frame, options, count, workers)
     frame = replace(frame, bad=either(frame.bad, lost.mask))
@@ -121,9 +120,8 @@ def analyse(
     found = [with_dropouts(description, lost) for description in found]
     detector = replace(detector, mask=either(detector.mask, lost.mask))
     report = _report(frame, found, measured, size)
-    sigma = report.sigma if options.sigma is None else options.sigma
     warnings = report.warnings + (TOO_SHARP,) * detector.sharp_stars
-    report = replace(report, sigma=sigma, warnings=warnings)
+    report = overridden(report, sigma=options.sigma, warnings=warnings)
     descriptions = tuple(description for description in found for _ in range(size))
     return Diagnosis(frame, options, report, descriptions, joint, detector)
 

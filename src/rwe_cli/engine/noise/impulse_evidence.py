@@ -4,12 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask
 from rwe_cli.engine.defects.smears import DENSE_SMEARS, has_sure_smears, odds_needed, smear_odds
-from rwe_cli.engine.kernels.inpainting import inpaint
-from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.kernels.workers import Workers
-from rwe_cli.engine.model.bands import cell_means
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.nets.noise_net import Probabilities
 from rwe_cli.engine.noise.fits.estimate import Estimate
@@ -18,20 +14,16 @@ from rwe_cli.engine.noise.stated import Stated
 from rwe_cli.engine.noise.survey import Survey
 
 f32 = np.float32
-MIN_NOISY = 0.4  # the net's probability of noise, from which an image is denoised
+MIN_NOISY = 0.5  # the net's probability of noise, from which an image is denoised
 _MIN_PROBABILITY = 0.3  # of impulses or hot pixels, from which their rates are fitted
 _MIN_RATE = 5e-4  # rarer impulses are left to the search for defects
 # In white noise the fit is evidence too: at these rates, impulses need these probabilities.
-_RATES, _NEEDED_PROBABILITIES = (0.005, 0.02), (_MIN_PROBABILITY, 0.04)
+_RATES, _NEEDED_PROBABILITIES = (0.005, 0.02), (_MIN_PROBABILITY, 0.15)
 _MIN_SALT_RATIO = 3.0  # of SPIN to RVIN; stars and warm pixels have every height
 _EVIDENT_SIGMA = 7.0  # levels; no clean photograph has white grain as strong as this
 GRAIN_SIGMA = 6.0  # levels; in a busy photograph, a sigma below about this is its own texture
 _CLARITIES = 0.3, 0.7  # between which that allowance fades
-_MIN_INTACT = 0.75  # under more impulses than this leaves, the filled pixels look like grain
 _CLEAR_PROBABILITY = 0.9  # of noise, and of its not being white, once impulses are filled
-_MIN_PHOTON_CONTRAST = 0.25  # sigma over the mean light, from which photons make a long tail
-_MIN_PHOTON_RATIO = 2.5  # of the outliers in the brightest third to those in the darkest
-_MIN_DARK_FRACTION = 0.1  # of RVIN, which unlike hot pixels also falls below the scene
 _MIN_SMEARED, _MIN_ALL_SMEARED = 0.01, 0.3  # fractions of the cells that surely hold a smear
 # Impulses in an image that was then reduced lie between sharp and smeared ones. They get at least
 # this probability of being sharp, and at most this one of being white.
@@ -45,9 +37,9 @@ class Impulses:
     fit: Estimate  # the mixture, or no noise at all unless they are `found`
     found: bool = False  # whether there are impulses or hot pixels
     sharp: bool = False  # whether the solver is to weigh them out
+    plain: bool = False  # whether the net has seen the paper's noise among them
     smear_odds: float | None = None  # that a smeared impulse needs, if there are any
     dense_smears: float = 0.0  # the fraction of pixels that those have corrupted, if it is large
-    photons: bool = False  # whether what stands out is the long tail of few photons
 
 
 def is_plain(seen: Probabilities) -> bool:
@@ -57,7 +49,7 @@ def is_plain(seen: Probabilities) -> bool:
 
 def may_hide_grain(noise: Mixture) -> bool:
     """Return whether the white fit may have missed correlated noise, grain or few counts."""
-    return noise.sigma < _EVIDENT_SIGMA * max(noise.step, 1) and noise.intact > _MIN_INTACT
+    return noise.sigma < _EVIDENT_SIGMA * max(noise.step, 1)
 
 
 def above_grain(found: Estimate, image: Measurements) -> Mixture:
@@ -75,19 +67,13 @@ def find_impulses(
 ) -> tuple[Survey, Impulses]:
     """Return the survey without its impulses, and what they are."""
     seen, impulses = survey.probabilities, _fitted(image, survey, stated, workers)
-    if impulses.found and (noise := impulses.fit.noise).intact < 1:
-        plain = impulses.sharp and is_plain(seen)
+    if impulses.found:
+        noise, plain = impulses.fit.noise, impulses.sharp and is_plain(seen)
         if plain and not (may_hide_grain(noise) or image.deep):
-            return survey, impulses
-        outliers = survey.outliers(noise, workers)
-        if not (stated.impulses or _is_two_sided(noise)):
-            if _are_photons(survey, outliers, noise):
-                return survey, Impulses(Estimate(image.blank, 0.0), photons=True)
-            if image.deep and not _lie_on_both_sides(survey, outliers):
-                impulses, plain = replace(impulses, sharp=False), False  # they are hot pixels
-        filled = survey.without(outliers)
+            return survey, replace(impulses, plain=True)
+        filled = survey.without(survey.outliers(noise, workers))
         if plain and not _is_clearly_grain(filled):
-            return survey, impulses
+            return survey, replace(impulses, plain=True)
         survey = filled
     if stated.unsmeared or image.deep:
         return survey, impulses
@@ -97,10 +83,10 @@ def find_impulses(
 def _fitted(image: Measurements, survey: Survey, stated: Stated, workers: Workers) -> Impulses:
     """Fit the mixture if the net sees pixels that stand out, or no other noise."""
     seen = survey.probabilities
-    likely, quiet = max(seen.impulses, seen.hot) > _MIN_PROBABILITY, seen.noisy < MIN_NOISY
+    likely = max(seen.impulses, seen.hot) > _MIN_PROBABILITY
     possible = seen.impulses * (seen.white > _MAX_REDUCED_WHITE) > _NEEDED_PROBABILITIES[1]
     none = Impulses(Estimate(image.blank, 0.0))
-    if not (stated.impulses or likely or quiet or possible):
+    if not (stated.impulses or likely or possible or seen.noisy < MIN_NOISY):
         return none
     image = replace(image, given=replace(image.given, impulses=seen.impulses > 0.5))
     noise = (found := image.fit(workers)).noise
@@ -109,22 +95,17 @@ def _fitted(image: Measurements, survey: Survey, stated: Stated, workers: Worker
     sharp = bool(
         seen.impulses + salt > max(needed, seen.hot - salt) and 1 - noise.intact > _MIN_RATE
     )
-    sharp = sharp or stated.impulses or (quiet and _is_two_sided(noise))
+    sharp = sharp or stated.impulses or min(noise.salt, noise.pepper) > _MIN_RATE
     return Impulses(found, True, sharp) if sharp or likely else none
-
-
-def _is_two_sided(noise: Mixture) -> bool:
-    """Return whether there are both salt and pepper, which no skewed noise could explain."""
-    return min(noise.salt, noise.pepper) > _MIN_RATE
 
 
 def _with_smears(
     survey: Survey, seen: Probabilities, impulses: Impulses, workers: Workers
 ) -> tuple[Survey, Impulses]:
     """Ask the smear net, if the noise net has `seen` a sign of smeared impulses."""
-    reduced = _MIN_REDUCED < seen.impulses < _CLEAR_PROBABILITY and seen.white < _MAX_REDUCED_WHITE
-    hot = seen.hot > _MIN_REDUCED and not impulses.sharp
-    if not (seen.smeared > _MIN_SMEARED or reduced or hot):
+    blurred = seen.white < _MAX_REDUCED_WHITE or not impulses.sharp
+    reduced = _MIN_REDUCED < seen.impulses < _CLEAR_PROBABILITY and blurred
+    if not (seen.smeared > _MIN_SMEARED or reduced or seen.hot > _MIN_REDUCED):
         return survey, impulses
     odds = smear_odds(survey.y, workers)
     lost = float(np.mean(odds[survey.known] > 0))
@@ -135,22 +116,6 @@ def _with_smears(
     if seen.smeared > _MIN_SMEARED or has_sure_smears(odds):
         return survey.without(odds > 0), replace(impulses, smear_odds=odds_needed(odds))
     return survey, impulses
-
-
-def _are_photons(survey: Survey, outliers: Mask, noise: Mixture) -> bool:
-    """Return whether the outliers follow the light. Impulses fall without regard to the scene."""
-    if noise.sigma < _MIN_PHOTON_CONTRAST * (float(survey.y.mean()) - noise.low):
-        return False
-    light, rates = (
-        cell_means(a).ravel() for a in (inpaint(survey.y, ~outliers), outliers * f32(1))
-    )
-    dark, _, bright = (part.sum() for part in np.array_split(rates[np.argsort(light)], 3))
-    return bool(bright > _MIN_PHOTON_RATIO * dark)
-
-
-def _lie_on_both_sides(survey: Survey, outliers: Mask) -> bool:
-    dark = np.count_nonzero(outliers & (survey.y < square_median(survey.y)))
-    return bool(dark > _MIN_DARK_FRACTION * np.count_nonzero(outliers))
 
 
 def _is_clearly_grain(survey: Survey) -> bool:

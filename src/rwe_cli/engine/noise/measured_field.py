@@ -47,6 +47,7 @@ class MeasuredField:
     relative: Samples  # at each, the variance before the stabiliser over the reported one
     variances: Samples  # (channels, brightness), after the stabiliser's curve
     shares: Samples  # (channels, channels), from those to the levels of the opponent colours
+    evenness: float = 0.0  # even noise gets no field
 
     def level_at(self, brightness: Floats) -> Floats:
         """Return the variance that is typical of this brightness, over the reported one."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rwe_cli.engine.model.bands import cell_means
-from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.options import Options, overridden
 from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.model.results import Noise
 from rwe_cli.engine.noise.description import Description, Light
@@ -31,12 +31,11 @@ def described(
     scale, holes = image.scale, image.blank.holes
     sigma = (mixture.sigma if measured is None else measured) * scale.unit
     report = stable.report or _named(Noise(sigma, 0.0, 0.0), field, image)
-    spin = holes + (1 - holes) * mixture.spin if options.spin is None else options.spin
-    report = replace(report, spin=spin, rvin=mixture.rvin)
+    report = replace(report, spin=holes + (1 - holes) * mixture.spin, rvin=mixture.rvin)
     return Description(
         scale=scale,
         limits=image.limits,
-        report=report,
+        report=overridden(report, spin=options.spin),
         mixture=mixture,
         stabiliser=stable.curve,
         field=field,

@@ -6,7 +6,6 @@ import numpy as np
 
 from rwe_cli.engine.arrays import Samples
 from rwe_cli.engine.frames.block_statistics import BLOCK, Spectra, block_spectra, flat_blocks
-from rwe_cli.engine.kernels.inpainting import inpaint
 from rwe_cli.engine.model.options import OptionError, Options
 from rwe_cli.engine.model.problem import UNBOUNDED, Mixture
 from rwe_cli.engine.model.results import Noise
@@ -17,10 +16,9 @@ from rwe_cli.engine.transforms.balance import Balance
 from rwe_cli.engine.transforms.base import Chain, Transform
 from rwe_cli.engine.transforms.logarithm import Logarithm
 
-_MIN_SPIN_TO_MASK = 0.01  # from this rate on, salt and pepper are left out of the blocks
 _ZERO_COUNTS = 1.5  # values that stop within this many counts of zero were not clipped there
 _MIN_SPECKLE = 1e-2  # no speckle is taken to be darker than this fraction of the darkest blocks
-MAX_IMBALANCE = 1.8  # between the colours' standard deviations; a camera's noise has less
+_MAX_IMBALANCE = 1.8  # between the colours' standard deviations; a camera's noise has less
 _MAX_BALANCE = 30.0  # a colour with less noise than another by this factor has none to speak of
 _MAX_GAIN = 4.0  # times the range of the values; an image spans at least a fraction of a count
 
@@ -45,14 +43,12 @@ def stabilised(
         return by_logarithm(image)
     if options.noise_model not in ("auto", "poisson"):
         return Stabilised(image)
-    spectra, asked = _spectra(image, noise), options.noise_model == "poisson"
+    spectra = block_spectra(image.y, image.known, noise.step)
     if options.states_detector:
         return _by_the_stated_model(image, noise, spectra, options)
-    if not (fit := fit_poisson_gaussian(spectra, noise, image.scale.black)):
+    if not (fit := fit_poisson_gaussian(spectra, noise)):
         return Stabilised(image)
-    if fit.speckle and image.deep and not asked:
-        return by_logarithm(image)
-    if asked or (fit.steep if raw else fit.convincing):
+    if options.noise_model == "poisson" or (fit.steep if raw else fit.convincing):
         return by_anscombe(image, noise, fit.model, spectra.level)
     return Stabilised(image)
 
@@ -75,20 +71,12 @@ def _by_the_stated_model(
 
 def balanced(image: Measurements, sigmas: Samples) -> Stabilised:
     """Even out the noise of three colours, if one has much more than another."""
-    if sigmas.max() <= MAX_IMBALANCE * sigmas.min():
+    if sigmas.max() <= _MAX_IMBALANCE * sigmas.min():
         return Stabilised(image)
     matrix = Balance.of(np.maximum(sigmas, sigmas.max() / _MAX_BALANCE))
     y = matrix.forward(image.y.reshape(3, -1)).reshape(image.y.shape)
     blank = replace(image.blank, low=-UNBOUNDED, high=UNBOUNDED)
     return Stabilised(replace(image, y=y, blank=blank), matrix)
-
-
-def _spectra(image: Measurements, noise: Mixture) -> Spectra:
-    y, known = image.y, image.known
-    if noise.salt > _MIN_SPIN_TO_MASK / 2:  # pepper alone may be the zeros of a dark frame
-        known = known & (y > noise.low) & (y < noise.high)
-        y = inpaint(y, known)
-    return block_spectra(y, known, noise.step)
 
 
 def by_anscombe(
@@ -99,7 +87,7 @@ def by_anscombe(
     marks = np.array([blank.low, blank.high, blank.high + blank.step], np.float32)
     low, high, above = map(float, anscombe.forward(marks))
     at_zero = abs(blank.low - model.zero) < _ZERO_COUNTS * model.gain
-    if at_zero and noise.salt < _MIN_SPIN_TO_MASK / 2:
+    if at_zero:
         low -= _ZERO_COUNTS / anscombe.unit
     blank = replace(blank, low=low, high=high, step=above - high)
     stable = replace(image, y=anscombe.forward(image.y), blank=blank)

@@ -20,6 +20,7 @@ from rwe_cli.engine.noise.fits.prediction import predict
 f32 = np.float32
 _MIN_VARIANCE = 1e-4  # in the units that the net sees; keeps logarithms and ratios finite
 _SURE_PROBABILITY = 0.85  # a probability that glints and pits stay under
+_EVIDENT_TOWERING = 2e-3  # a fraction of such pixels, which counts as sure hot pixels
 _MIN_GAP_SIDE = 5  # pixels across a gap
 _MOSTLY_NOISE = 1.3, 1.9  # fine detail over the net's noise, between which it ceases to be trusted
 _MIN_STEPS = 1.5  # between values; a lower sigma would hardly change a pixel
@@ -37,8 +38,8 @@ class Survey:
     gain: float  # by which the net saw them amplified
     estimate: NetEstimate
     weights: Floats  # of the cells, adding up to 1: each counts for the pixels that it has
+    towering: float  # the fraction of pixels that lie so far out that the net is not shown them
     whiteness: float = 0.0  # from 0 to 1: how far `correct` takes the noise for white
-    photons: bool = False  # whether all of the finest detail is known to be noise
     floor: Floats | float = 0.0  # the least energy of the noise in each band
     max_sigma: float = np.inf  # of any cell's noise
 
@@ -46,15 +47,22 @@ class Survey:
     def of(cls, y: Floats, known: Mask, step: float) -> Self:
         """Ask the net. What is not `known` may hold any value."""
         y, shares = _patched(y, known), known_shares(known)[0] + f32(1e-6)
+        near = square_median(y)  # a lone pixel far beyond the working range would hide all else
+        towering = abs(y - near) > 255 + 3 * abs(near)
+        y = np.where(towering, near, y)
         gain = gain_for(y, step)
-        return cls(y, known, step, gain, judge(y, gain, step), shares / shares.sum())
+        return cls(
+            y, known, step, gain, judge(y, gain, step), shares / shares.sum(), towering.mean()
+        )
 
     @property
     def probabilities(self) -> Probabilities:
         """The net's verdicts on the whole image."""
         cells = self.estimate.probabilities
         means = Probabilities(*map(float, self.mean(cells)))
-        return means._replace(smeared=float(self.mean((cells[1] > _SURE_PROBABILITY).astype(f32))))
+        smeared = float(self.mean((cells[1] > _SURE_PROBABILITY).astype(f32)))
+        hot = max(means.hot, min(self.towering / _EVIDENT_TOWERING, 1))
+        return means._replace(smeared=smeared, hot=hot)
 
     @property
     def spectrum(self) -> Floats:
@@ -89,9 +97,9 @@ class Survey:
         totals = np.tensordot(energies, share[:, :down, :across], 3) + f32(1e-12)
         return np.asarray(np.sqrt(totals / totals.mean()), f32)
 
-    def corrected(self, whiteness: float, max_sigma: float, photons: bool) -> Self:
+    def corrected(self, whiteness: float, max_sigma: float) -> Self:
         """Return it with the net's levels corrected by `correct`."""
-        survey = replace(self, whiteness=whiteness, max_sigma=max_sigma, photons=photons)
+        survey = replace(self, whiteness=whiteness, max_sigma=max_sigma)
         return replace(survey, estimate=replace(self.estimate, noise=survey.correct(self.estimate)))
 
     def correct(self, estimate: NetEstimate) -> Floats:
@@ -101,7 +109,7 @@ class Survey:
         """
         noise, seen = (np.tensordot(FINE, a.sum(0), 1) for a in (estimate.noise, estimate.seen))
         ratio = (seen + f32(1e-12)) / (noise + f32(1e-12))
-        trust = 1 if self.photons else np.interp(ratio, _MOSTLY_NOISE, (1, 0))
+        trust = np.interp(ratio, _MOSTLY_NOISE, (1, 0))
         scaled = estimate.noise * ratio ** (self.whiteness * trust)
         scaled = np.maximum(scaled, np.minimum(self.floor, estimate.seen))
         excess = variance_of(scaled).mean(0) / self.max_sigma**2
@@ -134,8 +142,6 @@ class Survey:
 def _patched(y: Floats, known: Mask) -> Floats:
     """Wide gaps get copies of other parts. A smooth fill would pass for a lack of noise."""
     gaps, y = in_squares(~known, _MIN_GAP_SIDE), inpaint(y, known)
-    near = square_median(y)  # a lone pixel far beyond the working range would hide all else
-    y = np.where(abs(y - near) > 255 + 3 * abs(near), near, y)
     for step, sign, axis in product((1, 2, 4, 8, 16), (1, -1), (1, 2)):
         if not gaps.any():
             break

@@ -1,4 +1,4 @@
-"""The schedules for stacks. `benchmarks/tune.py --stacks` found the first passes' fractions.
+"""The schedules for stacks. `benchmarks/tune.py --stacks` found the fractions.
 
 Short tubes suit motion, and long ones suit still scenes and spectral bands. So they take turns.
 """
@@ -32,20 +32,21 @@ def _pass(
 # The columns: patches, group, extent, rule, distrust, guide, step and blend.
 DEFAULT = JointBackProjection(
     passes=(
-        _pass((6, 7, 9), 16, Extent(4, 1), Cutoff(0.811, 0.972, 1, 2.54), 0.259),
-        _pass((6, 8, 10), 16, Extent(1, 3), Cutoff(0.95, 0.5, 1, 1.54), 0.473, 0.256, 0.962),
-        _pass((4, 5, 6), 32, Extent(12, 1), Cutoff(3.25, 0.132, 1, 12.5), 0.674, 0.0658, 0.32),
-        _pass((4, 4, 5), 16, Extent(3, 1), Cutoff(2.99, 0.329, 1, 9.08), 0.263, 0.159, 0.153),
-        _pass((4, 4, 6), 48, Extent(2, 2), Wiener(1.25, 1.08), 0.142, 0.25, 1.0, 0.7),
-        _pass((3, 4, 5), 32, Extent(12, 0), Wiener(0.8, 0.6), 1.1, 0.3, 1.0, 0.45),
+        _pass((6, 7, 9), 16, Extent(4, 1), Cutoff(0.605, 1.25, 1, 2.99), 0.213),
+        _pass((6, 8, 10), 16, Extent(1, 3), Cutoff(1.03, 0.62, 1, 0.961), 0.369, 0.135, 1.23),
+        _pass((4, 5, 6), 32, Extent(12, 1), Cutoff(2.98, 0.155, 1, 15.6), 0.862, 0.0594, 0.284),
+        _pass((5, 6, 8), 16, Extent(12, 0), Cutoff(2.98, 0.155, 1, 15.6), 0.862, 0.0594, 0.15),
+        _pass((4, 4, 5), 16, Extent(3, 1), Cutoff(5.49, 0.318, 1, 12.9), 0.315, 0.129, 0.117),
+        _pass((4, 4, 6), 48, Extent(2, 2), Wiener(1.01, 1.3), 0.148, 0.258, 1.0, 0.586),
+        _pass((3, 4, 5), 32, Extent(12, 0), Wiener(0.65, 0.676), 1.26, 0.277, 1.0, 0.358),
     ),
     coarse_passes=(
-        _pass((5, 5, 5), 16, Extent(3, 1), Cutoff(1.03, 0.584, 1, 4.59), 0.132, 0.361, 0.359),
+        _pass((5, 5, 5), 16, Extent(3, 1), Cutoff(1.42, 0.821, 1, 5.75), 0.28, 0.425, 0.335),
     ),
     octaves=2,
-    coarse_blur=0.75,
-    coarse_share=0.94,
-    taper=0.303,
+    coarse_blur=1.23,
+    coarse_share=1.2,
+    taper=0.345,
 )
 FAST = replace(
     DEFAULT,

@@ -30,18 +30,11 @@ from rwe_cli.engine.noise.fits.texture import lone_bound, white_variance
 
 f32 = np.float32
 _ROUNDS, _REFITS = 8, 8  # new predictions, and EM steps on each
-_MIN_ROUNDS = 4  # the first ones can agree by chance
-# The fraction of pixels without impulses, below which rounds may end early.
-_MAX_INTACT_TO_STOP = 0.85
-_SETTLED_SIGMA, _SETTLED_RATE = 0.005, 0.003  # the changes in a round that ends them
 _QUICK_REFITS = 4  # EM steps that are enough to tell whether there are impulses at all
 _MIN_QUICK_RATE = 1e-3  # the lowest rate of impulses that those steps detect
 _MIN_EVIDENCE = 5.0  # nats; by chance, three needless rates gain this much under once in 100
-# Working units. Below, a clean image's grain is at stake; above, dense RVIN can pass for sigma.
-_GAUSSIAN_SIGMAS = 2.0, 40.0
-_MIN_QUICK_SIGMA = 7.0  # below this sigma, one round cannot tell noise from texture
-# A quick fit whose sigma is this many times another's has taken in texture.
-_MAX_QUICK_SIGMA_RATIO = 1.2
+# Working units. Below, one round cannot tell noise from texture; above, RVIN can pass for sigma.
+_MIN_QUICK_SIGMA, _MAX_QUICK_SIGMA = 7.0, 40.0
 _SIGMA_PER_MAD = 1.48  # a normal standard deviation over its median absolute value
 _FLAT_FRACTION = 0.15
 _MIN_FLAT_PIXELS = 600  # a small image gives a larger fraction, to have this many
@@ -115,7 +108,7 @@ def _without_impulses(
     """Fit Gaussian noise in one round. Return None unless there are clearly no impulses."""
     steps = np.diff(squares.y[:, ::8])[squares.usable[:, ::8, 1:]]
     sigma = _SIGMA_PER_MAD * float(np.median(abs(steps))) / math.sqrt(2) if steps.size else 0.0
-    if not _MIN_QUICK_SIGMA < sigma < _GAUSSIAN_SIGMAS[1]:
+    if not _MIN_QUICK_SIGMA < sigma < _MAX_QUICK_SIGMA:
         return None
     noise = replace(limits, sigma=sigma)
     squares.fields[0], squares.fields[1] = squares.y, sigma**2
@@ -125,10 +118,10 @@ def _without_impulses(
         replace(noise, pepper=_MIN_QUICK_RATE, salt=_MIN_QUICK_RATE, rvin=_MIN_QUICK_RATE)
     )
     rival = fit(chosen, rival, given, _QUICK_REFITS)
-    plain = _MIN_QUICK_SIGMA < noise.sigma < _GAUSSIAN_SIGMAS[1]
-    white = squares.white(flat, noise)
-    plain = plain and noise.sigma**2 < _MAX_QUICK_SIGMA_RATIO**2 * white
-    return (noise, white) if plain and evidence(chosen, rival, noise) < _MIN_EVIDENCE else None
+    plain = _MIN_QUICK_SIGMA < noise.sigma < _MAX_QUICK_SIGMA
+    if plain and evidence(chosen, rival, noise) < _MIN_EVIDENCE:
+        return noise, squares.white(flat, noise)
+    return None
 
 
 def _with_impulses(
@@ -140,26 +133,14 @@ def _with_impulses(
     u = np.concatenate(squares.workers.map(lambda c: _first_guess(y[c]), chunks))
     noise = given.imposed_on(_first_noise(y[usable], u[usable], limits))
     squares.fields[0], squares.fields[1] = u, noise.sigma**2 + 1
-    for done in range(1, _ROUNDS + 1):
+    for _ in range(_ROUNDS):
         chosen, flat = squares.flattest(noise)
-        before, noise = noise, fit(chosen, noise, given, _REFITS)
-        if done >= _MIN_ROUNDS and _is_settled(noise, before):
-            break
-    if doubted and noise.sigma > _GAUSSIAN_SIGMAS[0]:
+        noise = fit(chosen, noise, given, _REFITS)
+    if doubted:
         rival = fit_gaussian(chosen, noise, given, _REFITS)
         noise = rival if evidence(chosen, noise, rival) < _MIN_EVIDENCE else noise
     noise = significant(noise, given, len(flat))
     return noise, squares.white(flat, noise)
-
-
-def _is_settled(noise: Mixture, before: Mixture) -> bool:
-    """Return whether the fit has converged. With sparse impulses, every round is needed."""
-    steady = abs(noise.sigma - before.sigma) < _SETTLED_SIGMA * noise.sigma
-    return (
-        steady
-        and noise.intact < _MAX_INTACT_TO_STOP
-        and abs(noise.intact - before.intact) < _SETTLED_RATE
-    )
 
 
 def _refit_between_strokes(y: Floats, usable: Mask, noise: Mixture, given: Given) -> Mixture:

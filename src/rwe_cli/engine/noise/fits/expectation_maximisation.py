@@ -9,6 +9,7 @@ import numpy as np
 from rwe_cli.engine.arrays import Floats
 from rwe_cli.engine.kernels.jit import kernel
 from rwe_cli.engine.model.likelihood import Priors, gaussian, impulse, priors_of
+from rwe_cli.engine.model.options import overridden
 from rwe_cli.engine.model.problem import Mixture
 
 f32 = np.float32
@@ -44,8 +45,7 @@ class Given:
         if self.spin is not None:
             salt = (noise.salt + 1e-6) / (noise.spin + 2e-6)
             noise = replace(noise, salt=self.spin * salt, pepper=self.spin * (1 - salt))
-        sigma = noise.sigma if self.sigma is None else self.sigma
-        return replace(noise, sigma=sigma, rvin=noise.rvin if self.rvin is None else self.rvin)
+        return overridden(noise, sigma=self.sigma, rvin=self.rvin)
 
 
 def fit(residuals: Residuals, noise: Mixture, given: Given, steps: int) -> Mixture:
