@@ -156,7 +156,7 @@ class Denoiser:
             net = "blend" if self.noise.real else "blend_white"
             inputs = self.blend_inputs(solution)
             weighed = blend(net, inputs, workers)
-            if self.noise.deep and self.noise.field:  # the net allows for clipped 8-bit shadows
+            if self.noise.deep:  # the net allows for clipped 8-bit shadows
                 weighed = with_solvers_mean(weighed, inputs)
             weighed = within_neighbours(np.asarray(inverse(weighed), f32), y, image, workers)
             image = between(y, between(image, weighed, min(1 / strength**2, 1)), min(strength, 1))

@@ -49,6 +49,11 @@ class TileResult:
     defects: Mask
     evidence: Samples  # the sums from which doubt is judged
 
+    @property
+    def weights(self) -> Floats:
+        """W, from 0 to 1."""
+        return np.sqrt(self.squared_weights)
+
 
 def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
     """Return the pixels that are solved for this part."""

@@ -13,6 +13,7 @@ from rwe_cli.engine.defects.view import View
 from rwe_cli.engine.defects.windows import Image, Window
 from rwe_cli.engine.kernels.filters import box_sum
 from rwe_cli.engine.kernels.inpainting import inpaint
+from rwe_cli.engine.kernels.square_median import square_median
 from rwe_cli.engine.nets.runtime import run_net
 
 LEVELS = 48  # of activity; 0 is noise-free ground, and each further one is half an octave
@@ -25,10 +26,12 @@ DENSE_RATE, _MIN_DENSE_ODDS = 0.01, 1.5  # among so many, a star touches one by 
 # Noise alone reaches so many sigma. A lower pixel may be part of a defect, but makes none itself.
 _MIN_PEAK, _PEAK_PER_SKEWNESS, _MAX_FAINT_ODDS = 4.0, 5.0, -0.6
 _MIN_HEIGHT = 2.0  # in sigma; a pixel that stands out less from its backgrounds is no defect
+_SURE_HEIGHT = 6.0  # in sigma; among dense hot pixels, a lone one this high is another
 _TEXTURE_SIDE, _NOISE_TEXTURE = 7, 0.35  # over such a square, noise has this texture, in sigma
 _MIN_STRAIGHTNESS = 6.0  # a line has so many times less texture along an axis; a scene has more
 _SURE_ODDS = 4.0  # of a pixel whose own cluster does not count as texture
-_HIT_ON_SOURCE = 7.0  # log odds for a pixel that no star or line explains, in a linear image
+# At these rates of sharp peaks, the log odds that a pixel gains if no star or line explains it.
+_HIT_ON_SOURCE = (3e-4, 1.5e-3, 0.01), (0.0, 2.5, 7.0)
 _PRINT_PENALTY = 1.5  # log odds; a full stop looks much like a speck
 _TRUSTED_ODDS = 0.0, 3.0  # between which the penalty fades in a deep grey image
 _ABOVE_TEXTURE = 4.0, 10.0  # heights over the texture, between which the penalty fades
@@ -77,8 +80,10 @@ def candidates_in(
 
     if image.soft and context.peak_rates[0] > DENSE_RATE:
         on_star = (view.near - view.ground > view.pixels - view.near)[inner]
-        rest = inpaint(view.pixels[inner], defect < 0) - view.ground[inner]
-        on_star &= rest > _MIN_HEIGHT * view.sigma[inner]  # or it lies among hot pixels alone
+        rise, sigma = (view.pixels - view.ground)[inner], view.sigma[inner]
+        lit = square_median(inpaint(rise, defect < 0)) > sigma  # by more than other hot pixels
+        on_star &= lit
+        defect[~lit & (rise > _SURE_HEIGHT * sigma)] += _PENALTY
         defect[on_star & (defect < _MIN_DENSE_ODDS)] = -np.inf
         alone = _likely_neighbours(lookalike - _MIN_DENSE_ODDS / 2) <= _MAX_BY_CHANCE
         lookalike[on_star & alone & (lookalike < _MIN_DENSE_ODDS)] = -np.inf
@@ -116,7 +121,9 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     padding = (0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)
     seen = np.pad(features(view, others, context), padding)
     odds: Floats = run_net("defects", x=seen[None])[0][0, :, :height, :width]
-    odds[::2] += _HIT_ON_SOURCE * image.deep * stands_out(view, odds[0] > 0)
+    sampled = image.deep and not image.mosaic  # linear, and fine enough to show a source's shape
+    bonus = sampled * np.interp(context.peak_rates[0], *_HIT_ON_SOURCE)
+    odds[::2] += bonus * stands_out(view, odds[0] > 0)
     heights = np.maximum(abs(view.pixels - view.near), abs(view.pixels - view.ground))
     if image.soft:  # in a corner, a track can be most of both backgrounds
         around = inpaint(view.pixels, odds[0] <= 0)

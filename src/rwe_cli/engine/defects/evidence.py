@@ -21,7 +21,7 @@ _MIN_SHARP_STARS, _MIN_SHARP_RATE = 5, 1e-4  # so many too sharp stars are no ac
 
 def has_sharp_stars(stars: int, area: float) -> bool:
     """Return whether the image's own point sources are as sharp as hits."""
-    return stars >= max(_MIN_SHARP_STARS, _MIN_SHARP_RATE * area)
+    return bool(stars >= max(_MIN_SHARP_STARS, _MIN_SHARP_RATE * area))
 
 
 def choose_defects(groups: Samples, areas: Samples, flat_is_drawn: bool) -> Mask:

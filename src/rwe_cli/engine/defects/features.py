@@ -12,8 +12,9 @@ f32 = np.float32
 CHANNELS = 20
 _KNEE = 3.0  # in sigma: heights are linear below it and logarithmic above
 _MAX_RELIEF = 200.0  # in units of `_KNEE` sigma; the net has seldom seen more
-# Of a source's height. Its shot noise goes unmeasured in a frame that is nearly all sky.
-_MIN_SOURCE_NOISE = f32(0.1)
+# At these rates of sharp peaks, the least noise of a source, over its height. Its shot noise goes
+# unmeasured in a frame that is nearly all sky, and the net then takes it for more hot pixels.
+_MIN_SOURCE_NOISE = (0.002, 0.01), (0.0, 0.1)
 _PEAK_AREA = 6400  # peaks are counted per this many pixels
 
 
@@ -39,7 +40,8 @@ def features(view: View, others: Floats | None, context: Context) -> Floats:
         return np.clip(plane, -limit, limit) / unit
 
     x, near, ground = scaled(view.pixels), scaled(view.near), scaled(view.ground)
-    sigma = np.maximum(scaled(view.sigma), _MIN_SOURCE_NOISE * (near - ground)) + f32(0.01)
+    least = f32(np.interp(context.peak_rates[0], *_MIN_SOURCE_NOISE))
+    sigma = np.maximum(scaled(view.sigma), least * (near - ground)) + f32(0.01)
     some = x[::3, ::3].ravel()
     level = np.partition(some, len(some) // 2)[len(some) // 2]
     out = np.zeros((CHANNELS, *x.shape), f32)

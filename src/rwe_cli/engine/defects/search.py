@@ -70,12 +70,11 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     mask, left, flips = _confirmed(replace(image, soft=soft), mask, left, everything)
     suspects = np.count_nonzero(left if image.mosaic else left.any(0) & ~mask.any(0))
     share = np.count_nonzero(mask) / area
-    stars = bool(too_sharp and suspects)
-    tails = heavy_tails(views) if soft and not too_sharp else ()
+    tails = heavy_tails(views) if soft else ()
     # Suspects are probably defects beside confirmed ones, or in a detector's soft frame.
     glints = int(suspects) * (not any([share, soft & image.deep]))
     return Detector(
-        mask if share else None, share, int(suspects), stars, soft, tails, flips, glints
+        mask if share else None, share, int(suspects), too_sharp, soft, tails, flips, glints
     )
 
 

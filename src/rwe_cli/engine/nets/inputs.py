@@ -22,7 +22,7 @@ def gain_for(planes: Floats, step: float) -> float:
     """Return the factor that makes the noise of a deep file as large as that of an 8-bit one."""
     most = min(_MAX_GAIN, 1 / step) if step else _MAX_GAIN
     rows, columns = (side // CELL * CELL for side in planes.shape[1:])
-    if most <= 1 or not rows or not columns:
+    if most <= 1 or not rows * columns:
         return 1.0
     variances = variance_of(band_energies(planes[:1, :rows, :columns] - planes[0].mean()))
     varied = variances[variances > (_CALM_SIGMA / _MAX_GAIN) ** 2 / 100]

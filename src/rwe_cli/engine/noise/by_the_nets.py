@@ -12,6 +12,7 @@ import numpy as np
 from rwe_cli.engine.kernels.workers import Workers
 from rwe_cli.engine.model.bands import cell_means, unevenness, variance_of
 from rwe_cli.engine.model.options import Options
+from rwe_cli.engine.model.problem import Mixture
 from rwe_cli.engine.noise.aliasing import unaliased_share
 from rwe_cli.engine.noise.description import Description, Light
 from rwe_cli.engine.noise.fits.estimate import Estimate
@@ -28,9 +29,11 @@ from rwe_cli.engine.transforms.base import Chain
 
 _FADE_PROBABILITIES = 0.3, 0.7  # between which the spectrum, or the levels, are drawn to flat ones
 _SPREADS = 1.7, 2.6  # ratios of the cells' variances, between which noise ceases to be even
-_SLOPES = 2.0, 4.0  # the same of a channel's bands, between which it ceases to be white
+_SLOPES = 2.5, 5.0  # the same of a channel's bands, between which it ceases to be white
 _ALL_FILLED = 0.4  # a fraction of filled pixels, whose errors explain any such ratio
 _MAX_OVER_MODEL = 1.15  # times the sigma of the calmest blocks; anything above is texture
+# At these fractions of pixels that are not hot, the fit's sigma may be so many times the net's.
+_MAX_OVER_NET = (0.995, 1.0), (1.0, 1.5)
 _RIM_RATE = 0.2  # the rate of RVIN that stands for the rims and the ringing of dense smears
 
 
@@ -53,12 +56,7 @@ def by_the_nets(
     present = noisy or stated.present
     field = NoiseField.of(survey, whiteness, evenness) if present and evenness < 1 else None
     fitted = _fitted(stable, survey, impulses, evenness, workers)
-    mixture = replace(stable.image.blank, sigma=fitted.noise.sigma)
-    mixture = fitted.noise if impulses.sharp else mixture
-    if impulses.found > impulses.sharp:  # the fit has no term for faint hot pixels
-        mixture = replace(
-            mixture, sigma=min(mixture.sigma, survey.sigma / fitted.noise.intact**0.5)
-        )
+    mixture = fitted.noise if impulses.sharp else _without_impulses(fitted, stable, survey)
     measured = mixture.sigma**evenness * survey.sigma ** (1 - evenness)
     measured *= unaliased_share(stable.image.y) if stated.raw else 1
     result = described(image, stable, mixture, options, measured, field)
@@ -86,6 +84,13 @@ def _fitted(
     if impulses.found or evenness:
         return stable.image.fit(workers)
     return Estimate(replace(stable.image.blank, sigma=survey.sigma), 1.0)
+
+
+def _without_impulses(fitted: Estimate, stable: Stabilised, survey: Survey) -> Mixture:
+    """Return the fitted sigma as far as the net agrees. A pattern or faint hot pixels raise it."""
+    intact = fitted.noise.intact  # the net has seen the others filled, and so without noise
+    most = np.interp(intact, *_MAX_OVER_NET) * survey.sigma / math.sqrt(intact)
+    return replace(stable.image.blank, sigma=min(fitted.noise.sigma, float(most)))
 
 
 def _to_remove(
@@ -151,7 +156,7 @@ def _stabilised(
     stable = Stabilised(image if impulses.found else image.without_impulses())
     if stated.curved or image.deep or (noisy and _may_be_photons(survey, impulses)):
         stable = stabilised(stable.image, impulses.fit.noise, options, stated.raw)
-    settled = stable.report or stated.white or stated.raw or impulses.sharp
+    settled = stable.report or stated.white or impulses.sharp
     unequal = (noisy or stated.present) and len(survey.y) == 3 and not settled
     return balanced(stable.image, survey.channel_sigmas()) if unequal else stable
 
@@ -174,7 +179,7 @@ def _flatness(
     white, plain = np.interp([seen.white, seen.plain], _FADE_PROBABILITIES, (0, most)).tolist()
     spread = survey.spread ** (1 - min(1 - survey.known.mean(), _ALL_FILLED) / _ALL_FILLED)
     evenness = min(plain, float(np.interp(spread, _SPREADS, (1, 0))))
-    return max(white, evenness, stated.raw), evenness
+    return max(white, evenness), evenness
 
 
 def _light(

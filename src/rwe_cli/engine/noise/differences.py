@@ -81,7 +81,7 @@ class Differences:
         lacking, and else an error.
         """
         if self.near >= described:
-            only_noise = self.steady and (self.detailed or self.even)
+            only_noise = self.steady and self.detailed
             return self.near if only_noise else described
         lacking = max(min(described - self.near, self.common), 0)
         fixed = _believed(lacking / (self.near + lacking + 1e-30))
@@ -130,7 +130,7 @@ def measure_differences(
         even=even,
         near=found,
         far=distant,
-        common=found * common if looks_white and flat else 0.0,
+        common=found * common if looks_white else 0.0,
         steady=steady and len(runs[0]) > 2,
         detailed=float(np.median(busy.detail)) > _MIN_DETAIL * found,
     )

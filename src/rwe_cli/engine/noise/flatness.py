@@ -32,7 +32,7 @@ def is_white_and_even(squares: Floats, known: Mask, channels: int) -> bool:
     noise that was interpolated, filtered or compressed.
     """
     rows, columns = (side // CELL * CELL for side in squares.shape[1:])
-    if not rows or not columns:
+    if not rows * columns:
         return False
     shape = 3 if channels == 3 else 1, -1, columns
     y, known = (a[:, :rows, :columns].reshape(shape) for a in (squares, known))

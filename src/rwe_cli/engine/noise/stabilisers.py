@@ -46,8 +46,10 @@ def stabilised(
     spectra = block_spectra(image.y, image.known, noise.step)
     if options.states_detector:
         return _by_the_stated_model(image, noise, spectra, options)
-    if not (fit := fit_poisson_gaussian(spectra, noise)):
+    if not (fit := fit_poisson_gaussian(spectra, noise, image.scale.black)):
         return Stabilised(image)
+    if fit.speckle and image.deep and options.noise_model == "auto":
+        return by_logarithm(image)
     if options.noise_model == "poisson" or (fit.steep if raw else fit.convincing):
         return by_anscombe(image, noise, fit.model, spectra.level)
     return Stabilised(image)

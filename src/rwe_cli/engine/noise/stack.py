@@ -37,7 +37,6 @@ _MIN_OWN_NOISE = 0.1
 _MIN_REPEAT = 0.6  # in correlation, above that of the least alike neighbours
 _MIN_COMPARED = 0.9  # a fraction of the pixels; clipped shadows may have other noise than the rest
 _MIN_OVERLOOKED = 2.0  # a sigma in working units, from which noise that one plane hides is removed
-_MIN_CONFIRMING = 0.8  # times the described sigma; less shows that the described levels are wrong
 
 
 @dataclass(frozen=True)
@@ -175,8 +174,7 @@ def _with_sigma(noise: Description, sigma: float, steady: bool) -> Description:
         return noise
     unit = noise.report.sigma * noise.share / noise.sigma if noise.sigma else noise.scale.unit
     reported, sigma = sigma * unit, sigma * share
-    confirmed = steady and sigma > _MIN_CONFIRMING * noise.sigma
-    blend = noise.blend and not confirmed  # the net is there for a description that may be wrong
+    blend = noise.blend and not steady  # the net is there for a description that may be wrong
     return replace(noise, sigma=sigma, report=replace(noise.report, sigma=reported), blend=blend)
 
 

@@ -23,7 +23,7 @@ class Stated(NamedTuple):
     """The options and the kind of image, as facts about the noise."""
 
     raw: bool  # the planes are the sites of a mosaic
-    white: bool  # it is white and even, after the curve of a stated gain
+    white: bool  # it is white and even, after the curve of a stated gain or of a mosaic
     correlated: bool
     present: bool  # there is noise, even where the net sees none
     curved: bool  # a curve is to be fitted, even where the net sees no white noise
@@ -37,7 +37,7 @@ class Stated(NamedTuple):
         In a `printed` image the smear net would take strokes for smears.
         """
         model = options.noise_model
-        white = model == "gaussian" or options.gain is not None
+        white = model == "gaussian" or options.gain is not None or raw
         return cls(
             raw=raw,
             white=white,
@@ -45,5 +45,5 @@ class Stated(NamedTuple):
             present=not options.allows_white,
             curved=raw or model != "auto",
             impulses=bool(options.spin or options.rvin),
-            unsmeared=white or raw or printed or options.rvin == 0,
+            unsmeared=white or printed or options.rvin == 0,
         )

@@ -89,7 +89,7 @@ class Survey:
     def channel_sigmas(self) -> Floats:
         """Compare the noise of R, G and B, in the cells and bands that hold little else."""
         down, across = (side // CELL for side in self.y.shape[1:])
-        if not down or not across:
+        if not down * across:
             return np.ones(3, f32)
         energies = band_energies(self.y[:, : down * CELL, : across * CELL])
         noise, seen = (a.sum(0) for a in (self.estimate.noise, self.estimate.seen))

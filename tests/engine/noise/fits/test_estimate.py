@@ -60,9 +60,6 @@ def test_borders_and_masks_do_not_drag_the_estimate_down(value):
     assert_near(estimate_noise(noisy), 20, 0.1, 0.1)
 
 
-@pytest.mark.xfail(
-    reason="clean ridges pass for correlated noise of sigma 5", raises=AssertionError, strict=True
-)
 def test_texture_is_not_noise_even_where_nothing_is_flat():
     y, x = np.indices((192, 192))
     ridges = (128 + 90 * np.sin(np.hypot(y + 40, x + 30) * 0.9)).round().astype(np.uint8)

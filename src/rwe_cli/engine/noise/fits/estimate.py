@@ -62,8 +62,7 @@ def estimate_mixture(
     """
     y, known = np.ascontiguousarray(y), np.ascontiguousarray(known)
     usable = outside_flat_regions(y, known, limits.low, limits.high)
-    channels = 3 if len(y) == 3 else 1  # a small colour image is three squares
-    if np.count_nonzero(usable) < _MIN_IMAGE_PIXELS * channels:
+    if np.count_nonzero(usable) < _MIN_IMAGE_PIXELS:
         return Estimate(given.imposed_on(limits), 0.0)
     squares = _Squares(y, known, usable, np.empty((6, *y.shape), f32), workers)
     doubted = not (given.impulses or given.spin or given.rvin)

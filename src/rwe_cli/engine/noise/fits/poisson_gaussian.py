@@ -27,6 +27,7 @@ _GROWTH_PER_RVIN = 6.0  # RVIN that lands near the image passes for noise, so mo
 _MIN_EVIDENCE = 12.0  # by this much must the line's misfit be below a constant's
 _MAX_MISFIT_RATIO = 0.55  # and it must be no more than this fraction of it
 _MAX_COARSE_RATIO = 10.0  # noise has at most this many times more energy at low frequencies
+_MAX_WHITE_RATIO = 1.3  # the same ratio for white noise
 # Dark parts with less than this fraction of the stated variance sit on a pedestal.
 _MIN_DARK_VARIANCE = 0.7
 # And with this many times more, a background has been subtracted from them.
@@ -47,10 +48,16 @@ class PoissonGaussianFit:
     model: ShotNoise
     steep: bool  # enough to be worth a transform
     convincing: bool  # and its points leave no doubt
+    speckle: bool  # the noise is white, and its variance grows as the square of the brightness
 
 
-def fit_poisson_gaussian(spectra: Spectra, limits: Mixture) -> PoissonGaussianFit | None:
-    """None if the noise does not grow at all, or too few levels are seen to tell."""
+def fit_poisson_gaussian(
+    spectra: Spectra, limits: Mixture, black: float = 0.0
+) -> PoissonGaussianFit | None:
+    """None if the noise does not grow at all, or too few levels are seen to tell.
+
+    `black` is the value of no light.
+    """
     points = _measure(spectra, limits)
     if len(np.unique(points.level)) < _MIN_BINS:
         return None
@@ -69,7 +76,10 @@ def fit_poisson_gaussian(spectra: Spectra, limits: Mixture) -> PoissonGaussianFi
     clear = _is_better(misfit, constant)
     least = max(base / 2 - gain**2, 0)
     model = ShotNoise(float(gain), float(darkest - base / gain), float(least))
-    return PoissonGaussianFit(model, steep, steep and clear)
+    squares = np.maximum(points.level - black, 1e-9) ** 2
+    parabola = _misfit(points, np.outer(points.variance / squares, squares)).min()
+    speckle = bool(np.median(points.colour) < _MAX_WHITE_RATIO) and _is_better(parabola, misfit)
+    return PoissonGaussianFit(model, steep, steep and clear, speckle)
 
 
 def complete_model(

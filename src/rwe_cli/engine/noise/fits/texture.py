@@ -7,7 +7,6 @@ from rwe_cli.engine.arrays import Floats, Mask, Samples
 _PATCH_SIDE = 5
 _MAX_PATCHES = 3000
 _MIN_PATCHES = 500  # below this the small eigenvalues mean nothing
-_MIN_INTACT = 0.55  # nor do they with more missing than this leaves
 _MIN_ISOLATED_PIXELS = 100  # pixels, for `lone_bound`
 _EM_STEPS = 5
 _WEAK_EIGENVALUES = 6  # directions averaged
@@ -34,8 +33,6 @@ def white_variance(
         + (steps[:, None] * width + steps).ravel()
     )
     y, w = (a.ravel()[index] for a in (target, inlier))
-    if w.mean() < _MIN_INTACT:
-        return np.inf
     if w.min() == 1:
         covariance = np.cov(y, rowvar=False, bias=True)
     else:
