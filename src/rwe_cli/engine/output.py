@@ -19,6 +19,7 @@ from rwe_cli.engine.noise.description import Description, Light
 from rwe_cli.engine.noise.diagnosis import Diagnosis
 
 _MAX_IMPULSE_WEIGHT = 0.25  # W^2 below which a pixel counts as an impulse
+_CAUTION = 4  # the power of W^2 in what is given back, so that a doubtful pixel stays out
 _MIN_CONSTANT_SIDE = 7  # noise leaves no such square of equal pixels
 _MIN_EXPECTED_COUNTS = 40  # a square that should hold this many is not empty by chance
 _MIN_CHANGE = 6e-5  # a few float32 steps at the top of the working scale; less is no change
@@ -97,7 +98,7 @@ def finish_tile(
     free &= ~tile.protected & ~_overfilled(tile, y, state.image, defects & diagnosis.detector.soft)
     repaired = free & (defects | ((state.squared_weights < _MAX_IMPULSE_WEIGHT) & noise.impulses))
     x, smoothed = state.image, bool(noise.sigma) and options.only != "impulses"
-    weights = (free & ~repaired & smoothed) * state.squared_weights ** int(noise.impulses)
+    weights = (free & ~repaired & smoothed) * state.squared_weights ** (_CAUTION * noise.impulses)
     if smoothed and options.preset != "paper":
         widths = WIDTHS[2 * bool(diagnosis.detector.tails) :]  # the finest return warm pixels
         back = given_back_by_site if diagnosis.frame.mosaic else given_back

@@ -54,7 +54,7 @@ GAUSSIAN_FAST = replace(
     GAUSSIAN_DEFAULT,
     passes=(
         _pass((6, 8, 10), Cutoff(1.18, 0.17, 1, 9.0), distrust=0.49),
-        _pass((5, 6, 8), Cutoff(2.53, 0.353, 1, 11.5), distrust=0.37, guide=0.47, step=0.27),
+        _pass((5, 8, 8), Cutoff(2.53, 0.353, 1, 11.5), distrust=0.37, guide=0.47, step=0.27),
         _pass((5, 6, 7), _WIENER.rule, distrust=0.32, guide=0.41),
     ),
     coarse_passes=(replace(_COARSE, rule=Cutoff(1.55, 0.07, 1, 6.59), step=0.47),),
