@@ -14,23 +14,23 @@ from rwe_cli.engine.noise.stated import is_level_stated
 
 # Log odds for each unit of the terms that `terms_of` gives.
 WEIGHTS = {
-    "likeness": 7.26,
-    "fine_likeness": -4.77,
-    "tracking": 1.66,
-    "share": -0.71,
-    "correlation": 5.29,
-    "periodicity": 2.17,
-    "skewness": 1.42,
-    "input_skewness": -0.23,
-    "kurtosis": 1.27,
-    "colour": -1.06,
-    "chroma": -1.23,
-    "likeness x correlation": 9.48,
-    "likeness x colour": 5.22,
-    "skewness x correlation": 2.35,
-    "skewness x kurtosis": -0.55,
-    "correlation x correlation": -13.92,
-    "constant": -3.31,
+    "likeness": 10.61,
+    "fine_likeness": -6.45,
+    "tracking": 2.99,
+    "share": -0.96,
+    "correlation": 3.99,
+    "periodicity": 2.69,
+    "skewness": -0.03,
+    "input_skewness": -0.30,
+    "kurtosis": 0.69,
+    "colour": 0.69,
+    "chroma": -4.11,
+    "likeness x correlation": 4.58,
+    "likeness x colour": 0.37,
+    "skewness x correlation": 2.17,
+    "skewness x kurtosis": 0.06,
+    "correlation x correlation": -9.62,
+    "constant": -3.63,
 }
 # Pairs of statistics that bear on each other. White noise, for one, excuses likeness and skewness.
 _PRODUCTS = [
@@ -40,7 +40,7 @@ _PRODUCTS = [
     ("skewness", "kurtosis"),
     ("correlation", "correlation"),
 ]
-MIN_DOUBT = 0.6  # the probability for a warning; about one right decision in thirty reaches it
+MIN_DOUBT = 0.6  # the probability for a warning; about one right decision in 25 reaches it
 # From this probability, and this correlation with the result's detail, it was plainly signal.
 MIN_PLAIN_DOUBT, MIN_PLAIN_LIKENESS = 0.9, 0.6
 # From these values of `Residual`, what went is named as a pattern, or as spots.

@@ -9,6 +9,7 @@ from rwe_cli.engine.kernels.workers import Workers
 
 # Pixels; two blurs of this standard deviation reach no further than a tile's margin.
 _BLUR_WIDTH = 5.0
+_MIN_SHARE = 1e-3  # of the light around it, for any pixel; no scaling would lift one at zero
 # Of values this close in their fraction, those of brighter pixels round up first.
 _TIE_FRACTION = 0.05
 
@@ -24,12 +25,13 @@ def with_totals_kept(
     light, guess = (np.where(good & (a > 0), a, 0) for a in halves)
     if not (unit := light.max()):
         return values
-    both = np.stack([light / unit, guess / unit]).astype(np.float32)
-    taps = gaussian_taps(_BLUR_WIDTH)
-    wanted, found = correlate(both, taps, workers) + np.float32(1e-20)
-    reached = correlate(np.stack([wanted / found * good, good]), taps, workers) + np.float32(1e-20)
+    taps, tiny = gaussian_taps(_BLUR_WIDTH), np.float32(1e-20)
+    wanted = correlate((light / unit).astype(np.float32), taps, workers) + tiny
+    floor = _MIN_SHARE * unit * wanted
+    found = correlate((np.maximum(guess, floor * good) / unit).astype(np.float32), taps, workers)
+    reached = correlate(np.stack([wanted / (found + tiny) * good, good]), taps, workers) + tiny
     with np.errstate(over="ignore"):  # the caller clips it
-        result: Samples = zero + np.maximum(values - zero, 0) * (reached[0] / reached[1])
+        result: Samples = zero + np.maximum(values - zero, 2 * floor) * (reached[0] / reached[1])
     return result
 
 
