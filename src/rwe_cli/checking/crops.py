@@ -169,7 +169,8 @@ def _restored(plane: _Plane, places: Sequence[Place], progress: Progress) -> Res
             parts.append(part)
     canvas = Canvas(diagnosis, parts, progress, keep_weights=False, keep_mask=True)
     with Workers(diagnosis.options.threads) as workers:
-        paint_run(plane.stack, plane.run, parts, [(plane.number, canvas)], workers)
+        for part in parts:
+            paint_run(plane.stack, plane.run, part, [(plane.number, canvas)], workers)
     return canvas.restored(np.dtype(diagnosis.options.dtype or diagnosis.frame.planes.dtype))
 
 

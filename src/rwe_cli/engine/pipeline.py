@@ -165,7 +165,8 @@ def _restored(
         owners = [(plane, index) for plane in run for index in copies[plane]]
         canvases = [(plane, canvas(plane, index, parts)) for plane, index in owners]
         with Workers(options.threads) as workers:
-            paint_run(stack, run, parts, canvases, workers)
+            for part in parts:
+                paint_run(stack, run, part, canvases, workers)
         for (_, index), (_, painted) in zip(owners, canvases, strict=True):
             result = painted.restored(np.dtype(options.dtype or planes[index].samples.dtype))
             yield index, replace(result, joint=stack.planes > 1)

@@ -23,7 +23,9 @@ GAUSSIAN_SOLVERS = {
 # For a field of noise under the blend net, which makes up for nearly all of the later passes.
 BLENDED_SOLVERS = {
     "fast": replace(schedules.GAUSSIAN_FAST, passes=schedules.GAUSSIAN_FAST.passes[:1]),
-    "default": replace(schedules.GAUSSIAN_FAST, passes=schedules.GAUSSIAN_FAST.passes[:2]),
+    "default": replace(
+        schedules.GAUSSIAN_FAST, passes=schedules.GAUSSIAN_FAST.passes[:2], octaves=2
+    ),
     "best": schedules.GAUSSIAN_DEFAULT,
 }
 Sizes = Mapping[str, Sequence[tuple[float, int]]]  # a preset named here is an `Ensemble` of these

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import repeat
-from operator import call
 
 import numpy as np
 
@@ -22,40 +21,17 @@ from rwe_cli.engine.noise.diagnosis import Diagnosis
 from rwe_cli.engine.noise.stack import StackDiagnosis
 from rwe_cli.engine.output import Tile, TileResult, finish_tile, tile_of, untouched
 
-_TILES_AT_ONCE = 2  # each more would take another third of a GiB
 _SITES = [[0, 1, 2], [0, 3, 2]]  # a mosaic's planes as two RGB images that share red and blue
 
 
 def paint_run(
     stack: StackDiagnosis,
     run: range,
-    parts: Sequence[Part],
-    canvases: Sequence[tuple[int, Canvas]],
-    workers: Workers,
-) -> None:
-    """Paint these tiles of a run on each (plane, canvas).
-
-    They are solved in turn, and finished side by side, since few threads can share those steps.
-    """
-    for first in range(0, len(parts), count := min(workers.threads, _TILES_AT_ONCE)):
-        some = parts[first : first + count]
-        results = workers.map(call, [_solved(stack, run, it, canvases, workers) for it in some])
-        for part in some:
-            for (_, canvas), outcome in zip(canvases, results.pop(0), strict=True):
-                canvas.keep(part, outcome)
-
-
-def _solved(
-    stack: StackDiagnosis,
-    run: range,
     part: Part,
     canvases: Sequence[tuple[int, Canvas]],
     workers: Workers,
-) -> Callable[[], list[TileResult]]:
-    """Solve one tile of the run's planes, one below another, and report to each (plane, canvas).
-
-    The function that is returned blends and checks the tile, and gives each canvas's result.
-    """
+) -> None:
+    """Solve one tile of the run's planes, one below another, and paint each (plane, canvas)."""
     diagnosis, pieces = stack.whole, [_tile_of(stack, plane, part) for plane in run]
     filled = [*zip(*(repaired(tile, diagnosis, workers) for tile in pieces), strict=True)]
     fill_from_neighbours(filled[0], filled[1], [tile.bad for tile in pieces], workers)
@@ -86,13 +62,10 @@ def _solved(
     for done, state in enumerate(states, 1):
         for plane, canvas in canvases:
             canvas.report(part, denoiser.schedule, done, partial(finish, state, plane))
-
-    def finish_all() -> list[TileResult]:
-        outcomes = [finish(state, plane) for plane, _ in canvases]
-        evidence = np.sum([outcome.evidence for outcome in outcomes], 0)  # one verdict for the run
-        return [replace(outcome, evidence=evidence) for outcome in outcomes]
-
-    return finish_all
+    outcomes = [finish(state, plane) for plane, _ in canvases]
+    evidence = np.sum([outcome.evidence for outcome in outcomes], 0)  # one verdict for the run
+    for (_, canvas), outcome in zip(canvases, outcomes, strict=True):
+        canvas.keep(part, replace(outcome, evidence=evidence))
 
 
 def repaired(tile: Tile, diagnosis: Diagnosis, workers: Workers) -> tuple[Floats, Mask]:

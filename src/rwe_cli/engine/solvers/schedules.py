@@ -58,6 +58,7 @@ GAUSSIAN_FAST = replace(
         _pass((5, 6, 7), _WIENER.rule, distrust=0.32, guide=0.41),
     ),
     coarse_passes=(replace(_COARSE, rule=Cutoff(1.55, 0.07, 1, 6.59), step=0.47),),
+    octaves=1,
     coarse_blur=0.52,
     coarse_share=1.02,
     taper=0.69,
