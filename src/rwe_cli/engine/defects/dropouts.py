@@ -58,8 +58,8 @@ def _runs(planes: Samples, gaps: Mask, scale: Scale, workers: Workers) -> tuple[
     def of_strip(place: tuple[int, int]) -> Samples:
         plane, top = place
         seen = np.s_[plane, (first := max(top - _MARGIN, 0)) : top + _STRIP + _MARGIN]
-        y = scale.forward(planes[seen])
-        y[gaps[seen] | ~np.isfinite(planes[seen])] = np.nan
+        y = scale.forward(samples := np.ascontiguousarray(planes[seen]))
+        y[~np.isfinite(samples) | gaps[seen]] = np.nan
         runs = runs_in(y)
         runs["row"] += first
         marked = (

@@ -14,8 +14,8 @@ _MIN_LINE_RISE = 0.25  # of a pixel's relative rise, that the others on a line s
 
 def complete_lines(mask: Mask) -> None:
     """Close the gaps in the rows and columns of a plane's mask, in place."""
-    for lines in mask, mask.T:
-        counts = np.count_nonzero(lines, axis=1)
+    for axis, lines in enumerate((mask, mask.T)):
+        counts = np.bincount(np.unravel_index(np.flatnonzero(mask), mask.shape)[axis])
         for at in np.flatnonzero(2 * counts > _STRETCH):
             padded = np.pad(lines[at], _STRETCH // 2, "symmetric")
             share = np.convolve(padded, np.ones(_STRETCH), "valid") / _STRETCH
