@@ -102,10 +102,24 @@ def test_noise_is_not_named_where_only_defects_changed(rwe, put, get):
     assert "noise," not in record["summary"]
 
 
-def test_grain_that_is_measured_and_left_is_named_with_a_flag_that_removes_it(rwe, put):
-    put("in.png", data.coins()[:128, :128])
+NO_GRAIN = pytest.mark.xfail(
+    reason="the noise net measures no grain here", raises=AssertionError, strict=True
+)
+
+
+@pytest.mark.parametrize(
+    "image",
+    [
+        pytest.param(data.coins()[:128, :128], marks=NO_GRAIN),
+        corrupt(data.coins()[100:228, 150:278], 2),
+    ],
+    ids=["clean", "grainy"],
+)
+def test_grain_that_is_measured_and_left_is_named_with_a_flag_that_removes_it(rwe, put, image):
+    put("in.png", image)
     (left,) = rwe("denoise in.png left.png --json").records
     assert left["changed"] == 0
+    assert "grain" in left["summary"]
     (level,) = re.findall(r"unchanged: grain of about ([\d.]+) .*--noise-model", left["summary"])
     assert float(level) == pytest.approx(left["sigma"], rel=0.05)
     (forced,) = rwe("denoise in.png forced.png --json --noise-model correlated").records

@@ -54,6 +54,8 @@ def _changes(
     parts = []
     if fields["sigma"] and only != "impulses":
         parts.append(f"{_KINDS[fields['model']]}, about {_level(fields['sigma'], whole_numbers)}")
+    if repairs.impulses < min(repairs.defects, _MIN_RATE * pixels):  # those that the search missed
+        repairs = Repairs(defects=repairs.defects + repairs.impulses)
     if repairs.impulses:
         kinds = " and ".join(name for key, name in _IMPULSES.items() if fields[key] >= _MIN_RATE)
         share = _share(repairs.impulses / pixels)

@@ -92,7 +92,7 @@ def _of_print(image: Measurements, options: Options, workers: Workers) -> Descri
     """In dense print the net sees little but ink, and the fit measures between the strokes."""
     found = image.fit(workers)
     noise, measured = above_grain(found, image), found.noise.sigma
-    if options.sigma is None and in_runs(image.y).mean() > _MIN_CONSTANT_GROUND:
+    if options.sigma is None and in_runs(image.y)[image.known].mean() > _MIN_CONSTANT_GROUND:
         noise, measured = replace(noise, sigma=0.0), 0.0
     return replace(described(image, Stabilised(image), noise, options, measured), printed=True)
 
