@@ -131,7 +131,9 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     sigma = np.minimum(view.sigma, view.scale) * (not image.bilevel)
     possible = view.known & (heights > _MIN_HEIGHT * sigma)
     odds = np.where(possible, odds, np.float32(-np.inf))
-    faint = heights < (_MIN_PEAK + _PEAK_PER_SKEWNESS * image.skewness) * sigma
+    light = (view.near - view.ground).clip(0) * image.skewness**2  # few counts vary far more there
+    deviation = np.sqrt(sigma) * np.sqrt(sigma + light)
+    faint = heights < (_MIN_PEAK + _PEAK_PER_SKEWNESS * image.skewness) * deviation
     odds[::2] = np.where(faint, np.minimum(odds[::2], _MAX_FAINT_ODDS), odds[::2])
     if image.soft:  # no sharp dark detail belongs to such an image
         odds[::2] += _PENALTY * (view.near - view.pixels > 2 * _MIN_PEAK * view.scale)
