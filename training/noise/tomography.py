@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.fft import irfft, rfft
 
-from rwe_cli.engine.arrays import Floats
+from rwe_cli.engine.arrays import Floats, Samples
 from training.pictures import log_uniform
 
 f32 = np.float32
@@ -31,7 +31,7 @@ def streaks(rng: Generator, side: int) -> Floats:
     return np.asarray(noise[..., None] / (1.5 * np.median(abs(noise))), f32)
 
 
-def _attenuation(rng: Generator, angles: Floats, offsets: Floats, side: int) -> Floats:
+def _attenuation(rng: Generator, angles: Samples, offsets: Samples, side: int) -> Floats:
     """Return the optical depth of each ray through an elliptic body and a few dense parts."""
     depth = np.zeros((len(angles), len(offsets)))
     sizes = [side * log_uniform(rng, 0.5, 2)]
