@@ -30,8 +30,8 @@ class Canvas:
         planes, self._mosaic = diagnosis.frame.planes, diagnosis.frame.mosaic
         shape = (1, self._mosaic.height, self._mosaic.width) if self._mosaic else planes.shape
         self._image = np.empty(shape, diagnosis.options.dtype or planes.dtype)
-        wanted = ("weights", np.float32, keep_weights), ("repaired", bool, keep_mask)
-        self._maps = {name: np.empty(shape, dtype) for name, dtype, kept in wanted if kept}
+        self._weights = np.empty(shape, np.float32) if keep_weights else None
+        self._repaired = np.empty(shape, bool) if keep_mask else None
         self._kinds = np.zeros((3, *shape[1:]), bool)  # as defects; or as impulses; or at all
         self._diagnosis, self._progress, self._parts = diagnosis, progress, parts
         self._defects, self._evidence = 0, NO_EVIDENCE
@@ -56,13 +56,15 @@ class Canvas:
         """Store a finished part."""
         window = self._window(part)
         self._image[window] = self._kept(outcome.samples, part)
-        kinds = outcome.defects, outcome.repaired, True
+        kinds = outcome.defects, outcome.repaired, outcome.changed
         changed = [self._kept(which & outcome.changed, part) for which in kinds]
         self._defects += int(np.count_nonzero(changed[0]))
         self._kinds[:, *window[1:]] |= np.stack([which.any(0) for which in changed])
         self._evidence = self._evidence + outcome.evidence
-        for name, whole in self._maps.items():
-            whole[window] = self._kept(getattr(outcome, name), part)
+        if self._weights is not None:
+            self._weights[window] = self._kept(outcome.weights, part)
+        if self._repaired is not None:
+            self._repaired[window] = self._kept(outcome.repaired, part)
 
     def restored(self, dtype: np.dtype[Any]) -> Restored:
         """Return the finished image, or the input if what was removed is plainly signal."""
@@ -73,26 +75,18 @@ class Canvas:
         defects, repaired, changed = (int(np.count_nonzero(plane)) for plane in self._kinds)
         if not (changed or noise.reason):
             noise = replace(noise, reason=self._diagnosis.why_unchanged)
-        found, smoothed = self._diagnosis.detector, (changed - repaired) * self._smoothed
+        found, smoothed = self._diagnosis.detector, changed - repaired if self._smoothed else 0
         repairs = Repairs(defects, repaired - defects, found.suspects, smoothed, found.glints)
-        image, maps = self._image.astype(dtype, copy=False), self._maps.get
-        return Restored(
-            image,
-            noise,
-            maps("weights"),
-            maps("repaired"),
-            self._defects,
-            repairs,
-            residual=residual,
-        )
+        image, maps = self._image.astype(dtype, copy=False), (self._weights, self._repaired)
+        return Restored(image, noise, *maps, self._defects, repairs, residual=residual)
 
     def _undo(self) -> None:
         frame = self._diagnosis.frame
         with np.errstate(over="ignore"):
             self._image[:] = frame.joined(frame.planes)
         self._defects, self._kinds[:] = 0, False
-        if "repaired" in self._maps:
-            self._maps["repaired"][:] = False
+        if self._repaired is not None:
+            self._repaired[:] = False
 
     def _window(self, part: Part) -> Window:
         if not (mosaic := self._mosaic):

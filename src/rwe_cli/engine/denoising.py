@@ -62,7 +62,7 @@ class Denoiser:
         """Choose the solvers. A blended result is weakened afterwards, and not by a lower sigma."""
         usual = noise.blend and bool(noise.field or not (stacking or options.preset == "fast"))
         blended = noise.sigma > 0 and (usual if options.blend is None else options.blend)
-        strength = max(options.top_strength, blended)
+        strength = max(options.top_strength, 1) if blended else options.top_strength
         mixture = replace(noise.mixture, sigma=min(noise.sigma * strength, MAX_SIGMA))
         first: tuple[Solver, ...] = ()
         if noise.field and noise.impulses:
@@ -86,9 +86,9 @@ class Denoiser:
         self, y: Floats, known: Mask, detector: Detector, workers: Workers
     ) -> Iterator[Callable[[], State]]:
         """Yield, for each iteration, a function that gives the tile. The last one blends it."""
-        last = sum(self.schedule) * self.blended
+        last = sum(self.schedule)
         for done, finish in enumerate(self.solutions(y, known, detector, workers), 1):
-            yield partial(self._state, y, finish, done == last, workers)
+            yield partial(self._state, y, finish, self.blended and done == last, workers)
 
     def solutions(
         self, y: Floats, known: Mask, detector: Detector, workers: Workers
@@ -154,13 +154,13 @@ class Denoiser:
         image = np.asarray(inverse(solution.solved), f32)
         y, strength = y - (y - image) * solution.distrust, options.top_strength
         if blended:
-            net = "blend" if self.noise.real else "blend_white"
+            net, share = ("blend", _BLEND_SHARE) if self.noise.real else ("blend_white", 1.0)
             inputs = self.blend_inputs(solution)
             weighed = blend(net, inputs, workers)
             if self.noise.deep:  # the net allows for clipped 8-bit shadows
                 weighed = with_solvers_mean(weighed, inputs)
             weighed = within_neighbours(np.asarray(inverse(weighed), f32), y, image, workers)
-            share = _BLEND_SHARE**self.noise.real / max(strength, 1) ** 2
+            share /= max(strength, 1) ** 2
             image = between(y, between(image, weighed, share), min(strength, 1))
         if options.color_strength is not None and len(image) == 3:
             removed = y - image

@@ -59,9 +59,12 @@ class TileResult:
 def tile_of(diagnosis: Diagnosis, part: Part) -> Tile:
     """Return the pixels that are solved for this part."""
     frame = diagnosis.frame
-    samples = frame.planes[part.solved]
-    masks = frame.missing, frame.bad, frame.protected
-    missing, bad, protected = (everywhere(mask, frame.planes.shape)[part.solved] for mask in masks)
+    masks = (
+        everywhere(it, frame.planes.shape) for it in (frame.missing, frame.bad, frame.protected)
+    )
+    samples, missing, bad, protected = (  # NumPy is many times faster on contiguous arrays
+        np.ascontiguousarray(whole[part.solved]) for whole in (frame.planes, *masks)
+    )
     known = np.isfinite(samples) & ~missing
     good = known & ~bad
     noise = diagnosis.descriptions[part.solved[0].start]
@@ -91,16 +94,13 @@ def finish_tile(
     `ground` is the result in the neighbouring planes, if they were solved together.
     """
     options, noise, defects = diagnosis.options, tile.noise, tile.known & ~trusted
-    moved = defects | (abs(state.image - y) > np.float32(_MIN_CHANGE)) & bool(
-        noise.sigma or noise.impulses
-    )
-    free = tile.bad | (tile.known & moved & ~_without_noise(tile.samples, noise.light))
-    free &= ~tile.protected & ~_overfilled(tile, y, state.image, defects & diagnosis.detector.soft)
-    repaired = free & (defects | ((state.squared_weights < _MAX_IMPULSE_WEIGHT) & noise.impulses))
     x, smoothed = state.image, bool(noise.sigma) and options.only != "impulses"
-    weights = (free & ~repaired & smoothed) * state.squared_weights ** (_CAUTION * noise.impulses)
+    free, repaired = _free_and_repaired(tile, y, defects, state, diagnosis.detector.soft)
+    weights = (free & ~repaired).astype(np.float32)
+    if noise.impulses:
+        weights *= state.squared_weights**_CAUTION
     if smoothed and options.preset != "paper":
-        widths = WIDTHS[2 * bool(diagnosis.detector.tails) :]  # the finest return warm pixels
+        widths = WIDTHS[2:] if diagnosis.detector.tails else WIDTHS  # or warm pixels would return
         back = given_back_by_site if diagnosis.frame.mosaic else given_back
         x = back(y, x, weights, workers, ground, widths)
     values, light = noise.scale.inverse(x), noise.light
@@ -119,8 +119,24 @@ def finish_tile(
     # A low strength leaves noise in the result, and what was removed would resemble that.
     removed = np.where(changed, y - noise.scale.forward(after), np.float32(0))
     removed /= min(options.strength, 1) or 1
-    evidence = evidence_of(y, removed, weights)
+    evidence = evidence_of(y, removed, weights) if smoothed else NO_EVIDENCE
     return TileResult(after, state.squared_weights, changed, repaired, free & defects, evidence)
+
+
+def _free_and_repaired(
+    tile: Tile, y: Floats, defects: Mask, state: State, soft: bool
+) -> tuple[Mask, Mask]:
+    """Return the pixels that may take the state's values, and those of them that were lost."""
+    noise, moved, lost = tile.noise, defects, defects
+    if noise.sigma or noise.impulses:
+        moved = defects | (abs(state.image - y) > np.float32(_MIN_CHANGE))
+    if noise.impulses:
+        lost = defects | (state.squared_weights < _MAX_IMPULSE_WEIGHT)
+    free = tile.bad | (tile.known & moved & ~_without_noise(tile.samples, noise.light))
+    free &= ~tile.protected
+    if soft:
+        free &= ~_overfilled(tile, y, state.image, defects)
+    return free, free & lost
 
 
 def _overfilled(tile: Tile, y: Floats, x: Floats, defects: Mask) -> Mask:

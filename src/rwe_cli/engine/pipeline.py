@@ -108,7 +108,7 @@ def restore_block(
     Margins that are joined with those planes are yielded too, for `Seams` to fade.
     """
     reports = {index: progress and partial(progress, index) for index in block.kept}
-    masked = {index: keep_mask | (index in block.shared) for index in block.planes}
+    masked = {index: keep_mask or index in block.shared for index in block.planes}
     held = destriped({index: planes[index].checked() for index in block.planes})
     for scene in diagnosed(held, block):
         yield from _restored(held, scene, reports, masked)

@@ -72,7 +72,7 @@ def _divided(lines: list[list[int]], length: int) -> Iterator[Block]:
         return
     margin = margin_of(length)
     spans = list(_spans(total, length - 2 * margin))
-    least = min(length, USEFUL_LENGTH) * (len(spans) == 2)
+    least = min(length, USEFUL_LENGTH) if len(spans) == 2 else 0
     fades = [_rising(s, max(margin, least - total + s), max(margin, least - s)) for s, _ in spans]
     seams = pairwise([{}, *fades[1:], {}])
     for line, ((start, stop), (rising, following)) in product(

@@ -73,7 +73,7 @@ def are_alike(first: Signature, second: Signature) -> bool:
         np.fft.irfft2(a * b.conj()) for a, b in zip(first.spectra, second.spectra, strict=True)
     )
     stands_out = any(surface.max() > _MIN_PEAK * surface.std() for surface in surfaces)
-    return stands_out | _share_a_pattern(first.centre, second.centre)
+    return stands_out or _share_a_pattern(first.centre, second.centre)
 
 
 def correlation(first: Signature, second: Signature) -> float:

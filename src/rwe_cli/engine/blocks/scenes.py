@@ -68,9 +68,10 @@ def without_repeats(planes: Planes, scene: Scene) -> tuple[list[list[int]], list
 def neighbour_of(planes: Planes, block: Block, index: int) -> Samples | None:
     """Return the plane before this one, or after the first. It is evidence about defects."""
     line = next(line for line in block.lines if index in line)
-    others = [planes[i] for i in line[abs(line.index(index) - 1) :][:1]]
-    alike = [other.numbers for other in others if other.kind == planes[index].kind]
-    return None if _stays_separate(planes[index]) else next(iter(alike), None)
+    if len(line) == 1 or _stays_separate(planes[index]):
+        return None
+    other = planes[line[abs(line.index(index) - 1)]]
+    return other.numbers if other.kind == planes[index].kind else None
 
 
 def _stays_separate(plane: StackPlane) -> bool:

@@ -91,25 +91,17 @@ def judged(diagnosis: Diagnosis, residual: Residual | None) -> Noise:
 
 def without_doubt(noise: Noise) -> Noise:
     """Return the noise as it was before `judged`, for a result that has been discarded."""
-    warnings = noise.warnings[: len(noise.warnings) - noise.doubtful]
+    warnings = noise.warnings[:-1] if noise.doubtful else noise.warnings
     return replace(noise, doubt=0.0, doubtful=False, warnings=warnings)
 
 
 def _is_required(diagnosis: Diagnosis) -> bool:
     """Return whether the caller has said what to remove, or there are impulses that must go."""
     options = diagnosis.options
-    return any(
-        [
-            is_level_stated(options),
-            options.stripes is not None,
-            diagnosis.frame.bad is not None,
-            *(description.impulses for description in diagnosis.descriptions),
-            options.noise_model != "auto",
-            options.defects == "all",
-            options.strength != 1,
-            options.preset == "paper",
-        ]
-    )
+    chosen = options.noise_model != "auto" or options.strength != 1 or options.preset == "paper"
+    repairs = options.stripes or options.defects == "all" or diagnosis.frame.bad is not None
+    impulses = any(description.impulses for description in diagnosis.descriptions)
+    return bool(is_level_stated(options) or chosen or repairs or impulses)
 
 
 def _what_went(residual: Residual) -> str:

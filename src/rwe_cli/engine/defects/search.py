@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples, either, everywhere
+from rwe_cli.engine.arrays import Mask, Samples, either
 from rwe_cli.engine.defects.candidates import DENSE_RATE, Candidates, candidates_in
 from rwe_cli.engine.defects.detector import Detector
 from rwe_cli.engine.defects.evidence import choose_defects, has_sharp_stars
@@ -110,5 +110,8 @@ def _masks(
     left |= mask
     for plane in (*mask, *left):
         complete_lines(plane)
-    kept = everywhere(either(image.missing, image.protected), mask.shape)
-    return mask & ~kept, left & ~(kept | mask)
+    if (kept := either(image.missing, image.protected)) is not None:
+        mask &= ~kept
+        left &= ~kept
+    left ^= mask
+    return mask, left

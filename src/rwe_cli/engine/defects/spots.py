@@ -23,7 +23,7 @@ _CENTRES = np.linspace(-0.75, 0.75, 7)  # and their distances from the highest p
 
 def least_fwhm(stated: float | None, film: bool) -> float:
     """Return the width from which a spot is no defect, or 0 if any may be one."""
-    return stated or _OPTICS_FWHM * film
+    return stated or (_OPTICS_FWHM if film else 0.0)
 
 
 def without_soft_spots(planes: Floats, found: Mask, fwhm: float) -> Mask:

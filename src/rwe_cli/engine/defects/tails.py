@@ -39,7 +39,8 @@ def heavy_tails(views: Sequence[View]) -> tuple[int, ...]:
         tail = (sign * height > _MIN_HEIGHT) & (sign * height < _MAX_HEIGHT)
         if tail.sum() > max(_MIN_TAIL_FRACTION * len(tail), _MIN_TAIL_PIXELS):
             lift = around[tail].mean() - around.mean()
-            signs += [sign] * bool(sign * lift < _MAX_NEIGHBOUR_LIFT)
+            if sign * lift < _MAX_NEIGHBOUR_LIFT:
+                signs.append(sign)
     return tuple(signs)
 
 

@@ -17,7 +17,8 @@ def choose_filters(init: str, spin: float, rvin: float) -> list[str]:
     """Return the filters that `--init` names; "auto" takes AMF for SPIN and ACWMF for RVIN."""
     if init != "auto":
         return init.split("+")
-    return ["amf"] * (spin > _SPIN_PRESENT) + ["acwmf"] * (rvin > _RVIN_PRESENT)
+    needed = {"amf": spin > _SPIN_PRESENT, "acwmf": rvin > _RVIN_PRESENT}
+    return [name for name in needed if needed[name]]
 
 
 def sufficient_window(share: float, shape: tuple[int, ...]) -> int:

@@ -1,7 +1,7 @@
 """Running the blend net, which weighs the solver's result against the input pixel by pixel."""
 
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,8 +39,8 @@ class BlendInputs(NamedTuple):
 
 def blend(net: str, inputs: BlendInputs, workers: Workers) -> Floats:
     """Return the result of either net, within `_REACH` of the range of `y` and `solved`."""
-    y, solved, *_, sigma, hints = inputs
-    channels, height, width = y.shape
+    y, solved = (np.ascontiguousarray(planes, np.float32) for planes in inputs[:2])
+    (channels, height, _), (sigma, hints) = y.shape, inputs[-2:]
     told = np.array([channels == 3, *hints], np.float32).reshape(1, -1, 1, 1)
     count, cells = -(-height // _STRIP), -(-height // _STRIDE)
     edges = [cells * i // count * _STRIDE for i in range(count + 1)]
@@ -49,17 +49,15 @@ def blend(net: str, inputs: BlendInputs, workers: Workers) -> Floats:
     def of_strip(rows: tuple[int, int]) -> None:
         first, last = max(rows[0] - _MARGIN, 0), rows[1] + _MARGIN
         planes = {
-            name: np.broadcast_to(strip, (1, 3, *strip.shape[1:]))
+            name: _as_rgb(whole[:, first:last])
             for name, whole in zip(inputs._fields[:4], inputs[:4], strict=True)
-            for strip in [_padded(whole[:, first:last], _STRIDE, "symmetric")]
         }
-        levels = _padded(sigma[:, first // COARSE : last // COARSE], _STRIDE // COARSE, "edge")
-        kept = np.s_[:, rows[0] : rows[1]]
-        inner = np.s_[:, rows[0] - first : min(rows[1], height) - first, :width]
-        out = run_net(net, **planes, sigma=levels[None], hints=told)[0][0][inner]
-        reach = (_REACH * levels).repeat(COARSE, 1).repeat(COARSE, 2)[inner]
-        low, high = np.minimum(y[kept], solved[kept]), np.maximum(y[kept], solved[kept])
-        np.clip(out if channels == 3 else out.mean(0), low - reach, high + reach, out=result[kept])
+        levels = sigma[None, :, first // COARSE : last // COARSE]
+        spare = ((0, -side % (_STRIDE // COARSE)) for side in levels.shape[2:])
+        levels = np.pad(levels, [(0, 0), (0, 0), *spare], "edge")
+        out = run_net(net, **planes, sigma=levels, hints=told)[0][0]
+        out = out if channels == 3 else out.mean(0, keepdims=True)
+        _within_reach(rows[0], min(rows[1], height), first, out, y, solved, levels[0, 0], result)
 
     workers.map(of_strip, pairwise(edges))
     return result
@@ -79,8 +77,34 @@ def within_neighbours(values: Floats, y: Floats, solved: Floats, workers: Worker
     return values
 
 
-def _padded(planes: Floats, multiple: int, mode: Literal["symmetric", "edge"]) -> Floats:
-    return np.pad(planes, [(0, 0), *((0, -side % multiple) for side in planes.shape[1:])], mode)
+def _as_rgb(planes: Floats) -> Floats:
+    """Return a batch of one image of three channels, mirrored out to whole strides."""
+    spare = ((0, -side % _STRIDE) for side in planes.shape[1:])
+    padded = np.pad(planes, [(0, 0), *spare], "symmetric")
+    return np.broadcast_to(padded, (1, 3, *padded.shape[1:]))
+
+
+@kernel
+def _within_reach(
+    top: int,
+    bottom: int,
+    first: int,
+    values: Floats,
+    y: Floats,
+    solved: Floats,
+    sigma: Floats,
+    result: Floats,
+) -> None:
+    """Clip `values` into rows of the `result`. They and `sigma` start at its row `first`."""
+    reach = np.empty(y.shape[2], np.float32)
+    for i in range(top, bottom):
+        for j in range(len(reach)):
+            reach[j] = _REACH * sigma[(i - first) // COARSE, j // COARSE]
+        for c in range(len(y)):
+            a, b, given, out = y[c, i], solved[c, i], values[c, i - first], result[c, i]
+            for j in range(len(reach)):
+                low, high = min(a[j], b[j]) - reach[j], max(a[j], b[j]) + reach[j]
+                out[j] = min(max(given[j], low), high)
 
 
 @kernel

@@ -44,15 +44,10 @@ def by_the_nets(
     linear, impulses = find_impulses(image, survey, stated, workers)
     noisy = _is_noisy(image, linear, impulses)
     stable = _stabilised(image, linear, impulses, noisy, stated, options)
-    survey = linear
-    if not isinstance(stable.curve, Chain):
-        step = min(stable.image.blank.step, 1)
-        survey = Survey.of(stable.curve.forward(linear.y), linear.known, step)
-        noisy |= survey.probabilities.noisy > MIN_NOISY  # a lamp may have hidden the rest's noise
+    survey, noisy = _after_the_curve(stable, linear, noisy)
     whiteness, evenness = _flatness(survey, linear, impulses, stated)
-    cap = _MAX_OVER_MODEL / stable.curve.unit if isinstance(stable.curve, Anscombe) else np.inf
     survey = survey.presuming_noise() if stated.present and not noisy else survey
-    survey = survey.corrected(whiteness * noisy, cap)
+    survey = survey.corrected(whiteness if noisy else 0.0, _max_sigma(stable))
     present = noisy or stated.present
     field = NoiseField.of(survey, whiteness, evenness) if present and evenness < 1 else None
     fitted = _fitted(stable, survey, impulses, evenness, workers)
@@ -60,19 +55,33 @@ def by_the_nets(
     measured = mixture.sigma**evenness * survey.sigma ** (1 - evenness)
     measured *= unaliased_share(stable.image.y) if stated.raw else 1
     result = described(image, stable, mixture, options, measured, field)
-    share = float(max(present, image.faint))
+    share = 1.0 if present else image.faint
     sigma = _to_remove(image, stable, fitted, impulses, field, measured * share)
-    certainty = max(linear.probabilities.noisy, float(impulses.dense_smears > 0))
+    certainty = 1.0 if impulses.dense_smears else linear.probabilities.noisy
     result = replace(
         result,
         sigma=sigma,
         share=share,
         probabilities=survey.probabilities._replace(noisy=certainty),
-        disbelief=_disbelief(certainty) * stated.correlated,
+        disbelief=_disbelief(certainty) if stated.correlated else 0.0,
         blend=result.blend and noisy and not (stable.report and field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
     )
     return _with_colours(_with_outliers(result, fitted, impulses), linear)
+
+
+def _after_the_curve(stable: Stabilised, linear: Survey, noisy: bool) -> tuple[Survey, bool]:
+    """Return the net's second look, and whether there is noise. A lamp may have hidden it."""
+    if isinstance(stable.curve, Chain):
+        return linear, noisy
+    step = min(stable.image.blank.step, 1)
+    survey = Survey.of(stable.curve.forward(linear.y), linear.known, step)
+    return survey, noisy or survey.probabilities.noisy > MIN_NOISY
+
+
+def _max_sigma(stable: Stabilised) -> float:
+    """Return the highest sigma that agrees with the curve."""
+    return _MAX_OVER_MODEL / stable.curve.unit if isinstance(stable.curve, Anscombe) else np.inf
 
 
 def _fitted(

@@ -56,7 +56,8 @@ def by_the_profile(image: Measurements, count: int, options: Options) -> Descrip
     spectrum = mixed_spectrum(channels, stable.mean(1), mix)
     variance = float(variance_of(spectrum).mean())
     shares = np.square(mix) / (np.square(mix) @ stable.mean(1))[:, None]
-    shares *= (variance_of(spectrum)[:, None] / variance) ** white  # no whitening evens these out
+    if white:  # no whitening evens out the channels
+        shares *= variance_of(spectrum)[:, None] / variance
 
     sigmas = np.sqrt(np.median(linear, 1))
     sigma = float(np.sqrt(np.mean(sigmas[:3] ** 2)))
@@ -82,7 +83,7 @@ def by_the_profile(image: Measurements, count: int, options: Options) -> Descrip
     return replace(
         result,
         field=None if even else field,
-        sigma=mixture.sigma * any(max(it.variance) for it in sites),
+        sigma=mixture.sigma if any(max(it.variance) for it in sites) else 0.0,
         probabilities=Probabilities(white=float(white), plain=float(even)),
         blend=even or not white,  # as without a profile, a measured curve of levels needs no net
         light=result.light or (light if typical.gain and (white or count == 1) else None),

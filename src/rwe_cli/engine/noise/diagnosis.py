@@ -120,7 +120,7 @@ def analyse(
     found = [with_dropouts(description, lost) for description in found]
     detector = replace(detector, mask=either(detector.mask, lost.mask))
     report = _report(frame, found, measured, size)
-    warnings = report.warnings + (TOO_SHARP,) * detector.sharp_stars
+    warnings = (*report.warnings, TOO_SHARP) if detector.sharp_stars else report.warnings
     report = overridden(report, sigma=options.sigma, warnings=warnings)
     descriptions = tuple(description for description in found for _ in range(size))
     return Diagnosis(frame, options, report, descriptions, joint, detector)

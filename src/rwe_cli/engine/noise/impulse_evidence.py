@@ -84,14 +84,14 @@ def _fitted(image: Measurements, survey: Survey, stated: Stated, workers: Worker
     """Fit the mixture if the net sees pixels that stand out, or no other noise."""
     seen = survey.probabilities
     likely = max(seen.impulses, seen.hot) > _MIN_PROBABILITY
-    possible = seen.impulses * (seen.white > _MAX_REDUCED_WHITE) > _NEEDED_PROBABILITIES[1]
+    possible = seen.white > _MAX_REDUCED_WHITE and seen.impulses > _NEEDED_PROBABILITIES[1]
     none = Impulses(Estimate(image.blank, 0.0))
     if not (stated.impulses or likely or possible or seen.noisy < MIN_NOISY):
         return none
     image = replace(image, given=replace(image.given, impulses=seen.impulses > 0.5))
     noise = (found := image.fit(workers)).noise
-    needed = np.interp((1 - noise.intact) * possible, _RATES, _NEEDED_PROBABILITIES)
-    salt = seen.hot * (noise.spin > _MIN_SALT_RATIO * noise.rvin)  # hot pixels that all saturate
+    needed = np.interp(1 - noise.intact if possible else 0, _RATES, _NEEDED_PROBABILITIES)
+    salt = seen.hot if noise.spin > _MIN_SALT_RATIO * noise.rvin else 0  # they all saturate
     sharp = bool(
         seen.impulses + salt > max(needed, seen.hot - salt) and 1 - noise.intact > _MIN_RATE
     )

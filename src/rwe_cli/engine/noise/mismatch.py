@@ -51,4 +51,5 @@ def mismatch_warnings(
     least, most = sorted(float(np.sqrt(ratios[calm].mean())) for ratios in (fine, middle))
     most = max(most, float(np.sqrt(np.quantile(fine, 2 * _CALM_FRACTION))))  # texture is patchy
     is_noise = most < _MAX_UNEVENNESS * least and not impulses
-    return (_WARNING.format(least),) * (least < 1 / _MAX_RATIO or (least > _MAX_RATIO and is_noise))
+    differs = least < 1 / _MAX_RATIO or (least > _MAX_RATIO and is_noise)
+    return (_WARNING.format(least),) if differs else ()

@@ -18,7 +18,7 @@ from rwe_cli.engine.nets.noise_net import judge
 from rwe_cli.engine.noise.survey import Survey
 
 f32 = np.float32
-_STRIP_ROWS = 24 * CELL  # rows of a tile that are judged at once
+_STRIP_ROWS = 18 * CELL  # rows of a tile that are judged at once
 _CELL_WIDTH, _PIXEL_WIDTH = 1.0, 2.5  # of the Gaussians that even out levels, and brightness
 _MIN_LEVEL = 0.02  # of the median level; keeps areas without noise from ruling the fit
 _PEDESTALS = 0.001, 0.01, 0.03, 0.1, 0.3, 1.0  # tried, as shares of the range of brightness

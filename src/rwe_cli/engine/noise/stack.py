@@ -170,8 +170,9 @@ def _sample(
 
 def _with_sigma(noise: Description, sigma: float, steady: bool) -> Description:
     """Return the description with the sigma that the differences between planes show."""
-    if not (share := max(noise.share * bool(noise.sigma), sigma >= _MIN_OVERLOOKED)):
+    if not noise.sigma and sigma < _MIN_OVERLOOKED:
         return noise
+    share = noise.share if sigma < _MIN_OVERLOOKED else 1.0
     unit = noise.report.sigma * noise.share / noise.sigma if noise.sigma else noise.scale.unit
     reported, sigma = sigma * unit, sigma * share
     blend = noise.blend and not steady  # the net is there for a description that may be wrong

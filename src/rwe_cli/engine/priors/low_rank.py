@@ -15,6 +15,7 @@ from rwe_cli.engine.priors.polynomial_shrinkage import by_products
 from rwe_cli.engine.priors.shrinkage import Rule, Shrinker, ShrinkJob
 
 _GREY = np.ones((1, 1), np.float32)
+_MERGED_ROWS = 128  # at once, so that their sums stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ def low_rank(
     parts = workers.map(shrink, jobs)
     image, leverage = np.empty_like(z), np.empty((height, width), np.float32)
 
-    def merge(top: int, bottom: int) -> None:
+    def merge(top: int) -> None:
+        bottom = min(top + _MERGED_ROWS, height)
         first = max(top - groups.patch + 1, 0)  # the highest corner whose patch reaches `top`
         sums = np.zeros((2 * channels + 1, bottom - first, width), np.float32)
         for (band, channel), part in zip(jobs, parts, strict=True):
@@ -73,7 +75,7 @@ def low_rank(
         coverage = correlate(sums[channels:], taps, Workers(), groups.patch - 1)
         _normalise(sums, coverage, first, top, basis, image, leverage)
 
-    workers.rows(merge, height)
+    workers.map(merge, range(0, height, _MERGED_ROWS))
     return LowRank(image, leverage)
 
 

@@ -73,7 +73,8 @@ class SplitBregman(LowRankSolver):
         y, noise = problem.y, problem.noise
         inlier = plausibility(y, noise) * problem.known
         filters = choose_filters(problem.init, noise.spin, noise.rvin)
-        filters += ["acwmf"] * ("acwmf" in filters)
+        if "acwmf" in filters:
+            filters.append("acwmf")
         largest = sufficient_window(max(noise.salt, noise.pepper), y.shape[1:])
         start = median_start(y, filters, workers, largest)
         width = self.start_blur * min(1, 0.3 + noise.sigma / 30)

@@ -160,5 +160,6 @@ def evident_stripes(plane: Samples) -> str | None:
         first, second = (a - np.median(a) for a in (first, second))  # bright spots bend all alike
         size, roughness = np.median(abs(first + second)) / 2, np.median(abs(bends[::4]))
         agree = np.mean(first * second > 0) > _EVIDENT_AGREEMENT
-        found += [name] * bool(agree and size > _EVIDENT_SHARE * roughness)
+        if agree and size > _EVIDENT_SHARE * roughness:
+            found.append(name)
     return "both" if len(found) == 2 else found[0] if found else None
