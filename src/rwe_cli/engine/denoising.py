@@ -30,7 +30,7 @@ from rwe_cli.engine.transforms.whitening import Whitening
 f32 = np.float32
 _WHITENED_SIGMA = 10.0  # working units: what the solver is told, and so which patch size it takes
 _LUMA = np.array([0.299, 0.587, 0.114], f32)  # ITU-R BT.601
-_BLEND_SHARE = 0.8  # of the net's result for real noise, where it and the solver err differently
+_BLEND_SHARE = 0.8  # of the net's result; it and the solver err differently
 _MARGIN = 1.3  # the solver is told this many times the sigma of correlated noise
 
 
@@ -154,13 +154,13 @@ class Denoiser:
         image = np.asarray(inverse(solution.solved), f32)
         y, strength = y - (y - image) * solution.distrust, options.top_strength
         if blended:
-            net, share = ("blend", _BLEND_SHARE) if self.noise.real else ("blend_white", 1.0)
+            net = "blend" if self.noise.real else "blend_white"
             inputs = self.blend_inputs(solution)
             weighed = blend(net, inputs, workers)
             if self.noise.deep:  # the net allows for clipped 8-bit shadows
                 weighed = with_solvers_mean(weighed, inputs)
             weighed = within_neighbours(np.asarray(inverse(weighed), f32), y, image, workers)
-            share /= max(strength, 1) ** 2
+            share = _BLEND_SHARE / max(strength, 1) ** 2
             image = between(y, between(image, weighed, share), min(strength, 1))
         if options.color_strength is not None and len(image) == 3:
             removed = y - image
