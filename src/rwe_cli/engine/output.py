@@ -177,9 +177,11 @@ def _avoid(
 def _stored(samples: Samples, values: Samples, where: Mask, limits: tuple[float, float]) -> Samples:
     """`samples` with these `values` in place, rounded to their type and within the limits."""
     values, result = np.clip(values, *limits), samples.copy()
-    if whole := samples.dtype.kind != "f":
+    if samples.dtype.kind != "f":
         np.rint(values, out=values)
-    huge = whole and max(map(abs, limits)) >= _MAX_EXACT_INTEGER
+        if max(map(abs, limits)) >= _MAX_EXACT_INTEGER:
+            whole = within_type(values, samples.dtype).astype(samples.dtype)
+            values = whole.clip(samples.min(), samples.max())
     with np.errstate(over="ignore"):
-        np.copyto(result, within_type(values, samples.dtype) if huge else values, "unsafe", where)
-    return result.clip(samples.min(), samples.max()) if huge else result
+        np.copyto(result, values, "unsafe", where)
+    return result

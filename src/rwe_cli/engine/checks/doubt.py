@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from rwe_cli.engine.model.options import Options
 from rwe_cli.engine.model.results import Noise, Residual
 from rwe_cli.engine.noise.diagnosis import Diagnosis
 from rwe_cli.engine.noise.stated import is_level_stated
@@ -46,6 +47,8 @@ MIN_PLAIN_DOUBT, MIN_PLAIN_LIKENESS = 0.9, 0.6
 # From these values of `Residual`, what went is named as a pattern, or as spots.
 _MIN_PERIODICITY, _MIN_SKEWNESS = 1.0, 0.5
 
+# Options that say what to remove, unless they have their defaults.
+_INSISTING = "noise_model", "strength", "stripes", "defects"
 _DOUBTFUL = (
     "the result is in doubt: {} may have been removed with the noise; compare it with the input,"
     " and give --strength 0.5 to keep more or --only impulses to keep all"
@@ -97,11 +100,10 @@ def without_doubt(noise: Noise) -> Noise:
 
 def _is_required(diagnosis: Diagnosis) -> bool:
     """Return whether the caller has said what to remove, or there are impulses that must go."""
-    options = diagnosis.options
-    chosen = options.noise_model != "auto" or options.strength != 1 or options.preset == "paper"
-    repairs = options.stripes or options.defects == "all" or diagnosis.frame.bad is not None
-    impulses = any(description.impulses for description in diagnosis.descriptions)
-    return bool(is_level_stated(options) or chosen or repairs or impulses)
+    options, usual = diagnosis.options, Options()
+    told = any(getattr(options, name) != getattr(usual, name) for name in _INSISTING)
+    lost = diagnosis.frame.bad is not None or any(it.impulses for it in diagnosis.descriptions)
+    return told or lost or is_level_stated(options) or options.preset == "paper"
 
 
 def _what_went(residual: Residual) -> str:

@@ -121,14 +121,14 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     padding = (0, 0), (0, -height % _STRIDE), (0, -width % _STRIDE)
     seen = np.pad(features(view, others, context), padding)
     odds: Floats = run_net("defects", x=seen[None])[0][0, :, :height, :width]
-    sampled = image.deep and not image.mosaic  # linear, and fine enough to show a source's shape
-    bonus = sampled * np.interp(context.peak_rates[0], *_HIT_ON_SOURCE)
-    odds[::2] += bonus * stands_out(view, odds[0] > 0)
+    if image.deep and not image.mosaic:  # linear, and fine enough to show a source's shape
+        bonus = np.interp(context.peak_rates[0], *_HIT_ON_SOURCE)
+        odds[::2] += bonus * stands_out(view, odds[0] > 0)
     heights = np.maximum(abs(view.pixels - view.near), abs(view.pixels - view.ground))
     if image.soft:  # in a corner, a track can be most of both backgrounds
         around = inpaint(view.pixels, odds[0] <= 0)
         heights = np.maximum(heights, abs(view.pixels - around))
-    sigma = np.minimum(view.sigma, view.scale) * (not image.bilevel)
+    sigma = np.float32(0) if image.bilevel else np.minimum(view.sigma, view.scale)
     possible = view.known & (heights > _MIN_HEIGHT * sigma)
     odds = np.where(possible, odds, np.float32(-np.inf))
     light = (view.near - view.ground).clip(0) * image.skewness**2  # few counts vary far more there
@@ -138,16 +138,26 @@ def _odds(image: Image, context: Context, window: Window, view: View) -> Floats:
     if image.soft:  # no sharp dark detail belongs to such an image
         odds[::2] += _PENALTY * (view.near - view.pixels > 2 * _MIN_PEAK * view.scale)
     elif not image.bilevel:
-        # A detector's frame has hits on its lines and edges. Dense ones are left to the solver.
-        hits = image.deep and context.peak_rates[0] < DENSE_RATE
-        penalty = _texture_penalty(view, heights, odds[0] > _SURE_ODDS, hits)
-        penalty *= 1 - hits * np.interp(odds[0], _TRUSTED_ODDS, (0, 1))
-        members = hits & (odds[0] > 0)
-        odds[0] -= penalty + _PRINT_PENALTY * image.printed
-        odds[0, [0, -1]] -= _PENALTY  # a scanner's last line, or a frame, is part of the image
-        odds[0, 1:-1, [0, -1]] -= _PENALTY
-        odds[0, members] = np.maximum(odds[0, members], _MAX_FAINT_ODDS)  # these join a group
+        odds[0] = _among_texture(odds[0], image, context, view, heights)
     return odds
+
+
+def _among_texture(
+    odds: Floats, image: Image, context: Context, view: View, heights: Floats
+) -> Floats:
+    """Return the log odds of a defect, less what a repair needs in an image with sharp detail."""
+    # A detector's frame has hits on its lines and edges. Dense ones are left to the solver.
+    hits = image.deep and context.peak_rates[0] < DENSE_RATE
+    texture = _texture_penalty(view, heights, odds > _SURE_ODDS, hits)
+    penalty = np.full(odds.shape, _PENALTY, np.float32)  # a frame or a scanner's last line stays
+    penalty[1:-1, 1:-1] = 0
+    if image.printed:
+        penalty += _PRINT_PENALTY
+    if not hits:
+        return odds - penalty - texture
+    penalty += texture * np.interp(odds, _TRUSTED_ODDS, (1, 0))
+    least = np.where(odds > 0, _MAX_FAINT_ODDS, -np.inf)  # these still join a group
+    return np.asarray(np.maximum(odds - penalty, least), np.float32)
 
 
 def _texture_penalty(view: View, heights: Floats, sure: Mask, straight: bool) -> Floats:

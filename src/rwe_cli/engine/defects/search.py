@@ -28,8 +28,8 @@ from rwe_cli.engine.model.options import Options
 _SAMPLED_WINDOWS = 24
 _OUTLIER, _GLARING = 5.0, 12.0  # in local standard deviations; see `find_defects`
 _MIN_ODDS_AMONG_STARS = 1.0  # log odds; in a soft image, a doubtful spot is most often a star
-# For each defect, in a sharp and in a soft image; among more, the defects are part of the scene.
-_MAX_LOOKALIKES = {False: 5, True: 15}
+# For each defect; among more, the defects are part of the scene. Stars are look-alikes too.
+_MAX_LOOKALIKES, _MAX_LOOKALIKES_IF_SOFT = 5, 15
 _MIN_SPIKE = 8.0  # in sigma; noise alone stays under 7 in a thousand million pixels
 
 
@@ -61,18 +61,14 @@ def find_defects(image: Image, options: Options, workers: Workers) -> Detector:
     found += workers.map(lambda window: judge(limit, window, image.view(window)), rest)
     area = max(sum(c.areas.sum() for c in found), 1)
     too_sharp = not options.psf_fwhm and has_sharp_stars(sum(c.sharp_stars for c in found), area)
-    starry = soft & (rates[0] < DENSE_RATE)
-    doubtful = np.concatenate([c.groups["odds"] for c in found]) <= _MIN_ODDS_AMONG_STARS
-    chosen = _choose(found, drawn) & ~(doubtful & starry) & (not too_sharp)
+    chosen = _choose(found, drawn, _least_odds(context, soft, too_sharp))
     mask, left = _masks(image, places, found, chosen, everything)
-    if image.mosaic and not (soft or everything):  # in a sky, such a line is a cosmic ray
-        mask &= ~on_scene_lines(image.planes, mask, image.mosaic)
     mask, left, flips = _confirmed(replace(image, soft=soft), mask, left, everything)
     suspects = np.count_nonzero(left if image.mosaic else left.any(0) & ~mask.any(0))
     share = np.count_nonzero(mask) / area
     tails = heavy_tails(views) if soft else ()
     # Suspects are probably defects beside confirmed ones, or in a detector's soft frame.
-    glints = int(suspects) * (not any([share, soft & image.deep]))
+    glints = 0 if share or (soft and image.deep) else int(suspects)
     return Detector(
         mask if share else None, share, int(suspects), too_sharp, soft, tails, flips, glints
     )
@@ -82,19 +78,28 @@ def _confirmed(
     image: Image, mask: Mask, left: Mask, everything: bool
 ) -> tuple[Mask, Mask, tuple[float, float] | None]:
     """Return the two masks as the whole image judges them, and the rates of flipped bits."""
+    if image.mosaic and not (image.soft or everything):  # in a sky, such a line is a cosmic ray
+        mask = mask & ~on_scene_lines(image.planes, mask, image.mosaic)
     if image.bilevel:  # all candidates are a first guess, which counting then corrects
         both, none = mask | left, mask & False
         flips = flips_of(*image.cut(slice(None)), both) if mask.any() else None
         return (both, none, flips) if flips or everything else (none, both, flips)
-    most = _MAX_LOOKALIKES[image.soft] * np.count_nonzero(mask)
-    if np.count_nonzero(left) > most and not everything:
+    most = _MAX_LOOKALIKES_IF_SOFT if image.soft else _MAX_LOOKALIKES
+    if np.count_nonzero(left) > most * np.count_nonzero(mask) and not everything:
         return mask & False, mask | left, None
     return mask, left, None
 
 
-def _choose(found: Sequence[Candidates], flat_is_drawn: bool) -> Mask:
+def _least_odds(context: Context, soft: bool, too_sharp: bool) -> float:
+    """Return the log odds that any defect needs, because it may be a star."""
+    if too_sharp:
+        return np.inf
+    return _MIN_ODDS_AMONG_STARS if soft and context.peak_rates[0] < DENSE_RATE else -np.inf
+
+
+def _choose(found: Sequence[Candidates], flat_is_drawn: bool, least: float = -np.inf) -> Mask:
     groups, areas = np.concatenate([c.groups for c in found]), np.sum([c.areas for c in found], 0)
-    return choose_defects(groups, areas, flat_is_drawn)
+    return choose_defects(groups, areas, flat_is_drawn) & (groups["odds"] > least)
 
 
 def _masks(

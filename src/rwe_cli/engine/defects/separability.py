@@ -32,6 +32,6 @@ def stands_out(view: View, found: Mask) -> Mask:
         return np.asarray(by_product & (own + opposite > first + second))
 
     own = view.pixels.astype(float) - view.ground - margin
-    a, b, c, d = too_high(-1, -1), too_high(-1, 1), too_high(1, 1), too_high(1, -1)
-    result: Mask = (a | c) & (b | d)
+    falling, rising = too_high(-1, -1) | too_high(1, 1), too_high(-1, 1) | too_high(1, -1)
+    result: Mask = falling & rising  # any two squares on different diagonals share a side
     return result

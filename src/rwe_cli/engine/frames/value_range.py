@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, everywhere
 from rwe_cli.engine.frames.sampling import blocks
 from rwe_cli.engine.transforms.scale import Scale
 
@@ -15,8 +15,8 @@ def extremes(planes: Samples, missing: Mask | None) -> tuple[float, float]:
     low, high, rows = np.inf, -np.inf, max(_STRIP_PIXELS // planes.shape[2], 1)
     for top in range(0, planes.shape[1], rows):
         strip = planes[:, top : top + rows]
-        if missing is not None:
-            strip = strip[~np.broadcast_to(missing[..., top : top + rows, :], strip.shape)]
+        if (gaps := everywhere(missing, planes.shape)[:, top : top + rows]).any():
+            strip = strip[~gaps]
         if strip.dtype.kind == "f":
             strip = strip[np.isfinite(strip)]
         if strip.size:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rwe_cli.engine.arrays import Mask, Samples
+from rwe_cli.engine.arrays import Mask, Samples, everywhere
 from rwe_cli.engine.frames.flat_regions import in_runs, is_print, outside_flat_regions
 from rwe_cli.engine.frames.sampling import collage
 from rwe_cli.engine.kernels.workers import Workers
@@ -101,6 +101,6 @@ def _survey(planes: Samples, missing: Mask | None, image: Measurements, options:
     """Ask the noise net about the colours, or about one plane."""
     colours = len(planes) > 1 and options.color != "separate"
     seen = slice(0, 3) if colours else slice(len(planes) // 3, len(planes) // 3 + 1)
-    samples, known = collage(planes[seen], None if missing is None else missing[seen])
+    samples, known = collage(planes[seen], everywhere(missing, planes.shape)[seen])
     known &= ~np.isin(samples, image.lost_values)
     return Survey.of(image.scale.forward(samples), known, image.blank.step)

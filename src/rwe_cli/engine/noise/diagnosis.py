@@ -95,7 +95,7 @@ def analyse(
     lost = dropouts_of(frame, options, count, workers)
     frame = replace(frame, bad=either(frame.bad, lost.mask))
     planes, raw, paper = frame.planes, bool(frame.mosaic), options.preset == "paper"
-    gaps = None if frame.ignored is None else np.broadcast_to(frame.ignored, planes.shape)
+    gaps = everywhere(frame.ignored, planes.shape)
     joint = _is_joint(frame, options)
     if not joint and options.strength:
         options = replace(options, color_strength=None)
@@ -104,7 +104,7 @@ def analyse(
     def described(options: Options) -> list[Description]:
         groups = (slice(c, c + size) for c in range(0, len(planes), size))
         found = [
-            describe(planes[own], None if gaps is None else gaps[own], given, workers, raw)
+            describe(planes[own], gaps[own], given, workers, raw)
             for own in groups
             for given in [replace(options, profile=options.profile[own])]
         ]

@@ -23,7 +23,7 @@ class Scale:
 
     def forward(self, values: Samples) -> Floats:
         """Return working values. NaN stays NaN."""
-        if self == Scale(0, 1) and values.dtype == np.uint8:  # the same, but sooner
+        if values.dtype == np.uint8 and self == Scale(0, 1):  # the same, but sooner
             return np.array(values, np.float32, order="C")
         with np.errstate(over="ignore", invalid="ignore"):
             working = np.subtract(values, self.origin, dtype=np.float64)
