@@ -42,14 +42,14 @@ _SHARES = {
     "textures": 0.02,
     "grainy": 0.025,
     "film": 0.04,
-    "camera": 0.14,
-    "smoothed": 0.21,
-    "widefield": 0.09,
-    "photons": 0.16,
+    "camera": 0.16,
+    "smoothed": 0.25,
+    "widefield": 0.05,
+    "photons": 0.11,
     "instrument": 0.04,
     "resaved": 0.11,
-    "gaussian": 0.01,
-    "continuum": 0.11,
+    "gaussian": 0.02,
+    "continuum": 0.13,
 }
 _INVERSIONS = 3  # rounds in which the stabilised truth is found
 

@@ -5,7 +5,6 @@ import numpy as np
 from numpy.random import Generator
 
 from rwe_cli.engine.arrays import Floats
-from training.pictures import log_uniform
 
 cv2.setNumThreads(1)
 _SUBSAMPLINGS = (
@@ -58,14 +57,3 @@ def jpeg(picture: Floats, quality: int, subsampling: int) -> Floats:
     _, data = cv2.imencode(".jpg", samples, [cv2.IMWRITE_JPEG_QUALITY, quality, *sampling])
     decoded = np.asarray(cv2.imdecode(data, cv2.IMREAD_UNCHANGED), np.float32)
     return decoded.reshape(picture.shape)[..., ::-1]
-
-
-def mottle(rng: Generator, side: int) -> Floats:
-    """Return (side, side, 1) of unit variance, with detail at three scales down to the pixel."""
-    finest, ratio = log_uniform(rng, 0.5, 1.3), log_uniform(rng, 0.6, 1.5)
-    total = np.zeros((side, side, 1), np.float32)
-    for octave in range(3):
-        layer = blur(rng.standard_normal(total.shape, np.float32), finest * 2.2**octave)
-        total += layer * np.float32(ratio**octave / layer.std())
-    result: Floats = total / total.std()
-    return result

@@ -8,8 +8,7 @@ from numpy.random import Generator
 
 from rwe_cli.engine.arrays import Floats
 from training.noise import graphics
-from training.noise.imaging import blur, field, grey_of, mottle, region, resize
-from training.noise.specimens import cells
+from training.noise.imaging import blur, field, grey_of, region, resize
 from training.pictures import log_uniform
 
 f32 = np.float32
@@ -18,8 +17,8 @@ f32 = np.float32
 def scene(rng: Generator, pictures: Sequence[Floats], side: int, soft: float, lab: float) -> Floats:
     """`soft` is the chance of a large sensor's softness, and `lab` that of a laboratory's scene."""
     if rng.random() < lab:
-        makers = cells, specimen, star_field, terrain, phantom, particles
-        return makers[rng.choice(6, p=[0.45, 0.13, 0.12, 0.09, 0.08, 0.13])](rng, pictures, side)
+        makers = specimen, star_field, terrain, phantom, particles
+        return makers[rng.choice(5, p=[0.42, 0.15, 0.12, 0.12, 0.19])](rng, pictures, side)
     if rng.random() < 0.1 * (1 - soft):
         return (graphics.page, graphics.drawing)[rng.integers(2)](rng, side)
     if rng.random() < 0.07:
@@ -73,23 +72,12 @@ def _photographic(rng: Generator, pictures: Sequence[Floats], side: int, soft: f
         picture = blur(picture, log_uniform(rng, 0.5, 3))
     elif rng.random() < 0.45:
         picture = picture + rng.uniform(0, 1.5) * (picture - blur(picture, 1))
-    if zoom < 1 and rng.random() < 0.6:
-        picture = _roughened(rng, picture)
     if rng.random() < 0.3:
         grey = grey_of(picture)
         picture = grey + (picture - grey) * log_uniform(rng, 0.2, 2.5)
     if rng.random() < 0.6:
         picture = picture.clip(0, 1) ** log_uniform(rng, 0.55, 1.7) * rng.uniform(0.45, 1.3)
     return picture.clip(0, 1)
-
-
-def _roughened(rng: Generator, picture: Floats) -> Floats:
-    """Give an enlarged image the faint surface that a large sensor would have resolved."""
-    side = len(picture)
-    surface = blur(mottle(rng, side), log_uniform(rng, 0.4, 1.5))
-    cover = region(rng, side, rng.uniform(0.3, 1), 20) * field(rng, side, 4).clip(0)
-    result: Floats = picture * (1 + surface * cover * log_uniform(rng, 0.01, 0.08))
-    return result
 
 
 def photograph(rng: Generator, pictures: Sequence[Floats], side: int, zoom: float) -> Floats:

@@ -64,6 +64,19 @@ def test_neither_a_room_nor_its_bright_window_gets_worse():
     assert gain(result, noisy, truth, np.s_[:, 128:]) > -0.5
 
 
+TEXTURE_GOES = pytest.mark.xfail(
+    reason="the bright texture is taken for noise", raises=AssertionError, strict=True
+)
+
+
+@pytest.mark.parametrize("scene", [data.camera, pytest.param(data.coins, marks=TEXTURE_GOES)])
+def test_a_busy_view_from_a_window_gets_no_worse(scene):
+    rng, light = np.random.default_rng(0), (scene()[40:296, 100:356] / 255) ** 2.2 + 0.01
+    truth = light * np.where(np.arange(256) > 170, 2e5, 200)
+    noisy = (rng.poisson(truth) + rng.normal(0, 2, truth.shape)).astype(np.float32)
+    assert gain(denoised(noisy), noisy, truth, np.s_[:, 176:]) > -0.5
+
+
 @pytest.mark.parametrize("sigmas", [(3, 3, 18), (20, 4, 6)])
 def test_one_noisy_colour_is_cleaned_and_the_others_are_not_harmed(sigmas):
     noisy = corrupt(COLOUR + np.random.default_rng(0).normal(0, sigmas, COLOUR.shape), 0)

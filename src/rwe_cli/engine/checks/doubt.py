@@ -41,7 +41,7 @@ _PRODUCTS = [
     ("skewness", "kurtosis"),
     ("correlation", "correlation"),
 ]
-MIN_DOUBT = 0.6  # the probability for a warning; about one right decision in 17 reaches it
+MIN_DOUBT = 0.6  # the probability for a warning; about one right decision in 25 reaches it
 # From this probability, and this correlation with the result's detail, it was plainly signal.
 MIN_PLAIN_DOUBT, MIN_PLAIN_LIKENESS = 0.9, 0.6
 # From these values of `Residual`, what went is named as a pattern, or as spots.

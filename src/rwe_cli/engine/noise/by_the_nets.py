@@ -64,7 +64,7 @@ def by_the_nets(
         share=share,
         probabilities=survey.probabilities._replace(noisy=certainty),
         disbelief=_disbelief(certainty) if stated.correlated else 0.0,
-        blend=result.blend and noisy,
+        blend=result.blend and noisy and not (stable.report and field),
         light=result.light or _light(image, linear, field, bool(stable.report)),
     )
     return _with_colours(_with_outliers(result, fitted, impulses), linear)

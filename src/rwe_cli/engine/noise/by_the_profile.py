@@ -85,7 +85,7 @@ def by_the_profile(image: Measurements, count: int, options: Options) -> Descrip
         field=None if even else field,
         sigma=mixture.sigma if any(max(it.variance) for it in sites) else 0.0,
         probabilities=Probabilities(white=float(white), plain=float(even)),
-        blend=even or not white,  # white noise with a measured curve of levels needs no net
+        blend=even or not white,  # as without a profile, a measured curve of levels needs no net
         light=result.light or (light if typical.gain and (white or count == 1) else None),
         smear_odds=typical.smear_odds,
         outliers=fmean(it.hits for it in sites),

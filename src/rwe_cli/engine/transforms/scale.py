@@ -23,12 +23,11 @@ class Scale:
 
     def forward(self, values: Samples) -> Floats:
         """Return working values. NaN stays NaN."""
-        if values.dtype == np.uint8 and self == Scale(0, 1):  # the same, but sooner
-            return np.array(values, np.float32, order="C")
         with np.errstate(over="ignore", invalid="ignore"):
-            working = np.subtract(values, self.origin, dtype=np.float64)
-            working /= self.unit
-            result: Floats = np.asarray(working, np.float32, order="C")
+            if self != Scale(0, 1):  # most 8-bit images are spared two slow passes
+                values = np.subtract(values, self.origin, dtype=np.float64)
+                values /= self.unit
+            result: Floats = np.array(values, np.float32, order="C")
         return np.clip(result, -_MAX_VALUE, _MAX_VALUE, out=result)
 
     def inverse(self, values: Samples) -> Samples:
