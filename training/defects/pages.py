@@ -45,7 +45,7 @@ def _sheet(number: int) -> tuple[NDArray[np.uint8], float]:
                 for left in range(int(30 + 0.6 * size * len(line)), _SHEET, pitch):
                     draw.rectangle([left, int(top + size), left + dot, int(top + size) + dot], 255)
             else:
-                line += rng.choice([".", ". "]) * 90
+                line += str(rng.choice([".", ". "])) * 90
         draw.text((rng.uniform(0, 30), top), line, 255, face, stroke_width=bold)
     for _ in range(rng.integers(2, 14) * chance(rng, 0.45)):
         x, y = np.sort(rng.integers(-40, _SHEET + 40, (2, 2))).tolist()

@@ -216,7 +216,7 @@ def photograph(rng: Generator, side: int, pictures: Pictures) -> Frame:
         edge = pair if chance(rng, 0.5) else pair.swapaxes(1, 2)
         edge[:, : rng.integers(1, 3)] *= rng.choice([0, 0.5, 3])
     sigma = log_uniform(rng, 1, 35) * chance(rng, 0.4)
-    noise = rng.normal(0, sigma, pair.shape) * [[[1]], [[0.7]]]
+    noise = rng.normal(0, sigma, pair.shape) * np.reshape([1, 0.7], (2, 1, 1))
     if chance(rng, 0.25):  # a camera's grain
         noise = 2 * gaussian_filter(noise, rng.uniform(0.4, 1), axes=(1, 2))
     pair += noise

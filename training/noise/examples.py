@@ -49,7 +49,7 @@ def noise_example(pictures: Sequence[Floats], rng: Generator) -> tuple[Floats, .
     smeared = shot.smears.max(0).reshape(cells, CELL, cells, CELL).max((1, 3)) > 0.9
     smeared &= shot.smeared
     sigma = float(original.std())
-    noisy = sigma * gain > _NOTICEABLE or sigma > max(_DOMINANT * shot.clean.std(), 0.15)
+    noisy = sigma * gain > _NOTICEABLE or sigma > max(_DOMINANT * float(shot.clean.std()), 0.15)
     masked = not shot.plain and sigma < _MASKED * _calm_detail(shot.clean)
     noisy = noisy and not masked and kind.sensor is not fine_film
     white = shot.plain or unevenness(energies[: len(noise)].mean((2, 3))) < _WHITE

@@ -94,7 +94,8 @@ def repeated(rng: Generator, picture: Floats) -> Floats:
     small = picture[::zoom, ::zoom] if rng.random() < 0.6 else picture
     if rng.random() < 0.5:
         levels = int(rng.integers(1, 9))
-        small = np.rint((small - small.min()) / (np.ptp(small) + f32(1e-6)) * levels) / f32(levels)
+        shares = (small - small.min()) / (np.ptp(small) + f32(1e-6))
+        small = np.asarray(np.rint(shares * levels) / f32(levels))
     rows, columns = (
         np.minimum((np.arange(side) + start) // zoom, len(small) - 1) for start in (top, left)
     )
@@ -127,8 +128,8 @@ def screened(rng: Generator, picture: Floats) -> Floats:
     )
     tones = blur(picture if coloured else grey_of(picture), period / 3)
     dots = 0.5 + 0.5 * np.tanh((4 * tones - 2 + screens) * log_uniform(rng, 0.7, 4))
-    dots = blur(dots, log_uniform(rng, 0.3, period / 3))
-    return np.asarray(rng.uniform(0, 0.2) + dots * rng.uniform(0.5, 0.8), f32)
+    seen = blur(np.asarray(dots), log_uniform(rng, 0.3, period / 3))
+    return np.asarray(rng.uniform(0, 0.2) + seen * rng.uniform(0.5, 0.8), f32)
 
 
 def overlay(rng: Generator, side: int) -> Floats:

@@ -139,7 +139,7 @@ def textured(rng: Generator, picture: Floats) -> Floats:
         phase = field(rng, side, 4) * log_uniform(rng, 2, 60)
         waves = (np.sin(y * float(a) + x * float(b) + phase) for a, b in rng.normal(0, 1, (2, 2)))
         pattern = next(waves) + rng.random() * next(waves) + rng.uniform(0, 0.5) * white
-    pattern = (pattern - pattern.mean()) / (pattern.std() + f32(1e-6))
+    pattern = np.asarray((pattern - pattern.mean()) / (pattern.std() + f32(1e-6)))
     focus = np.clip(field(rng, side, 3) * 1.5 - rng.random(), 0, 1)
     pattern = pattern + focus * (blur(pattern, 1.2) - pattern)
     strength = log_uniform(rng, 0.03, 0.35) * (0.4 + field(rng, side, int(rng.integers(2, 9))))

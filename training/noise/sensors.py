@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from rwe_cli.engine.arrays import Floats
+from rwe_cli.engine.arrays import Floats, Samples
 from training.noise.imaging import blur, field, grey_of
 from training.pictures import log_uniform
 
@@ -80,7 +80,7 @@ def camera(
 
     def developed(raw: Floats) -> Floats:
         stored = (raw * 16000 + 32768).clip(0, 65535).astype(np.uint16)
-        noise = (np.asarray(cv2.cvtColor(stored, demosaic), f32) - 32768) / 16000
+        noise: Samples = (np.asarray(cv2.cvtColor(stored, demosaic), f32) - 32768) / 16000
         own = raw[..., None] - np.take_along_axis(noise, sites[..., None], 2)
         fine = raw[..., None] - blur(raw[..., None], 0.8) + own
         noise = (noise + keeps_detail * fine) @ matrix.T

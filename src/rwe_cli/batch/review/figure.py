@@ -52,7 +52,8 @@ def crops_of(
     plane, icc = clean.planes[index], clean.metadata.icc
     truth, known = as_displayed(plane, plane.samples, icc)
     stretch = Stretch() if truth.dtype == np.uint8 else Stretch.of(truth, known)
-    rows, columns = busiest(np.where(known, stretch(truth), np.float32(0)).mean(0), _CROP_SIDE)
+    shown = np.where(known, stretch(truth), np.float32(0)).mean(0)
+    rows, columns = busiest(np.asarray(shown, np.float32), _CROP_SIDE)
 
     def panel(planes: Sequence[Samples], scores: Fields) -> Panel:
         levels = stretch(as_displayed(plane, planes[index], icc)[0][:, rows, columns])

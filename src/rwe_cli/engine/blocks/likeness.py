@@ -59,7 +59,8 @@ class Signature:
         centre = _detail(image[middle].copy(), shares[middle].copy())[0]
         while min(image.shape[1:]) >= _MIN_SIDE:
             if image.size <= _MAX_PIXELS or min(image.shape[1:]) < 2 * _MIN_SIDE:
-                spectra.append(np.fft.rfft2(_detail(image / np.maximum(shares, 1e-6), shares)[0]))
+                whole = np.asarray(image / np.maximum(shares, 1e-6), f32)
+                spectra.append(np.fft.rfft2(_detail(whole, shares)[0]))
             image, shares = halved(image), halved(shares)
         return cls(tuple(spectra), roughness, centre)
 
@@ -102,5 +103,5 @@ def _detail(image: Floats, weights: Floats) -> Floats:
     workers = Workers()
     fine, coarse = (local_mean(image, weights, width, workers) for width in (_FINE, _COARSE))
     energy = local_mean((fine - coarse) ** 2, weights, _CONTRAST, workers)
-    result: Floats = weights * (fine - coarse) / np.sqrt(energy + f32(0.05) * energy.mean() + 1e-20)
-    return result
+    contrast = np.sqrt(energy + f32(0.05) * energy.mean() + 1e-20)
+    return np.asarray(weights * (fine - coarse) / contrast, f32)

@@ -46,7 +46,8 @@ def block_spectra(y: Floats, known: Mask, step: float) -> Spectra:
     kept = flat_blocks(known & ~spikes, stride).mean(1, dtype=np.float32)
     terms = flat_blocks(np.where(spikes, median, y), stride) @ DCT
     terms, kept = terms[kept >= _MIN_KEPT_FRACTION], kept[kept >= _MIN_KEPT_FRACTION]
-    return Spectra(terms[:, 0] / BLOCK, *(energy / kept for energy in _by_band(terms)))
+    energies: list[Samples] = [energy / kept for energy in _by_band(terms)]
+    return Spectra(terms[:, 0] / BLOCK, *energies)
 
 
 def energies(blocks: Samples) -> tuple[Samples, Samples]:

@@ -75,7 +75,7 @@ def are_colours(planes: Samples, missing: Mask | None) -> bool:
     if (whole := np.isfinite(shapes).all(0)).sum() < SIDE:
         return True
     shown = shapes[:, whole].var(1) > 2 * noise[:, whole].mean(1)
-    likeness = (abs(np.corrcoef(shapes[:, whole])) - np.eye(3)).max(1)
+    likeness = (np.abs(np.corrcoef(shapes[:, whole])) - np.eye(3)).max(1)
     return not (shown & (likeness < _MIN_CORRELATION)).any()
 
 

@@ -36,7 +36,7 @@ def is_white_and_even(squares: Floats, known: Mask, channels: int) -> bool:
         return False
     shape = 3 if channels == 3 else 1, -1, columns
     y, known = (a[:, :rows, :columns].reshape(shape) for a in (squares, known))
-    energies = band_energies(to_opponent(y - y.mean()))
+    energies = band_energies(to_opponent(np.asarray(y - y.mean())))
     variance = variance_of(energies).mean(0)
     usable = variance > _MIN_VARIANCE
     if not known.all():

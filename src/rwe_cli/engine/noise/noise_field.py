@@ -76,8 +76,7 @@ class NoiseField:
     def spectrum(self) -> Floats:
         """The variance in each band, as (channels, BANDS), where the level is 1 and sigma is."""
         shape = (self.survey.spectrum / f32(self.survey.sigma**2)) ** f32(1 - self.whiteness)
-        result: Floats = shape / variance_of(shape).mean()
-        return result
+        return np.asarray(shape / variance_of(shape).mean())
 
     def level_at(self, brightness: Floats) -> Floats:
         """Return the variance that is typical of this brightness, over the mean variance."""

@@ -25,7 +25,7 @@ def measure_sample(noise: Samples, usable: Mask) -> CellNoise:
     """
     share = np.broadcast_to(usable, noise.shape).mean((2, 3)).clip(1 / CELL**2)
     noise = np.where(usable, noise, 0) / np.sqrt(share[..., None, None])
-    column = noise.reshape(len(noise), -1, CELL)
+    column: Samples = noise.reshape(len(noise), -1, CELL)
     bands, sums = (band_energies(a)[..., 0] for a in (column, column + np.roll(column, -1, 0)))
     shared = (sums - bands - np.roll(bands, -1, 0)) / 2
     return CellNoise(np.square(noise).mean((2, 3)), bands, shared)

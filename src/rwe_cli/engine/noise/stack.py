@@ -115,13 +115,13 @@ def _corrected(
     links = sharing.correlation(_finest_variance(first), fixed=False).diagonal(1)
     if first.impulses or not stack.whole.smoothed:
         # The fit of the mixture stands. An impulse that two planes share would pass for signal.
-        return first, Stacking.of(stack.planes), links.max() < MAX_SHARED_NOISE
+        return first, Stacking.of(stack.planes), bool(links.max() < MAX_SHARED_NOISE)
     stated, even = is_level_stated(options), np.ones(stack.planes, np.float32)
     levels = even if stated else levels_of([finest_energy(*window) for window in windows])
     places = _places(runs, links, windows[0][1].size)
     samples = [[_sample(*windows[t], first, levels[t], workers) for t in place] for place in places]
     # Noise that lingers may outlast the block, and then only single planes show all of it.
-    lingers = links[[place[0] for place in places]].mean() > MAX_SHARED_NOISE
+    lingers = bool(links[[place[0] for place in places]].mean() > MAX_SHARED_NOISE)
     looks_white = first.field.whiteness > 0 if first.field else first.sigma > 0
     noise, joinable = first, True
     if found := measure_differences(samples, looks_white, workers):

@@ -112,7 +112,7 @@ class Survey:
         trust = np.interp(ratio, _MOSTLY_NOISE, (1, 0))
         scaled = estimate.noise * ratio ** (self.whiteness * trust)
         scaled = np.maximum(scaled, np.minimum(self.floor, estimate.seen))
-        excess = variance_of(scaled).mean(0) / self.max_sigma**2
+        excess = variance_of(np.asarray(scaled)).mean(0) / self.max_sigma**2
         return np.asarray(scaled / np.maximum(excess, 1), f32)
 
     def presuming_noise(self) -> Self:

@@ -89,7 +89,8 @@ def by_svd(task: ShrinkJob, rule: Rule) -> Floats:
     window, sums = np.outer(task.taper, task.taper).ravel(), np.zeros((3, size))
     chunk = max(CHUNK // (group * patch**2), 1)
     for first in range(0, len(task.corners), chunk):
-        corners, variance = (a[first : first + chunk] for a in (task.corners, task.variance))
+        these = slice(first, first + chunk)
+        corners, variance = task.corners[these], task.variance[these]
         index = corners[:, :, None] + offsets
         groups, mean = _centred(task.plane[index])
         guides, guide_mean = (groups, None) if task.pilot is None else _centred(task.pilot[index])

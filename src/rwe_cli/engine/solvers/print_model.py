@@ -33,7 +33,7 @@ def with_print_restored(u: Floats, problem: Problem, workers: Workers) -> Floats
     change *= change**2 / (change**2 + f32(4 * noise.sigma**2 + 1))  # the Gaussian noise stays out
     counted, everywhere = u + change, np.ones_like(y[0])
 
-    def around(values: Floats) -> Floats:
+    def around(values: Samples) -> Floats:
         return local_mean(values, everywhere, _WINDOW, workers)
 
     variance = np.maximum(around(counted**2) - around(counted) ** 2, 0).mean(0) + f32(100)
