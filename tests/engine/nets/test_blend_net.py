@@ -48,6 +48,17 @@ def test_any_result_lies_between_the_input_and_the_solvers_in_3x3_pixels(shape, 
     assert ((low <= result) & (result <= high)).all()
 
 
+def test_the_clip_to_two_sigma_agrees_with_numpy():
+    rng = np.random.default_rng(0)
+    (y, solved), values = rng.random((2, 3, 21, 10), "f4"), rng.normal(0, 3, (3, 16, 16))
+    values, sigma, result = values.astype("f4"), rng.random((4, 4), "f4"), np.zeros_like(y)
+    blend_net._within_reach(12, 21, 8, values, y, solved, sigma, result)
+    reach = 2 * sigma.repeat(4, 0).repeat(4, 1)[4:13, :10]
+    low, high = np.minimum(y, solved)[:, 12:] - reach, np.maximum(y, solved)[:, 12:] + reach
+    np.testing.assert_allclose(result[:, 12:], values[:, 4:13, :10].clip(low, high), atol=1e-6)
+    assert not result[:, :12].any()
+
+
 def test_a_strong_edge_under_faint_noise_moves_by_two_sigma_at_most():
     solved = 250.0 * (gaussian_filter(np.random.default_rng(0).normal(size=(1, 64, 64)), 1) > 0)
     y = solved + np.random.default_rng(1).normal(0, 0.5, solved.shape)

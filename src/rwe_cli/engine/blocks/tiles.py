@@ -56,14 +56,14 @@ def parts(shape: tuple[int, ...], joint: bool, planes: int = 1) -> list[Part]:
     step = shape[0] if joint else 1
     side = SIDE if planes == 1 else min(math.isqrt(_MAX_VALUES // (planes * step)), SIDE)
     channels = [slice(c, c + step) for c in range(0, shape[0], step)]
-    rows, columns = ([_quick(it, length) for it in spans(length, side)] for length in shape[1:])
+    rows, columns = ([_with_fast_length(it, n) for it in spans(n, side)] for n in shape[1:])
     return [
         Part((c, y.solved, x.solved), (c, y.kept, x.kept), (slice(None), y.inner, x.inner))
         for c, y, x in product(channels, rows, columns)
     ]
 
 
-def _quick(span: Span, length: int) -> Span:
+def _with_fast_length(span: Span, length: int) -> Span:
     """Return the span with a wider margin, if that spares its DCT a large prime factor."""
     first, last, kept = span.solved.start, span.solved.stop, span.kept
     wider = product((first, max(first - GRID, 0)), range(last, min(last + GRID, length) + 1))
@@ -72,12 +72,12 @@ def _quick(span: Span, length: int) -> Span:
 
 
 def _transform_cost(length: int) -> float:
-    """Return about the time for a line, in pixels. A prime factor of 100 would add a twentieth."""
-    rest = length
+    """Return the length, plus up to 5% for its largest prime factor, which slows the DCT."""
+    largest = length
     for factor in range(2, math.isqrt(length) + 1):
-        while rest % factor == 0 and rest > factor:
-            rest //= factor
-    return length * (1 + min(rest, 100) / 2000)
+        while largest % factor == 0 and largest > factor:
+            largest //= factor
+    return length * (1 + min(largest, 100) / 2000)
 
 
 def cells_of(planes: Samples, beyond: float = 0) -> Samples:

@@ -118,5 +118,5 @@ def _masks(
     if (kept := either(image.missing, image.protected)) is not None:
         mask &= ~kept
         left &= ~kept
-    left ^= mask
+    left &= ~mask
     return mask, left
